@@ -1,0 +1,107 @@
+"""Registries: the named methods of one kind, with their options and sources."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from typing import Any, Generic, TypeVar
+
+from .errors import OptionError
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@dataclass(frozen=True)
+class Option:
+    """A tuning option. Its type is that of its default: bool, int, float or str.
+
+    `expects` completes the sentence "must be ...", and `accepts` tests it.
+    """
+
+    default: bool | int | float | str
+    expects: str
+    accepts: Callable[[Any], bool] = lambda value: True
+
+    def checked(self, value: Any) -> Any:
+        """Return the value as the option's type, or None when it is not acceptable."""
+        kind = type(self.default)
+        if isinstance(value, bool) != (kind is bool):
+            return None
+        if not isinstance(value, {bool: bool, int: Integral, float: Real, str: str}[kind]):
+            return None
+        value = kind(value)
+        if isinstance(value, float) and not math.isfinite(value):
+            return None
+        return value if self.accepts(value) else None
+
+
+@dataclass(frozen=True)
+class Method(Generic[Function]):
+    """A registered method. `check` raises OptionError for a bad combination of options."""
+
+    name: str
+    function: Function
+    summary: str
+    source: str = ""
+    options: Mapping[str, Option] = field(default_factory=dict)
+    check: Callable[[Mapping[str, Any]], None] | None = None
+
+    def resolve(self, given: Mapping[str, Any] | None = None) -> dict[str, Any]:
+        """Return every option in declared order, defaults filled in; refuse bad ones."""
+        resolved = {name: option.default for name, option in self.options.items()}
+        for name, value in (given or {}).items():
+            if name not in self.options:
+                valid = f"valid options: {', '.join(self.options)}" if self.options else ""
+                raise OptionError(f"{self.name} has no option {name!r}; {valid or 'it takes none'}")
+            option = self.options[name]
+            checked = option.checked(value)
+            if checked is None:
+                raise OptionError(
+                    f"option {name!r} of {self.name} must be {option.expects}, not {value!r}"
+                )
+            resolved[name] = checked
+        if self.check is not None:
+            self.check(resolved)
+        return resolved
+
+
+class Registry(Generic[Function]):
+    """The methods of one kind, by name, in the order they were registered."""
+
+    def __init__(self, kind: str) -> None:
+        self.kind = kind
+        self._methods: dict[str, Method[Function]] = {}
+
+    def register(
+        self,
+        name: str,
+        summary: str,
+        *,
+        source: str = "",
+        options: Mapping[str, Option] | None = None,
+        check: Callable[[Mapping[str, Any]], None] | None = None,
+    ) -> Callable[[Function], Function]:
+        """Return a decorator that enters a function under `name`."""
+
+        def enter(function: Function) -> Function:
+            if name in self._methods:
+                raise OptionError(f"the {self.kind} {name!r} is already registered")
+            self._methods[name] = Method(name, function, summary, source, options or {}, check)
+            return function
+
+        return enter
+
+    def names(self) -> list[str]:
+        """Return the registered names."""
+        return list(self._methods)
+
+    def __getitem__(self, name: str) -> Method[Function]:
+        if name not in self._methods:
+            raise OptionError(f"unknown {self.kind} {name!r}; valid: {', '.join(self._methods)}")
+        return self._methods[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._methods
+
+    def __iter__(self) -> Iterator[Method[Function]]:
+        return iter(self._methods.values())

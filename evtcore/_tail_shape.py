@@ -1,0 +1,33 @@
+"""One number that completes VaR and ES into a law for the loss beyond VaR.
+
+Beyond its VaR, every forecast is described as a generalised Pareto law with shape `shape` and
+scale (ES - VaR)(1 - shape). That is exact for GPD and Pareto tails. For any other tail the shape
+is the one that also reproduces the median loss beyond VaR. ES backtests read and simulate it.
+"""
+
+import numpy as np
+from scipy.special import exprel
+
+from ._compile import Floats
+
+_LOG_TWO = float(np.log(2.0))
+
+
+def _median_over_mean(shape: Floats) -> Floats:
+    return (1.0 - shape) * _LOG_TWO * exprel(shape * _LOG_TWO)
+
+
+_SHAPES = np.linspace(0.999, -1.0, 4000)
+_RATIOS = _median_over_mean(_SHAPES)
+
+
+def tail_median(var: Floats, es: Floats, shape: Floats) -> Floats:
+    """Return the median loss beyond VaR, which is the VaR at half the tail probability."""
+    return var + (es - var) * _median_over_mean(shape)
+
+
+def matching_shape(var: Floats, es: Floats, median: Floats) -> Floats:
+    """Return the shape in [-1, 1) that has this median beyond VaR; NaN unless ES > VaR."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratio = np.where(es > var, (median - var) / (es - var), np.nan)
+    return np.interp(ratio, _RATIOS, _SHAPES)

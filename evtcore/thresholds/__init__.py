@@ -1,0 +1,1 @@
+"""Threshold rules: where the tail of a sample begins."""

@@ -1,0 +1,21 @@
+"""The command line. Commands import their work when called, so that `--help` is quick."""
+
+import os
+import sys
+
+from ...config.errors import RefusalError
+
+
+def main() -> None:
+    """Run the `tailwatch` command."""
+    from ._app import app
+    from ._output import say
+
+    try:
+        app(prog_name="tailwatch")
+    except RefusalError as refusal:
+        say(f"tailwatch: {refusal}")
+        sys.exit(2)
+    except BrokenPipeError:
+        # The reader (such as `head`) has gone; keep the exit-time flush quiet too.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

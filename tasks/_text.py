@@ -1,0 +1,26 @@
+"""Keeping users' text as text in terminals, spreadsheets and file names."""
+
+import hashlib
+import re
+from typing import Any
+
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def printable(text: str, keep: str = "") -> str:
+    """Spell out control characters, which a terminal would obey, except those in `keep`."""
+    return _CONTROL.sub(lambda found: found[0] if found[0] in keep else repr(found[0])[1:-1], text)
+
+
+def spreadsheet_safe(value: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    if isinstance(value, str) and value.startswith(FORMULA_STARTS):
+        return "'" + value
+    return value
+
+
+def file_stem(name: str) -> str:
+    """Return a safe file stem that is distinct for distinct names, even ignoring case."""
+    readable = re.sub(r"[^A-Za-z0-9_]+", "-", name).strip("-")[:40]
+    return f"{readable or 'symbol'}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"

@@ -1,0 +1,29 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+os.environ.update(PREFECT_SERVER_ANALYTICS_ENABLED="false", DO_NOT_TRACK="1")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """Reference material that belongs to others, and so lives beside the checkout."""
+    folder = Path(__file__).resolve().parents[2] / "shared"
+    if not folder.is_dir():
+        pytest.skip("the third-party reference data is not beside this checkout")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def sp500_closes():
+    """S&P 500 adjusted closes, 1999-2018, as arch ships them."""
+    from arch.data import sp500
+
+    return sp500.load()["Adj Close"]
+
+
+@pytest.fixture(scope="session")
+def sp500_losses(sp500_closes):
+    return -np.diff(np.log(sp500_closes.to_numpy()))
