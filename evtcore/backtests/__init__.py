@@ -1,1 +1,21 @@
-"""Part of tailwatch."""
+"""Backtests of VaR and ES forecasts, and comparisons between models."""
+
+# Importing a module registers its tests, and this is the order in which they are reported.
+# isort: off
+from . import _coverage, _regulatory  # noqa: F401
+
+# isort: on
+from ._comparison import compare_models
+from ._record import ForecastRecord
+from ._regulatory import rolling_table
+from ._result import BacktestResult
+from ._suite import BACKTESTS, run_backtests
+
+__all__ = [
+    "BACKTESTS",
+    "BacktestResult",
+    "ForecastRecord",
+    "compare_models",
+    "rolling_table",
+    "run_backtests",
+]

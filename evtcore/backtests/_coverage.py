@@ -1,0 +1,61 @@
+"""Is the number of hits right?"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import bdtrc, chdtrc, gammaln, xlogy
+
+from .._compile import Floats
+from ._record import ForecastRecord
+from ._result import Finding, judged
+from ._suite import BACKTESTS
+
+# Statistics that are equal in theory may differ by rounding; a tie counts as "as extreme".
+TIE = 1e-9
+
+
+def kupiec_statistics(days: int, probability: float) -> Floats:
+    """Return Kupiec's (1995) likelihood ratio for every hit count from 0 to `days`."""
+    hits = np.arange(days + 1.0)
+    misses = days - hits
+    ratio = xlogy(hits, hits / (days * probability))
+    ratio += xlogy(misses, misses / (days * (1.0 - probability)))
+    return np.maximum(2.0 * ratio, 0.0)
+
+
+@lru_cache(maxsize=32)
+def hit_count_law(days: int, probability: float) -> tuple[Floats, Floats]:
+    """Return the binomial chance and Kupiec's statistic of every hit count."""
+    hits = np.arange(days + 1.0)
+    log_factorial = gammaln(hits + 1.0)
+    log_chance = log_factorial[-1] - log_factorial - log_factorial[::-1]
+    log_chance += hits * math.log(probability) + (days - hits) * math.log1p(-probability)
+    return np.exp(log_chance), kupiec_statistics(days, probability)
+
+
+def chance_of_at_least(hits: int, days: int, probability: float) -> float:
+    """Return the binomial probability of `hits` or more."""
+    return float(bdtrc(hits - 1, days, probability)) if hits else 1.0
+
+
+@BACKTESTS.register("failure_rate", "The share of days with a hit; it should be near 1 - level")
+def failure_rate(record: ForecastRecord, simulated: bool) -> Finding:
+    """Measure hits per day."""
+    return Finding(record.hits / record.days)
+
+
+@BACKTESTS.register("binomial", "Are there too many hits? Exact and one-sided")
+def binomial(record: ForecastRecord, simulated: bool) -> Finding:
+    """Test the hit count, which is the statistic, against its binomial law."""
+    p_value = chance_of_at_least(record.hits, record.days, record.tail_probability)
+    return judged(record.hits, p_value, p_value)
+
+
+@BACKTESTS.register("kupiec", "Are there too many or too few hits?", source="Kupiec (1995)")
+def kupiec(record: ForecastRecord, simulated: bool) -> Finding:
+    """Test the proportion of failures: chi-square(1), and exactly by summing over hit counts."""
+    chances, statistics = hit_count_law(record.days, record.tail_probability)
+    statistic = statistics[record.hits]
+    exact = min(1.0, chances[statistics >= statistic - TIE].sum())
+    return judged(statistic, chdtrc(1, statistic), exact)

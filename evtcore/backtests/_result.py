@@ -1,0 +1,52 @@
+"""What a backtest returns, and how a p-value becomes a verdict."""
+
+from typing import NamedTuple
+
+SIGNIFICANCE = 0.05
+
+
+class BacktestResult(NamedTuple):
+    """One test's result on `n` days with `hits` hits.
+
+    `p_value` is the textbook one; `finite_sample_p_value` is exact or simulated, and decides the
+    verdict when present. `verdict` is "pass", "reject", "green", "yellow" or "red". It is None
+    for a measure, and for a test that is undefined or unreliable here, when `reason` says why.
+    No field is ever NaN or infinite.
+    """
+
+    test: str
+    n: int
+    hits: int
+    statistic: float | None
+    p_value: float | None
+    finite_sample_p_value: float | None
+    verdict: str | None
+    reason: str | None
+
+
+class Finding(NamedTuple):
+    """A registered test's answer. `sample` is (days, hits) when it used only some of the days."""
+
+    statistic: float | None = None
+    p_value: float | None = None
+    finite_sample_p_value: float | None = None
+    verdict: str | None = None
+    reason: str | None = None
+    sample: tuple[int, int] | None = None
+
+
+def undefined(reason: str) -> Finding:
+    """Report that the test has no answer for this sample."""
+    return Finding(reason=reason)
+
+
+def judged(
+    statistic: float | None,
+    p_value: float | None,
+    finite_sample_p_value: float | None = None,
+    reason: str | None = None,
+) -> Finding:
+    """Give the verdict at 5%, on the finite-sample p-value when there is one."""
+    deciding = p_value if finite_sample_p_value is None else finite_sample_p_value
+    verdict = None if deciding is None else "reject" if deciding <= SIGNIFICANCE else "pass"
+    return Finding(statistic, p_value, finite_sample_p_value, verdict, reason)
