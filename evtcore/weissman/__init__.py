@@ -1,1 +1,16 @@
-"""Part of tailwatch."""
+"""Pareto tails: Hill and mean-of-order-p estimates of xi, with Weissman's VaR."""
+
+from ._estimators import WEISSMAN_ESTIMATORS, check_pairing
+from ._fit import VarPath, WeissmanFit, fit_weissman
+from ._second_order import SecondOrder
+from ._tails import weissman_tails
+
+__all__ = [
+    "WEISSMAN_ESTIMATORS",
+    "SecondOrder",
+    "VarPath",
+    "WeissmanFit",
+    "check_pairing",
+    "fit_weissman",
+    "weissman_tails",
+]

@@ -1,0 +1,197 @@
+"""One sample's estimates at several levels: the work behind fits, blocks and threshold rules."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._blocks import Choice, Status
+from .._compile import Floats
+from ..errors import SampleError
+from ._estimators import WEISSMAN_ESTIMATORS, Correction, hill
+from ._kernels import bias_path, index_paths, log_var_paths, stable_choice
+from ._second_order import SecondOrder, second_order
+
+MINIMUM_POSITIVE = 50
+_GUARDED_SMALLEST_K = 10
+_GUARDED_DECIMALS = 1
+_ORDERS_SEARCHED = 16
+_FEWEST_DISTINCT = 5
+_LARGEST_LOG = 700.0
+
+
+class Search(NamedTuple):
+    """How k is found: given as `k`, or by Algorithm 4.1, or by 4.2 when `over_p`."""
+
+    k: int | None = None
+    over_p: bool = False
+    guarded: bool = False
+
+
+class Estimate(NamedTuple):
+    """One level's result. The paths start at k = `first`; ln VaR is `log_path + log_unit`."""
+
+    k: int
+    p: float
+    xi: float
+    var: float
+    threshold: float
+    run: tuple[int, int] | None
+    first: int
+    xi_path: Floats
+    log_path: Floats
+    log_unit: float
+
+
+class WindowFit(NamedTuple):
+    """The estimates in the order of the tail probabilities, with what should be said of them."""
+
+    second: SecondOrder
+    positive: int
+    estimates: list[Estimate]
+    notes: list[tuple[Status, str]]
+
+
+def descending_logs(ascending: Floats) -> Floats:
+    """Return ln(x_i / x_1) for the strictly positive losses, largest first."""
+    positive = ascending[ascending.searchsorted(0.0, side="right") :]
+    if len(positive) < MINIMUM_POSITIVE:
+        raise SampleError(
+            f"a Weissman estimate needs at least {MINIMUM_POSITIVE} positive losses (about "
+            f"{2 * MINIMUM_POSITIVE} observations); there are {len(positive)} in {len(ascending)}"
+        )
+    logs = np.log(positive)
+    return logs[::-1] - logs[-1]
+
+
+def fit_window(
+    ascending: Floats, estimator: Choice, search: Search, tail_probabilities: Sequence[float]
+) -> WindowFit:
+    """Estimate VaR at each tail probability (largest first), or raise SampleError."""
+    logs = descending_logs(ascending)
+    size, positive = len(ascending), len(logs)
+    first, last = _range_of_k(size, positive, search, tail_probabilities)
+    second = second_order(logs)
+    recipe = WEISSMAN_ESTIMATORS[estimator.name].function(second, **estimator.options)
+    notes = []
+    over_p = search.over_p
+    if not second.usable and (recipe.needs_second_order or over_p):
+        recipe, over_p = hill(second), False
+        reason = (
+            f"plain Hill stands in for {estimator.name}: the second-order estimates are unusable "
+            f"(rho {second.rho:.3g}, beta {second.beta:.3g}, pilot xi {second.xi_star:.3g})"
+        )
+        notes.append((Status.FALLBACK, reason))
+
+    corrected = recipe.correction is not Correction.NONE
+    rho = second.rho if corrected else -1.0
+    no_bias = np.zeros(last - first + 1)
+    bias = bias_path(positive, first, last, rho, second.beta) if corrected else no_bias
+    phi = second.phi if recipe.correction is Correction.PARTIAL else math.nan
+    step = 1.0 / (_ORDERS_SEARCHED * second.xi_star) if over_p else recipe.p
+    indices = index_paths(logs, first, bias, step, _ORDERS_SEARCHED if over_p else 1, rho, phi)
+    quantile_bias = bias if search.guarded or recipe.correct_quantile else no_bias
+
+    # Rounding acts on ln VaR in the data's unit as published, and on ln(VaR / median positive
+    # loss) when guarded, which frees the choice from the unit.
+    log_largest = math.log(ascending[-1])
+    median_ratio = (math.exp(logs[(positive - 1) // 2]) + math.exp(logs[positive // 2])) / 2.0
+    shift = -math.log(max(median_ratio, 1e-300)) if search.guarded else log_largest
+
+    estimates = []
+    for probability in tail_probabilities:
+        paths = log_var_paths(logs, first, indices, quantile_bias, size * probability, rho, shift)
+        start = _guarded_first(size, probability) - first if search.guarded else 0
+        if search.k is None:
+            decimals = _GUARDED_DECIMALS if search.guarded else -1
+            row, column, run_first, run_last = stable_choice(paths, start, decimals)
+            run = (first + run_first, first + run_last)
+        else:
+            row, column, run = 0, search.k - first, None
+        log_var = float(paths[row, column]) + log_largest - shift
+        k = first + column
+        _check_estimate(logs, k, log_var if row >= 0 else math.nan)
+        if k < _expected_count(size, probability):
+            reason = f"k = {k} puts the threshold above VaR at level {1.0 - probability:.6g}"
+            notes.append((Status.FLAGGED, reason))
+        estimates.append(
+            Estimate(
+                k=k,
+                p=row * step if over_p else step,
+                xi=float(indices[row, column]),
+                var=math.exp(log_var),
+                threshold=float(ascending[-1 - k]),
+                run=run,
+                first=first + start,
+                xi_path=indices[row, start:],
+                log_path=paths[row, start:],
+                log_unit=log_largest - shift,
+            )
+        )
+    return WindowFit(second, positive, estimates, notes)
+
+
+def shortfall(var: float, xi: float) -> float:
+    """Return the ES of a Pareto tail, NaN when it has no mean."""
+    return var / (1.0 - xi) if xi < 1.0 else math.nan
+
+
+def no_mean(xi: float) -> str:
+    """Say why there is no ES."""
+    return f"xi = {xi:.3g} is at least 1, so the tail has no mean and no ES"
+
+
+def _expected_count(size: int, probability: float) -> int:
+    # 1 - 0.95 is a little over 0.05 in floating point, which must not turn 50 into 51.
+    return math.ceil(size * probability - 1e-9)
+
+
+def _guarded_first(size: int, probability: float) -> int:
+    return max(_GUARDED_SMALLEST_K, _expected_count(size, probability))
+
+
+def _range_of_k(
+    size: int, positive: int, search: Search, probabilities: Sequence[float]
+) -> tuple[int, int]:
+    level = 1.0 - probabilities[0]
+    if search.guarded:
+        needed = 4 * _guarded_first(size, probabilities[0])
+        if positive < needed:
+            raise SampleError(
+                f"level {level:.6g} is not in the tail: the guarded search needs {needed} positive "
+                f"losses among {size} observations and there are {positive}; use a higher level"
+            )
+        return _guarded_first(size, probabilities[-1]), positive // 4
+    if search.k is not None:
+        if search.k >= positive:
+            raise SampleError(
+                f"k = {search.k} needs {search.k + 1} positive losses; there are {positive} "
+                f"among {size} observations"
+            )
+        needed = max(1, _expected_count(size, probabilities[0]))
+        if search.k < needed:
+            raise SampleError(
+                f"level {level:.6g} needs k of at least {needed} with {size} observations, "
+                f"not {search.k}"
+            )
+    return 1, positive - 1
+
+
+def _check_estimate(logs: Floats, k: int, log_var: float) -> None:
+    if math.isnan(log_var):
+        raise SampleError(
+            "the tail index is not positive: the largest losses are tied or the tail is not "
+            f"heavy; at least {_FEWEST_DISTINCT} distinct large losses are needed"
+        )
+    if abs(log_var) > _LARGEST_LOG:
+        raise SampleError("VaR overflows: the losses span too many orders of magnitude")
+    needed = min(_FEWEST_DISTINCT, k // 2 + 1)
+    # The first few values nearly always settle it, which spares a pass over the whole tail.
+    if len(set(logs[:needed].tolist())) < needed:
+        distinct = len(np.unique(logs[: k + 1]))
+        if distinct < needed:
+            raise SampleError(
+                f"the {k + 1} largest losses are tied at {distinct} values; "
+                f"at least {needed} distinct values are needed"
+            )
