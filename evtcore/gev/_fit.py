@@ -1,0 +1,126 @@
+"""One GEV fit, and the return levels and daily VaR and ES that follow from it."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._blocks import Status
+from ..errors import OptionError, SampleError
+from ._estimators import GEV_ESTIMATORS, SERIES_OPTIONS
+from ._likelihood import objective
+from ._maxima import MINIMUM_MAXIMA, check_block_length, finite_sample
+
+_FEWEST_DISTINCT = 5
+
+
+@dataclass(frozen=True)
+class GevFit:
+    """The law exp(-(1 + xi (x - mu) / sigma)^(-1/xi)) of a block's largest loss.
+
+    `mu` and `sigma` are in the unit of the `n` maxima; xi > 0 is a heavy tail. `reason`
+    explains any `status` but OK.
+    """
+
+    method: str
+    n: int
+    mu: float
+    sigma: float
+    xi: float
+    log_likelihood: float
+    status: Status = Status.OK
+    reason: str = ""
+
+    def quantile(self, probability: float) -> float:
+        """Return the loss that a block's maximum stays under with this probability."""
+        _check_probability("probability", probability)
+        return self.mu + self.sigma * self._reduced(-math.log(probability))
+
+    def return_level(self, blocks: float) -> float:
+        """Return the loss that is exceeded in one block out of `blocks`, on average."""
+        if not 1.0 < blocks < math.inf:
+            raise OptionError(f"a return period must be more than one block, not {blocks!r}")
+        return self.mu + self.sigma * self._reduced(-math.log1p(-1.0 / blocks))
+
+    def var(self, level: float, *, block_length: int, extremal_index: float) -> float:
+        """Return the one-day VaR, taking a block's law to be the daily one to the power b eta.
+
+        An extremal index of 1 on clustered losses makes VaR far too low, so it has no default.
+        """
+        rate = _block_rate(level, block_length, extremal_index)
+        return self.mu + self.sigma * self._reduced(rate)
+
+    def es(self, level: float, *, block_length: int, extremal_index: float) -> float:
+        """Return the one-day ES, the mean of VaR over higher levels; NaN when xi >= 1."""
+        reduced = self._reduced(_block_rate(level, block_length, extremal_index))
+        if self.xi >= 1.0:
+            return math.nan
+        # The closed form divides an incomplete gamma function by xi. Its power series in
+        # t = -ln(level), used here, has no such division and so holds through xi = 0.
+        total, term, order = 0.0, -math.log(level), 1
+        while abs(term) > 1e-18 * (1.0 - level):
+            total += term * (order * reduced + 1.0) / (order - self.xi)
+            order += 1
+            term *= math.log(level) / order
+        return self.mu + self.sigma * total / (1.0 - level)
+
+    def _reduced(self, rate: float) -> float:
+        """Return (x - mu) / sigma at the x where the law equals exp(-rate)."""
+        if self.xi == 0.0:
+            return -math.log(rate)
+        return math.expm1(-self.xi * math.log(rate)) / self.xi
+
+
+def _check_probability(name: str, value: float) -> None:
+    if not 0.0 < value < 1.0:
+        raise OptionError(f"{name} must be between 0 and 1, such as 0.99, not {value!r}")
+
+
+def _block_rate(level: float, block_length: int, extremal_index: float) -> float:
+    _check_probability("level", level)
+    check_block_length(block_length)
+    if not 0.0 < extremal_index <= 1.0:
+        raise OptionError(f"extremal_index must be above 0 and at most 1, not {extremal_index!r}")
+    return -block_length * extremal_index * math.log(level)
+
+
+def fit_gev(maxima: ArrayLike, method: str = "gev_mle", **options: Any) -> GevFit:
+    """Fit the generalised extreme value law to block maxima, given in any order.
+
+    `method` is a name in `GEV_ESTIMATORS`; `gev_mlq` takes `distortion`. Raises OptionError for
+    a bad argument, and SampleError when the maxima are too few, tied, not finite, or have no
+    maximum of the likelihood with xi > -1.
+    """
+    entry = GEV_ESTIMATORS[method]
+    for name in SERIES_OPTIONS:
+        if name in options:
+            raise OptionError(f"fit_gev takes maxima, so give {name} to the result's var or es")
+    own = {key: value for key, value in entry.resolve(options).items() if key not in SERIES_OPTIONS}
+
+    sample = np.sort(finite_sample(maxima, "maxima"))
+    if len(sample) < MINIMUM_MAXIMA:
+        raise SampleError(f"a GEV fit needs {MINIMUM_MAXIMA} maxima; there are {len(sample)}")
+    distinct = 1 + np.count_nonzero(sample[1:] != sample[:-1])
+    if distinct < _FEWEST_DISTINCT:
+        raise SampleError(
+            f"the maxima are tied at {distinct} values; a GEV fit needs {_FEWEST_DISTINCT} distinct"
+        )
+    # Dividing by the largest size first keeps the squares in the variance within range.
+    size = float(max(-sample[0], sample[-1]))
+    sample /= size
+    centre, spread = float(sample.mean()), float(sample.std())
+    standard = (sample - centre) / spread
+    mu, log_sigma, xi, fallback = entry.function(standard, **own)
+    mean_log_density = objective(standard, mu, log_sigma, xi, 1.0)[0] - math.log(spread * size)
+    return GevFit(
+        method=method,
+        n=len(sample),
+        mu=(centre + spread * mu) * size,
+        sigma=spread * math.exp(log_sigma) * size,
+        xi=xi,
+        log_likelihood=len(sample) * mean_log_density,
+        status=Status.FALLBACK if fallback else Status.OK,
+        reason=fallback,
+    )
