@@ -1,0 +1,55 @@
+"""Simulate the table of Anderson-Darling critical values that the stop rules read.
+
+Run `python -m evtcore.thresholds._simulate_table` to write the shipped table afresh.
+"""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+
+from .._compile import Floats
+from ..gpd._distribution import quantiles
+from ._anderson_darling import TABLE_FILE, fitted_statistic
+
+SEED = 2001
+REPLICATIONS = 50_000
+SIZES = (10, 15, 20, 30, 50, 100, 250, 1000)
+SHAPES = (-1.0, -0.8, -0.6, -0.5, -0.4, -0.3, -0.2, -0.1, 0.0, 0.15, 0.3, 0.5, 0.75, 1.0, 1.5, 2.5)
+P_VALUES = (
+    *(0.999, 0.995, 0.99, 0.975, 0.95, 0.9, 0.85, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.15),
+    *(0.1, 0.075, 0.05, 0.025, 0.01, 0.005, 0.0025, 0.001),
+)
+
+
+def critical_values(size: int, xi: float, replications: int) -> Floats:
+    """Return the A² exceeded with each of `P_VALUES`, refitting every simulated sample."""
+    # All shapes share their random numbers, which makes the table smooth in xi.
+    generator = np.random.default_rng([SEED, size])
+    statistics = np.empty(replications)
+    for i in range(replications):
+        sample = quantiles(np.sort(generator.standard_exponential(size)), xi, 1.0)
+        statistics[i] = fitted_statistic(sample / sample.mean())[1]
+    return np.quantile(statistics, 1.0 - np.array(P_VALUES))
+
+
+def write_table(path: Path, replications: int) -> None:
+    """Simulate every row, then write the CSV file."""
+    lines = [
+        "# Anderson-Darling critical values for a GPD fitted by maximum likelihood, by p-value.",
+        f"# Made by python -m evtcore.thresholds._simulate_table --replications {replications}",
+        ",".join(["size", "xi", *map(str, P_VALUES)]),
+    ]
+    for size in SIZES:
+        for xi in SHAPES:
+            values = critical_values(size, xi, replications)
+            lines.append(",".join([str(size), str(xi), *(f"{value:.4f}" for value in values)]))
+    path.write_text("\n".join(lines) + "\n", encoding="utf-8")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--replications", type=int, default=REPLICATIONS)
+    parser.add_argument("--output", type=Path, default=TABLE_FILE)
+    arguments = parser.parse_args()
+    write_table(arguments.output, arguments.replications)
