@@ -21,3 +21,14 @@ def kernel(function: _Function) -> _Function:
     file only, so delete `__pycache__` after editing a kernel that another file calls.
     """
     return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+def vector_kernel(function: _Function) -> _Function:
+    """Compile like `kernel`, but let sums be reordered so that they use vector instructions.
+
+    The order is fixed at compilation, so equal inputs still give equal results.
+    """
+    compile_ = numba.njit(
+        cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"}
+    )
+    return cast(_Function, compile_(function))

@@ -1,1 +1,1 @@
-"""Part of tailwatch."""
+"""The steps of the flows, and all input and output. Internal: no name here is promised."""

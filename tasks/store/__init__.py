@@ -1,1 +1,20 @@
-"""Part of tailwatch."""
+"""The DuckDB store. All SQL and all transactions live in this folder.
+
+The Python names here are internal. The public interface is the SQL schema.
+"""
+
+from ._database import Store, open_published, open_working, publish
+from ._runs import Run, StorageError, finish_run, recorded_run
+from ._workspace import Workspace
+
+__all__ = [
+    "Run",
+    "StorageError",
+    "Store",
+    "Workspace",
+    "finish_run",
+    "open_published",
+    "open_working",
+    "publish",
+    "recorded_run",
+]

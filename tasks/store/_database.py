@@ -1,0 +1,173 @@
+"""Connections to the working and the published database, and publishing one as the other."""
+
+import os
+import shutil
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import duckdb
+
+from ...config.errors import RefusalError
+from .._files import replacing
+from ._schema import check_version, create_schema, migrate
+from ._workspace import Workspace
+
+_SETTINGS: dict[str, Any] = {"autoinstall_known_extensions": False}
+_WORKING_SETTINGS: dict[str, Any] = {
+    **_SETTINGS,
+    # The working file is published byte for byte, and DuckDB 1.x must be able to open it.
+    "storage_compatibility_version": "v1.0.0",
+    # DuckDB would otherwise cache up to 80% of the machine's memory; past this it spills to disk.
+    "memory_limit": os.environ.get("TAILWATCH_DATABASE_MEMORY", "512MB"),
+}
+
+
+def sql_text(text: str | Path) -> str:
+    """Quote text for the few statements, such as ATTACH, that take no parameters."""
+    return "'" + str(text).replace("'", "''") + "'"
+
+
+class Store:
+    """An open database."""
+
+    def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
+        self.connection = connection
+        self._in_transaction = False
+        connection.execute("SET enable_progress_bar = false")
+
+    def execute(self, query: str, parameters: Sequence[Any] | Mapping[str, Any] = ()) -> Any:
+        """Run one statement with bound parameters, and return the connection to fetch from."""
+        return self.connection.execute(query, parameters)
+
+    def rows(self, query: str, parameters: Sequence[Any] | Mapping[str, Any] = ()) -> list[Any]:
+        """Return all rows of a query as tuples."""
+        return list(self.execute(query, parameters).fetchall())
+
+    def value(self, query: str, parameters: Sequence[Any] | Mapping[str, Any] = ()) -> Any:
+        """Return the first column of the first row, or None when there is no row."""
+        rows = self.rows(query, parameters)
+        return rows[0][0] if rows else None
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """Commit everything in the block, or nothing. An inner block joins the outer one."""
+        if self._in_transaction:
+            yield
+            return
+        self.connection.execute("BEGIN")
+        self._in_transaction = True
+        try:
+            yield
+            self.connection.execute("COMMIT")
+        except BaseException:
+            # A failed commit has already rolled back, and its error is the one to report.
+            with suppress(duckdb.Error):
+                self.connection.execute("ROLLBACK")
+            raise
+        finally:
+            self._in_transaction = False
+
+    @contextmanager
+    def registered(self, name: str, columns: Any) -> Iterator[None]:
+        """Let queries read a DataFrame, or a dict of arrays, as the table `name`."""
+        self.connection.register(name, columns)
+        try:
+            yield
+        finally:
+            with suppress(duckdb.Error):
+                self.connection.unregister(name)
+
+
+@contextmanager
+def _connect(path: Path) -> Iterator[Store]:
+    connection = duckdb.connect(str(path), config=_WORKING_SETTINGS)
+    try:
+        yield Store(connection)
+    finally:
+        connection.close()
+
+
+@contextmanager
+def open_working(workspace: Workspace) -> Iterator[Store]:
+    """Open the working database. Call it only inside `recorded_run`, which holds the lock."""
+    with _connect(workspace.working) as store:
+        yield store
+
+
+@contextmanager
+def open_published(workspace: Workspace) -> Iterator[Store]:
+    """Open the published database read-only. It needs no lock and blocks no run."""
+    if not workspace.published.is_file():
+        raise RefusalError(
+            f"there is no database in {workspace.root}. Load prices with `tailwatch ingest FILE`, "
+            "or name the workspace with --dir."
+        )
+    # Attached rather than opened: DuckDB would hand back the older copy if this process, say a
+    # notebook, still has a connection to that path.
+    connection = duckdb.connect(config={**_SETTINGS, "temp_directory": ""})
+    try:
+        try:
+            connection.execute(f"ATTACH {sql_text(workspace.published)} AS tailwatch (READ_ONLY)")
+            connection.execute("USE tailwatch")
+        except duckdb.Error as error:
+            raise RefusalError(
+                f"cannot open {workspace.published}: {error}. `tailwatch run` publishes it afresh."
+            ) from None
+        store = Store(connection)
+        check_version(connection, workspace.published)
+        yield store
+    finally:
+        connection.close()
+
+
+def prepare_working(workspace: Workspace) -> None:
+    """Create the working database, or restore it from the published copy, and migrate it."""
+    for folder in (workspace.root, workspace.private):
+        for leftover in folder.glob(".*.duckdb.*.tmp*"):
+            if leftover.is_file():
+                leftover.unlink()
+    if not workspace.working.exists():
+        _write_ahead_log(workspace.working).unlink(missing_ok=True)
+        with replacing(workspace.working) as temporary:
+            if workspace.published.exists():
+                with open_published(workspace):
+                    shutil.copyfile(workspace.published, temporary)
+            else:
+                with _connect(temporary) as store:
+                    create_schema(store.connection)
+                    store.execute("CHECKPOINT")
+            _flush(temporary)
+    try:
+        with open_working(workspace) as store:
+            check_version(store.connection, workspace.working)
+            with store.transaction():
+                migrate(store.connection)
+    except (duckdb.IOException, duckdb.SerializationException) as error:
+        raise RefusalError(
+            f"cannot open {workspace.working}: {error}. Close any program that has it open. If it "
+            f"is damaged, move it away: the next run restores it from {workspace.published.name}."
+        ) from None
+
+
+def publish(workspace: Workspace) -> None:
+    """Replace the published database with a complete copy of the working one, atomically."""
+    with open_working(workspace) as store:
+        # Closing also checkpoints, but hides a failure, and the copy would then be out of date.
+        store.execute("CHECKPOINT")
+    with replacing(workspace.published) as temporary:
+        shutil.copyfile(workspace.working, temporary)
+        _flush(temporary)
+        temporary.chmod(0o444)
+        # A log left by a client that opened the old copy for writing would be replayed into ours.
+        _write_ahead_log(workspace.published).unlink(missing_ok=True)
+
+
+def _write_ahead_log(database: Path) -> Path:
+    return database.with_name(database.name + ".wal")
+
+
+def _flush(path: Path) -> None:
+    with path.open("rb+") as file:
+        os.fsync(file.fileno())

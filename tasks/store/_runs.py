@@ -1,0 +1,131 @@
+"""A run: lock the workspace, record the attempt, and publish whatever was committed."""
+
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from importlib.metadata import version
+from typing import Any
+
+import duckdb
+
+from ...config.errors import RefusalError
+from ._database import Store, open_working, prepare_working, publish
+from ._lock import clear_holder, writer_lock
+from ._workspace import Workspace
+
+
+class StorageError(Exception):
+    """The database or its published copy could not be written, as on a full disk."""
+
+
+@dataclass
+class Run:
+    """What a run did. `failures` maps a symbol, source or step to the cause."""
+
+    run_id: int
+    counts: dict[str, int] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    failures: dict[str, str] = field(default_factory=dict)
+    _published: str | None = field(default=None, repr=False, compare=False)
+
+    def count(self, amounts: Mapping[str, int]) -> None:
+        """Add to the run's counters."""
+        for name, amount in amounts.items():
+            self.counts[name] = self.counts.get(name, 0) + int(amount)
+
+
+def utc_now() -> datetime:
+    """Return the time in UTC without a zone, which is how the store keeps times."""
+    return datetime.now(UTC).replace(tzinfo=None)
+
+
+@contextmanager
+def recorded_run(
+    workspace: Workspace,
+    command: str,
+    arguments: Mapping[str, Any] | None = None,
+    wait_seconds: float = 60.0,
+) -> Iterator[Run]:
+    """Hold the workspace for one run, and publish when the block ends, however it ends.
+
+    Inside the block, write through `open_working`, and leave no connection open at its end.
+    """
+    try:
+        with writer_lock(workspace, command, wait_seconds):
+            try:
+                prepare_working(workspace)
+            except RefusalError:
+                clear_holder(workspace)
+                raise
+            with open_working(workspace) as store:
+                run = Run(_start(store, command, arguments or {}))
+            try:
+                yield run
+            except BaseException as error:
+                status, cause = _describe(error)
+                run.failures[command] = cause
+                # If this fails too, the holder's name stays on disk and `status` reports it.
+                with suppress(OSError, duckdb.Error):
+                    finish_run(workspace, run, status)
+                    clear_holder(workspace)
+                raise
+            finish_run(workspace, run)
+            clear_holder(workspace)
+    except (OSError, duckdb.Error) as error:
+        if not is_write_failure(error):
+            raise
+        raise StorageError(
+            f"could not write in {workspace.root}: {str(error).splitlines()[0]}. Committed work "
+            "and the published database are intact. Free some space and run the command again."
+        ) from error
+
+
+def is_write_failure(error: BaseException) -> bool:
+    """Tell a fault of the disk from a fault of the program or the network."""
+    if isinstance(error, ConnectionError | TimeoutError):
+        return False
+    return isinstance(
+        error, OSError | duckdb.IOException | duckdb.FatalException | duckdb.TransactionException
+    )
+
+
+def finish_run(workspace: Workspace, run: Run, status: str | None = None) -> None:
+    """Record the run's result and publish. Does nothing if that result is already published."""
+    status = status or ("failed" if run.failures else "completed")
+    summary = json.dumps({"counts": run.counts, "notes": run.notes, "failures": run.failures})
+    if run._published == status + summary:
+        return
+    error = "; ".join(f"{name}: {cause}" for name, cause in run.failures.items()) or None
+    with open_working(workspace) as store:
+        store.execute(
+            "UPDATE runs SET finished_at = ?, status = ?, summary = ?, error = ? WHERE run_id = ?",
+            [utc_now(), status, summary, error, run.run_id],
+        )
+    publish(workspace)
+    run._published = status + summary
+
+
+def _start(store: Store, command: str, arguments: Mapping[str, Any]) -> int:
+    with store.transaction():
+        # We hold the lock, so a run still marked as running has died.
+        store.execute(
+            "UPDATE runs SET status = 'interrupted', error = 'the process ended without finishing' "
+            "WHERE status = 'running'"
+        )
+        run_id = int(store.value("SELECT coalesce(max(run_id), 0) + 1 FROM runs"))
+        store.execute(
+            "INSERT INTO runs (run_id, command, arguments, started_at, status, version) "
+            "VALUES (?, ?, ?, ?, 'running', ?)",
+            [run_id, command, json.dumps(arguments, default=str), utc_now(), version("tailwatch")],
+        )
+    return run_id
+
+
+def _describe(error: BaseException) -> tuple[str, str]:
+    if isinstance(error, RefusalError):
+        return "refused", str(error)
+    if isinstance(error, Exception):
+        return "failed", f"{type(error).__name__}: {error}"
+    return "interrupted", "stopped by a signal"

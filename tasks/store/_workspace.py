@@ -1,0 +1,36 @@
+"""Where a workspace keeps its files."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Workspace:
+    """A workspace folder. Constructing one touches nothing on disk."""
+
+    root: Path
+
+    @classmethod
+    def at(cls, directory: str | Path) -> "Workspace":
+        """Return the workspace in a folder, by its absolute path."""
+        return cls(Path(directory).expanduser().resolve())
+
+    @property
+    def published(self) -> Path:
+        """The read-only copy of the database that analysts open."""
+        return self.root / "tailwatch.duckdb"
+
+    @property
+    def reports(self) -> Path:
+        """The folder of HTML pages."""
+        return self.root / "reports"
+
+    @property
+    def private(self) -> Path:
+        """The folder of files that only runs use."""
+        return self.root / ".tailwatch"
+
+    @property
+    def working(self) -> Path:
+        """The database that runs write."""
+        return self.private / "working.duckdb"
