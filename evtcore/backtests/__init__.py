@@ -2,7 +2,8 @@
 
 # Importing a module registers its tests, and this is the order in which they are reported.
 # isort: off
-from . import _coverage, _regulatory  # noqa: F401
+from . import _coverage, _regulatory, _markov, _durations  # noqa: F401
+from . import _dynamic_quantile, _tail_ranks, _shortfall  # noqa: F401
 
 # isort: on
 from ._comparison import compare_models

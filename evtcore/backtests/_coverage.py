@@ -1,4 +1,4 @@
-"""Is the number of hits right?"""
+"""Tests of the number of hits."""
 
 import math
 from functools import lru_cache
@@ -9,10 +9,8 @@ from scipy.special import bdtrc, chdtrc, gammaln, xlogy
 from .._compile import Floats
 from ._record import ForecastRecord
 from ._result import Finding, judged
+from ._simulation import TIE
 from ._suite import BACKTESTS
-
-# Statistics that are equal in theory may differ by rounding; a tie counts as "as extreme".
-TIE = 1e-9
 
 
 def kupiec_statistics(days: int, probability: float) -> Floats:

@@ -50,3 +50,12 @@ def judged(
     deciding = p_value if finite_sample_p_value is None else finite_sample_p_value
     verdict = None if deciding is None else "reject" if deciding <= SIGNIFICANCE else "pass"
     return Finding(statistic, p_value, finite_sample_p_value, verdict, reason)
+
+
+def on_part_of(
+    all_days: int, days: int, hits: int, finding: Finding, note: str | None = None
+) -> Finding:
+    """Record the days and hits that a test used, and say how many days it had to leave out."""
+    left_out = f"days without a usable tail forecast left out: {all_days - days}"
+    reasons = filter(None, (finding.reason, note, left_out if days < all_days else None))
+    return Finding(*finding[:4], "; ".join(reasons) or None, (days, hits))

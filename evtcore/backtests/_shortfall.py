@@ -1,0 +1,277 @@
+"""Tests of expected shortfall that compare the size of each hit with its ES forecast."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy.special import chdtrc, ndtr
+
+from .._compile import Floats, Integers, kernel
+from ._record import ForecastRecord
+from ._result import Finding, on_part_of, undefined
+from ._simulation import can_simulate, histories, judged_if_reliable, share_as_extreme
+from ._suite import BACKTESTS
+
+# Simulated where the forecast has no shape: a Student t with 4 degrees of freedom has this one
+# far out, and lighter tails make the tests conservative.
+_ASSUMED_SHAPE = 0.25
+_RESAMPLES = 999
+_FEWEST_HITS_TO_RESAMPLE = 10
+
+# The rows of `_hit_sums`. With x = loss - VaR and d = ES - VaR, they sum over the hits
+# 1, loss / ES, x, x^2, d, d x, r = (loss - ES) / volatility and r^2.
+_COUNT, _RATIO, _X, _XX, _D, _DX, _R, _RR = range(8)
+
+
+@kernel
+def _hit_sums(
+    hit_days: Integers, sizes: Floats, are_depths: bool, forecasts: Floats, sums: Floats
+) -> None:
+    """Add up each history's hits. `sizes` are losses less VaR, or depths in the forecast law."""
+    for row in range(hit_days.shape[0]):
+        for index in range(hit_days.shape[1]):
+            day = hit_days[row, index]
+            if day >= forecasts.shape[1]:
+                break
+            margin, shape = forecasts[0, day], forecasts[3, day]
+            excess = sizes[row, index]
+            if are_depths:
+                if abs(shape) > 1e-8:
+                    excess = (math.exp(shape * excess) - 1.0) / shape
+                excess *= margin * (1.0 - shape)
+            residual = (excess - margin) * forecasts[2, day]
+            sums[row, _COUNT] += 1.0
+            sums[row, _RATIO] += 1.0 + (excess - margin) * forecasts[1, day]
+            sums[row, _X] += excess
+            sums[row, _XX] += excess * excess
+            sums[row, _D] += margin
+            sums[row, _DX] += margin * excess
+            sums[row, _R] += residual
+            sums[row, _RR] += residual * residual
+
+
+@dataclass(frozen=True, eq=False)
+class _Shortfalls:
+    """The days with a usable ES, in units of the mean ES so that squares cannot overflow."""
+
+    probability: float
+    forecasts: Floats  # rows: ES - VaR, 1 / ES, 1 / volatility (or 1), tail shape
+    hit_days: Integers
+    excesses: Floats
+    has_volatility: bool
+    assumed_shapes: int
+
+    @property
+    def days(self) -> int:
+        return self.forecasts.shape[1]
+
+    def _sums(self, hit_days: Integers, sizes: Floats, are_depths: bool) -> Floats:
+        sums = np.zeros((len(hit_days), 8))
+        _hit_sums(hit_days, sizes, are_depths, self.forecasts, sums)
+        return sums
+
+    @cached_property
+    def observed(self) -> Floats:
+        """The sums over the hits that came."""
+        return self._sums(self.hit_days[None], self.excesses[None], False)[0]
+
+    @cached_property
+    def simulated(self) -> Floats:
+        """The same sums, one column per history with a hit, with losses from the forecast law."""
+        sums = self._sums(*histories(self.days, self.probability), True)
+        return sums[sums[:, _COUNT] > 0.0].T
+
+
+@lru_cache(maxsize=1)
+def _shortfalls(record: ForecastRecord) -> _Shortfalls | None:
+    if record.es is None:
+        return None
+    usable = (record.es >= record.var) & (record.es > 0.0) & (record.es < np.inf)
+    if not usable.any():
+        return None
+    keep = slice(None) if usable.all() else usable
+    loss, var, es = record.loss[keep], record.var[keep], record.es[keep]
+    unit = es.sum() / len(es)
+    forecasts = np.empty((4, len(es)))
+    forecasts[0], forecasts[1], forecasts[2] = (es - var) / unit, unit / es, 1.0
+    has_volatility = False
+    if record.volatility is not None:
+        volatility = record.volatility[keep]
+        has_volatility = bool(volatility.min() > 0.0 and volatility.max() < np.inf)
+        if has_volatility:
+            forecasts[2] = unit / volatility
+    forecasts[3] = np.nan if record.tail_shape is None else record.tail_shape[keep]
+    unknown = ~(np.isfinite(forecasts[3]) & (forecasts[3] < 1.0))
+    forecasts[3, unknown] = _ASSUMED_SHAPE
+    hit_days = np.flatnonzero(loss > var)
+    excesses = (loss[hit_days] - var[hit_days]) / unit
+    assumed = int(np.count_nonzero(unknown))
+    return _Shortfalls(
+        record.tail_probability, forecasts, hit_days, excesses, has_volatility, assumed
+    )
+
+
+def _on_shortfalls(
+    record: ForecastRecord, fewest_hits: int, test: Callable[[_Shortfalls], Finding]
+) -> Finding:
+    sample = _shortfalls(record)
+    if sample is None:
+        return undefined("needs ES forecasts that are positive and at least VaR")
+    hits = len(sample.hit_days)
+    if hits < fewest_hits:
+        finding = undefined("needs a hit" if fewest_hits == 1 else f"needs {fewest_hits} hits")
+    else:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            finding = test(sample)
+    return on_part_of(record.days, sample.days, hits, finding)
+
+
+def _judge(
+    sample: _Shortfalls,
+    statistic: Callable[[Floats], Floats],
+    simulated: bool,
+    *,
+    degrees: int | None = None,
+    holds: bool = False,
+) -> Finding:
+    """Judge a chi-square statistic or, without `degrees`, one that is bad when it is low."""
+    observed = float(statistic(sample.observed))
+    finite = None
+    if simulated and can_simulate(sample.days, sample.probability):
+        sign = 1.0 if degrees else -1.0
+        finite = share_as_extreme(sign * statistic(sample.simulated), sign * observed)
+    p_value = chdtrc(degrees, observed) if degrees else finite
+    finding = judged_if_reliable(
+        observed, p_value, finite, simulated=simulated, large_sample_law_holds=holds
+    )
+    if finite is not None and sample.assumed_shapes:
+        assumption = f"simulated with an assumed tail shape of {_ASSUMED_SHAPE}"
+        return finding._replace(reason=f"{assumption} on {sample.assumed_shapes} days")
+    return finding
+
+
+def _studentised_means(samples: Floats) -> Floats:
+    """Return the t statistic of each row; NaN where the row's values are all the same."""
+    count = samples.shape[1]
+    means = samples.sum(axis=1) / count
+    squares = np.einsum("ij,ij->i", samples, samples)
+    spread = squares - count * means * means
+    return np.where(spread > 1e-12 * squares, means / np.sqrt(spread / count / (count - 1)), np.nan)
+
+
+@BACKTESTS.register(
+    "mcneil_frey", "On the days with a hit, is the loss above ES?", source="McNeil and Frey (2000)"
+)
+def mcneil_frey(record: ForecastRecord, simulated: bool) -> Finding:
+    """Test the mean of (loss - ES) / volatility over the hits: one-sided normal, and bootstrap.
+
+    Without a volatility on every day the residuals are not divided by it.
+    """
+
+    def test(sample: _Shortfalls) -> Finding:
+        margin, _, weight, _ = sample.forecasts[:, sample.hit_days]
+        residuals = (sample.excesses - margin) * weight
+        hits = len(residuals)
+        (statistic,) = _studentised_means(residuals[None])
+        if math.isnan(statistic):
+            return undefined("every hit differs from its ES by the same amount")
+        p_value = ndtr(-statistic)
+        if hits < _FEWEST_HITS_TO_RESAMPLE:
+            reason = f"no verdict: needs {_FEWEST_HITS_TO_RESAMPLE} hits"
+            return Finding(statistic, p_value, reason=reason)
+        finite = None
+        if simulated and can_simulate(hits, 1.0):
+            picks = np.random.default_rng(hits).integers(hits, size=(_RESAMPLES, hits))
+            draws = _studentised_means(residuals[picks])
+            draws = draws[np.isfinite(draws)]
+            finite = share_as_extreme(draws - draws.mean(), statistic)
+        finding = judged_if_reliable(
+            statistic, p_value, finite, simulated=simulated, large_sample_law_holds=True
+        )
+        if finite is None and finding.verdict == "pass":
+            # The residuals are skewed to the right, which makes large t statistics rare.
+            return finding._replace(reason="a weak pass: the normal law rejects too seldom")
+        return finding
+
+    return _on_shortfalls(record, 2, test)
+
+
+@BACKTESTS.register(
+    "acerbi_szekely_z1",
+    "Given the hits, are they larger than ES says?",
+    source="Acerbi and Székely (2014)",
+)
+def acerbi_szekely_z1(record: ForecastRecord, simulated: bool) -> Finding:
+    """Test 1 - mean(loss / ES) over the hits, which is negative when ES is too low."""
+
+    def test(sample: _Shortfalls) -> Finding:
+        return _judge(sample, lambda sums: 1.0 - sums[_RATIO] / sums[_COUNT], simulated)
+
+    return _on_shortfalls(record, 1, test)
+
+
+@BACKTESTS.register(
+    "acerbi_szekely_z2",
+    "Are the hits too many or too large for ES?",
+    source="Acerbi and Székely (2014)",
+)
+def acerbi_szekely_z2(record: ForecastRecord, simulated: bool) -> Finding:
+    """Test 1 - sum(loss / ES) over the hits / expected hits; negative when risk is too low."""
+
+    def test(sample: _Shortfalls) -> Finding:
+        expected = sample.days * sample.probability
+        return _judge(sample, lambda sums: 1.0 - sums[_RATIO] / expected, simulated)
+
+    return _on_shortfalls(record, 1, test)
+
+
+@BACKTESTS.register(
+    "nolde_ziegel_simple",
+    "Are VaR and ES both right on average?",
+    source="Nolde and Ziegel (2017)",
+)
+def nolde_ziegel_simple(record: ForecastRecord, simulated: bool) -> Finding:
+    """Test that both identification functions have mean zero: two-sided, chi-square(2).
+
+    With a = 1 - level they are u = a - hit and v = hit (loss - VaR) / a - (ES - VaR).
+    """
+
+    def test(sample: _Shortfalls) -> Finding:
+        days, a, margin = sample.days, sample.probability, sample.forecasts[0]
+        margins, squared_margins = margin.sum(), margin @ margin
+
+        def statistic(sums: Floats) -> Floats:
+            u, uu = days * a - sums[_COUNT], days * a * a + sums[_COUNT] * (1.0 - 2.0 * a)
+            v = sums[_X] / a - margins
+            vv = squared_margins + (sums[_XX] / a - 2.0 * sums[_DX]) / a
+            uv = a * v - sums[_X] / a + sums[_D]
+            determinant = uu * vv - uv * uv
+            wald = (u * u * vv - 2.0 * u * v * uv + v * v * uu) / determinant
+            return np.where(determinant > 1e-12 * uu * vv, wald, np.nan)
+
+        return _judge(sample, statistic, simulated, degrees=2, holds=days * a >= 200.0)
+
+    return _on_shortfalls(record, 1, test)
+
+
+@BACKTESTS.register(
+    "nolde_ziegel_general",
+    "In units of volatility, are the hits larger or smaller than ES says?",
+    source="Nolde and Ziegel (2017)",
+)
+def nolde_ziegel_general(record: ForecastRecord, simulated: bool) -> Finding:
+    """Test that hit (loss - ES) / volatility has mean zero: two-sided, chi-square(1)."""
+
+    def test(sample: _Shortfalls) -> Finding:
+        if not sample.has_volatility:
+            return undefined("needs a volatility forecast on every day")
+        holds = sample.days * sample.probability >= 100.0
+
+        def statistic(sums: Floats) -> Floats:
+            return np.where(sums[_COUNT] >= 2.0, sums[_R] ** 2 / sums[_RR], np.nan)
+
+        return _judge(sample, statistic, simulated, degrees=1, holds=holds)
+
+    return _on_shortfalls(record, 2, test)
