@@ -1,1 +1,7 @@
-"""Part of tailwatch."""
+"""Models and ensembles, and rolling forecasts from them."""
+
+from ._definitions import Ensemble, Model
+from ._engine import forecast
+from ._forecasts import Forecasts
+
+__all__ = ["Ensemble", "Forecasts", "Model", "forecast"]

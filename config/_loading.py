@@ -1,0 +1,87 @@
+"""Reading tailwatch.toml, and explaining what is wrong with it."""
+
+import codecs
+import difflib
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from importlib.resources import files
+from pathlib import Path
+from typing import Any, get_args, get_origin
+
+from pydantic import ValidationError
+
+from ._settings import Settings
+from .errors import RefusalError
+
+CONFIG_NAME = "tailwatch.toml"
+_SECRET_KEYS = {"url", "headers", "webhook"}
+
+
+def default_config() -> str:
+    """Return the commented file that `tailwatch init` writes."""
+    parts = (files(__package__) / name for name in ("default.toml", "default_prices.toml"))
+    return "\n".join(part.read_text(encoding="utf-8") for part in parts)
+
+
+def load_settings(directory: str | Path = ".") -> Settings:
+    """Return a workspace's settings: the defaults if it has no file. Raises RefusalError."""
+    path = Path(directory).expanduser() / CONFIG_NAME
+    try:
+        content = path.read_bytes()
+    except FileNotFoundError:
+        return Settings()
+    except OSError as error:
+        raise RefusalError(f"cannot read {path}: {error.strerror}") from None
+    try:
+        return Settings.model_validate(tomllib.loads(_decode(content, path)))
+    except tomllib.TOMLDecodeError as error:
+        raise RefusalError(f"{path} is not valid TOML: {error}") from None
+    except ValidationError as error:
+        raise RefusalError(f"{path}: " + "\n  ".join(map(_explain, error.errors()))) from None
+
+
+def _decode(content: bytes, path: Path) -> str:
+    # Windows editors and PowerShell add a byte-order mark or write UTF-16.
+    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = content.decode("utf-16" if wide else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise RefusalError(f"{path}, line {line}: not UTF-8 text. Save it as UTF-8.") from None
+    if "\0" in text:
+        raise RefusalError(f"{path} is not UTF-8 text. Save it as UTF-8.")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _explain(error: Mapping[str, Any]) -> str:
+    location = error["loc"]
+    key = ".".join(str(part) for part in location)
+    if error["type"] == "extra_forbidden":
+        valid = _keys_at(location[:-1])
+        close = difflib.get_close_matches(str(location[-1]).lower(), valid, n=1)
+        hint = f" (did you mean {close[0]}?)" if close else ""
+        return f"{key}: unknown key{hint}; valid keys: {', '.join(valid)}"
+    if error["type"] == "missing":
+        return f"{key}: this key is required"
+    message = error["msg"].removeprefix("Value error, ").replace("Input should", "must")
+    if error["type"] in ("model_type", "dict_type"):
+        message = "must be a table"
+    if not location:
+        return str(message)
+    hidden = isinstance(error["input"], dict) or _SECRET_KEYS.intersection(location)
+    return f"{key}: {message}" + ("" if hidden else f" (found {error['input']!r})")
+
+
+def _keys_at(location: Sequence[str | int]) -> list[str]:
+    table: Any = Settings
+    for part in location:
+        inner = get_args(table)[1] if get_origin(table) is dict else None
+        table = next(_tables(inner or table.model_fields[part].annotation))
+    return list(table.model_fields)
+
+
+def _tables(annotation: Any) -> Iterator[Any]:
+    if get_origin(annotation) is dict or hasattr(annotation, "model_fields"):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _tables(argument)

@@ -1,0 +1,200 @@
+"""The [forecast] and [models] tables, and the definitions that they add up to."""
+
+import datetime
+import tomllib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cache
+from importlib.resources import files
+from typing import Annotated, Any
+
+from pydantic import ConfigDict, Field, StrictFloat, StrictInt, ValidationInfo, field_validator
+
+from evtcore import Ensemble, Filter, Model, OptionError, Window
+from evtcore.filters import _spec
+from evtcore.models._definitions import Definition
+
+from ._section import Section
+
+_Length = Annotated[StrictInt, Field(ge=_spec.SHORTEST_WINDOW)]
+_DEFAULT_MODELS = ("ensemble", "garch_evt", "historical", "garch_normal")
+_SHORTHAND = {"filter": "volatility", "threshold": "rule", "estimator": "method"}
+
+
+class ForecastSettings(Section):
+    """What is forecast, and the window settings of models that give none of their own."""
+
+    levels: list[StrictFloat] = Field([0.95, 0.975, 0.99], min_length=1)
+    window: _Length = 1000
+    window_type: _spec.WindowType = "moving"
+    refit: _spec.Refit = "daily"
+    weekends: _spec.Weekends = "trading"
+    solver: _spec.Solver = "compiled"
+    models: list[str] | None = Field(None, min_length=1)
+    headline: str | None = None
+    start: datetime.date | None = None
+
+    @field_validator("levels")
+    @classmethod
+    def _confidence_levels(cls, levels: list[float]) -> list[float]:
+        if not all(0.5 < level < 1.0 for level in levels):
+            raise ValueError("each must lie between 0.5 and 1; write 99% as 0.99")
+        return sorted(set(levels))
+
+
+class _FilterSettings(Section):
+    volatility: _spec.Volatility = "garch"
+    distribution: _spec.Distribution = "normal"
+    mean: _spec.Mean | None = None
+    solver: _spec.Solver | None = None
+    decay: StrictFloat | None = None
+
+    def build(self, solver: _spec.Solver) -> Filter:
+        if self.decay is not None and self.volatility != "ewma":
+            raise OptionError('`decay` has a meaning only with volatility = "ewma"')
+        mean = self.mean or ("zero" if self.volatility in ("ewma", "none") else "constant")
+        # Only these have a choice of solver, and the others' definitions must not change with it.
+        choice = self.volatility in ("garch", "gjr", "tarch") and self.distribution != "skewt"
+        return Filter(
+            self.volatility,
+            self.distribution,
+            mean,
+            (self.solver or solver) if choice else "arch",
+            Filter.decay if self.decay is None else self.decay,
+        )
+
+
+class _Rule(Section):
+    model_config = ConfigDict(extra="allow")
+    rule: str
+
+
+class _Method(Section):
+    model_config = ConfigDict(extra="allow")
+    method: str
+
+
+class ModelSettings(Section):
+    """One [models.NAME] table: a single model, or an ensemble if it has `members`."""
+
+    filter: _FilterSettings = _FilterSettings()
+    threshold: _Rule | None = None
+    estimator: _Method = _Method(method="mle")
+    window: _Length | None = None
+    window_type: _spec.WindowType | None = None
+    refit: _spec.Refit | None = None
+    weekends: _spec.Weekends | None = None
+    members: list[str] | None = None
+    combine: _Method | None = None
+    weights: list[StrictFloat] | None = None
+
+    @field_validator("filter", "threshold", "estimator", "combine", mode="before")
+    @classmethod
+    def _name_stands_for_a_table(cls, value: Any, info: ValidationInfo) -> Any:
+        key = _SHORTHAND.get(str(info.field_name), "method")
+        return {key: value} if isinstance(value, str) else value
+
+
+@cache
+def builtin_models() -> dict[str, ModelSettings]:
+    """Return the models that need no definition."""
+    tables = tomllib.loads((files(__package__) / "builtin_models.toml").read_text(encoding="utf-8"))
+    return {name: ModelSettings.model_validate(table) for name, table in tables.items()}
+
+
+@contextmanager
+def _at(key: str) -> Iterator[None]:
+    try:
+        yield
+    except OptionError as error:
+        raise ValueError(f"{key}: {error}") from None
+
+
+def _single(name: str, table: ModelSettings, shared: ForecastSettings) -> Model:
+    if table.combine or table.weights:
+        raise ValueError(f"models.{name}: `combine` and `weights` need `members`")
+    with _at(f"models.{name}.filter"):
+        spec = table.filter.build(shared.solver)
+    window = Window(
+        table.window or shared.window,
+        table.window_type or shared.window_type,
+        table.refit or shared.refit,
+        table.weekends or shared.weekends,
+    )
+    method, options = table.estimator.method, table.estimator.model_extra
+    with _at(f"models.{name}.estimator"):
+        model = Model.define(
+            name, filter=spec, window=window, estimator=method, estimator_options=options
+        )
+    if table.threshold is None:
+        return model
+    with _at(f"models.{name}.threshold"):
+        return Model.define(
+            name,
+            filter=spec,
+            window=window,
+            estimator=method,
+            estimator_options=options,
+            threshold=table.threshold.rule,
+            threshold_options=table.threshold.model_extra,
+        )
+
+
+def _ensemble(name: str, table: ModelSettings, singles: Mapping[str, Model]) -> Ensemble:
+    if misplaced := table.model_fields_set - {"members", "combine", "weights"}:
+        raise ValueError(
+            f"models.{name}.{min(misplaced)}: an ensemble takes only members, combine and weights; "
+            "set this on its members, or under [forecast]"
+        )
+    for member in table.members or []:
+        if member not in singles:
+            raise ValueError(
+                f"models.{name}.members: {member!r} is not a single model; "
+                f"valid: {', '.join(singles)}"
+            )
+    combine = table.combine or _Method(method="mean" if table.weights is None else "weights")
+    with _at(f"models.{name}"):
+        return Ensemble.define(
+            name,
+            [singles[member] for member in table.members or []],
+            combine=combine.method,
+            combine_options=combine.model_extra,
+            weights=table.weights,
+        )
+
+
+def define_models(
+    shared: ForecastSettings, own: Mapping[str, ModelSettings]
+) -> dict[str, Definition]:
+    """Return every known model: the built-in ones and the user's own."""
+    tables = {**builtin_models(), **own}
+    singles = {
+        name: _single(name, table, shared)
+        for name, table in tables.items()
+        if table.members is None
+    }
+    return {name: singles.get(name) or _ensemble(name, tables[name], singles) for name in tables}
+
+
+def with_members(names: list[str], known: Mapping[str, Definition]) -> list[str]:
+    """Return the names, then the members of those that are ensembles, each once."""
+    ensembles = [model for name in names if isinstance(model := known[name], Ensemble)]
+    return list(dict.fromkeys([*names, *(m.name for model in ensembles for m in model.members)]))
+
+
+def active_names(
+    shared: ForecastSettings, own: Mapping[str, ModelSettings], known: Mapping[str, Definition]
+) -> list[str]:
+    """Return the models that runs keep up to date, the headline first."""
+    names = shared.models or [*_DEFAULT_MODELS, *own]
+    for name in names:
+        if name not in known:
+            raise ValueError(f"forecast.models: unknown model {name!r}; valid: {', '.join(known)}")
+    names = with_members(names, known)
+    headline = shared.headline or ("ensemble" if "ensemble" in names else names[0])
+    if headline not in names:
+        raise ValueError(
+            f"forecast.headline: {headline!r} is not among the models that run; "
+            f"valid: {', '.join(names)}"
+        )
+    return [headline, *(name for name in names if name != headline)]

@@ -1,0 +1,88 @@
+"""Settings for backtesting, running, scheduling, alerting and the health check."""
+
+import re
+from datetime import datetime
+from typing import Literal, get_args
+from zoneinfo import ZoneInfo
+
+from pydantic import Field, StrictFloat, StrictInt, field_validator
+
+from ._section import Section
+
+AlertKind = Literal["breach", "zone", "stale_data", "failed_run"]
+
+
+class BacktestSettings(Section):
+    """The rolling window, in forecasts, and the model that others are compared with."""
+
+    rolling_window: StrictInt = Field(250, ge=20, le=10_000)
+    benchmark: str | None = None
+
+
+class ExecutionSettings(Section):
+    """Where the computing happens. `workers = 0` uses every core."""
+
+    workers: StrictInt = Field(0, ge=0)
+    dask_address: str | None = Field(None, min_length=1)
+    lock_wait_seconds: StrictFloat = Field(60.0, ge=0)
+
+
+class ScheduleSettings(Section):
+    """When `tailwatch serve` starts the nightly flow."""
+
+    cron: str = "30 22 * * 1-5"
+    timezone: str = "UTC"
+    port: StrictInt = Field(4200, ge=0, le=65_535)
+
+    @field_validator("cron")
+    @classmethod
+    def _five_fields(cls, cron: str) -> str:
+        from cronsim import CronSim, CronSimError
+
+        try:
+            CronSim(cron if len(cron.split()) == 5 else "", datetime(2000, 1, 1))
+        except CronSimError:
+            raise ValueError(
+                'write minute, hour, day, month and weekday, as in "30 22 * * 1-5"'
+            ) from None
+        return cron
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_timezone(cls, timezone: str) -> str:
+        try:
+            ZoneInfo(timezone)
+        except (KeyError, ValueError, OSError):
+            raise ValueError("use a time zone such as Europe/London or UTC") from None
+        return timezone
+
+
+class HealthSettings(Section):
+    """When a symbol's prices count as stale. `retired` symbols never do."""
+
+    stale_after_weekdays: StrictInt = Field(3, ge=1)
+    retired: list[str] = Field(default_factory=list)
+
+
+class AlertSettings(Section):
+    """Which alerts are raised, and where they go. `level` defaults to the highest."""
+
+    kinds: list[AlertKind] = Field(default_factory=lambda: list(get_args(AlertKind)))
+    level: StrictFloat | None = None
+    webhook: str | None = Field(None, repr=False)
+    block: str | None = None
+    timeout_seconds: StrictFloat = Field(10.0, gt=0)
+
+    @field_validator("webhook")
+    @classmethod
+    def _address(cls, webhook: str | None) -> str | None:
+        if webhook is not None and not webhook.startswith(("http://", "https://", "${")):
+            raise ValueError("give an http(s) address, or ${NAME} to take it from the environment")
+        return webhook
+
+    @field_validator("block")
+    @classmethod
+    def _slug(cls, block: str | None) -> str | None:
+        if block is not None and not re.fullmatch(r"[a-z0-9-]+/[a-z0-9-]+", block):
+            raise ValueError('name the block as TYPE/NAME, such as "slack-webhook/risk"')
+        return block

@@ -1,0 +1,87 @@
+"""All settings of a workspace, checked against each other."""
+
+from functools import cached_property
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from evtcore import Model
+from evtcore.models._definitions import Definition
+
+from ._models import ForecastSettings, ModelSettings, active_names, define_models
+from ._operations import (
+    AlertSettings,
+    BacktestSettings,
+    ExecutionSettings,
+    HealthSettings,
+    ScheduleSettings,
+)
+from ._prices import PriceSettings
+
+
+class Settings(PriceSettings):
+    """The contents of tailwatch.toml, with defaults for what it leaves out."""
+
+    forecast: ForecastSettings = ForecastSettings()
+    models: dict[Annotated[str, Field(min_length=1)], ModelSettings] = Field(default_factory=dict)
+    backtest: BacktestSettings = BacktestSettings()
+    execution: ExecutionSettings = ExecutionSettings()
+    schedule: ScheduleSettings = ScheduleSettings()
+    health: HealthSettings = HealthSettings()
+    alerts: AlertSettings = AlertSettings()
+
+    @cached_property
+    def known_models(self) -> dict[str, Definition]:
+        """Every model that can be named: the built-in ones and those under [models]."""
+        return define_models(self.forecast, self.models)
+
+    @cached_property
+    def active_models(self) -> dict[str, Definition]:
+        """The models that runs keep up to date, members included, the headline first."""
+        names = active_names(self.forecast, self.models, self.known_models)
+        return {name: self.known_models[name] for name in names}
+
+    @property
+    def headline(self) -> str:
+        """The model that summaries, reports and alerts lead with."""
+        return next(iter(self.active_models))
+
+    @property
+    def benchmark(self) -> str:
+        """The model that the others are compared with."""
+        default = "garch_evt" if "garch_evt" in self.active_models else self.headline
+        return self.backtest.benchmark or default
+
+    @property
+    def alert_level(self) -> float:
+        """The level at which breaches and zones raise alerts."""
+        return self.alerts.level or self.forecast.levels[-1]
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.benchmark not in self.active_models:
+            raise ValueError(
+                f"backtest.benchmark: {self.benchmark!r} is not among the models that run; "
+                f"valid: {', '.join(self.active_models)}"
+            )
+        if self.alerts.level is not None and self.alerts.level not in self.forecast.levels:
+            raise ValueError(f"alerts.level: must be one of forecast.levels {self.forecast.levels}")
+        for model in self.active_models.values():
+            if isinstance(model, Model):
+                _check_tail_reaches(model, self.forecast.levels[0])
+        return self
+
+
+def _check_tail_reaches(model: Model, level: float) -> None:
+    """Refuse a fixed threshold that every window would reject."""
+    if model.threshold is None or model.threshold.name not in ("fixed_k", "quantile"):
+        return
+    options, length = model.threshold.options, model.window.length
+    share = options["k"] / length if "k" in options else 1.0 - options["quantile"]
+    if share >= 1.0:
+        raise ValueError(f"models.{model.name}.threshold: k must be below the window, {length}")
+    if share < 1.0 - level - 1e-9:
+        raise ValueError(
+            f"models.{model.name}.threshold: it keeps the largest {share:.1%} of the window, but "
+            f"level {level:g} needs {1.0 - level:.1%}; lower the threshold or raise forecast.levels"
+        )

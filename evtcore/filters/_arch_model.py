@@ -1,0 +1,199 @@
+"""A filter as `arch` defines it: its fit, and its volatility path for given parameters."""
+
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._compile import Floats, kernel, vector_kernel
+from . import _newton
+from ._spec import ALPHA, BETA, DELTA, GAMMA, MU, NU, OMEGA, PARAMETERS, PHI, SKEW, Filter
+
+_MEAN_SLOTS = {"zero": [], "constant": [MU], "ar1": [MU, PHI]}
+_DISTRIBUTION_SLOTS = {"normal": [], "t": [NU], "skewt": [NU, SKEW]}
+_VOLATILITY_SLOTS = {
+    "garch": [OMEGA, ALPHA, BETA],
+    "gjr": [OMEGA, ALPHA, GAMMA, BETA],
+    "tarch": [OMEGA, ALPHA, GAMMA, BETA],
+    "egarch": [OMEGA, ALPHA, GAMMA, BETA],
+    "aparch": [OMEGA, ALPHA, GAMMA, BETA, DELTA],
+    "ewma": [],
+    "none": [],
+}
+
+
+class Estimate(NamedTuple):
+    """Parameters for standardised returns, in the layout of PARAMETERS.
+
+    `solver` is "" when there was nothing to estimate. `problem` says why the fit is unusable.
+    """
+
+    parameters: Floats
+    solver: str = ""
+    log_likelihood: float = np.nan
+    problem: str = ""
+
+
+@vector_kernel
+def _least_squares(returns: Floats, mean_terms: int) -> tuple[float, float]:
+    """Return arch's starting mean: the constant and the AR(1) coefficient by least squares."""
+    n, total, products = len(returns), 0.0, 0.0
+    if mean_terms == 0:
+        return 0.0, 0.0
+    for t in range(n):
+        total += returns[t]
+    if mean_terms == 1:
+        return total / n, 0.0
+    mean_y, mean_x, squares = (total - returns[0]) / (n - 1), (total - returns[-1]) / (n - 1), 0.0
+    for t in range(1, n):
+        products += (returns[t] - mean_y) * (returns[t - 1] - mean_x)
+        squares += (returns[t - 1] - mean_x) ** 2
+    phi = products / squares if squares > 0.0 else 0.0
+    return mean_y - phi * mean_x, phi
+
+
+@kernel
+def _shocks(returns: Floats, mean_terms: int, mu: float, phi: float) -> Floats:
+    """Return the shocks and a final zero, so that a variance path gains tomorrow's value."""
+    skipped = 1 if mean_terms == 2 else 0
+    shocks = np.zeros(len(returns) - skipped + 1)
+    current = returns[skipped:]
+    for t in range(len(current)):
+        shocks[t] = current[t] - mu - phi * returns[t]
+    return shocks
+
+
+@kernel
+def _start(returns: Floats, mean_terms: int, squared: bool) -> tuple[float, float, float]:
+    """Return the least-squares mean and arch's GARCH backcast, which depends on it."""
+    mu, phi = _least_squares(returns, mean_terms)
+    shocks = _shocks(returns[:76], mean_terms, mu, phi)
+    total, weights, weight = 0.0, 0.0, 1.0
+    for t in range(min(75, len(shocks) - 1)):
+        total += weight * (shocks[t] ** 2 if squared else abs(shocks[t]))
+        weights += weight
+        weight *= 0.94
+    return mu, phi, total / weights
+
+
+class ArchModel:
+    """One filter, applied to windows of returns that have been divided by their deviation."""
+
+    def __init__(self, spec: Filter) -> None:
+        self.spec = spec
+        self._mean_terms = len(_MEAN_SLOTS[spec.mean])
+        self._volatility_slots = np.array(_VOLATILITY_SLOTS[spec.volatility], dtype=np.int64)
+        self._slots = [
+            *_MEAN_SLOTS[spec.mean],
+            *_VOLATILITY_SLOTS[spec.volatility],
+            *_DISTRIBUTION_SLOTS[spec.distribution],
+        ]
+        self._absent = np.array([0.0 if i in self._slots else np.nan for i in range(9)])
+        self._free = np.array([float(i in self._slots) for i in (*range(BETA + 1), NU)])
+        self._squared = spec.volatility != "tarch"
+        self._process = None if spec.volatility == "none" else self._new_process()
+        self._open_bounds = np.empty((0, 2))
+        self.has_compiled_solver = (
+            spec.volatility in ("garch", "gjr", "tarch") and spec.distribution != "skewt"
+        )
+
+    def _new_process(self) -> Any:
+        from arch.univariate import APARCH, EGARCH, GARCH, EWMAVariance
+
+        return {
+            "garch": lambda: GARCH(1, 0, 1),
+            "gjr": lambda: GARCH(1, 1, 1),
+            "tarch": lambda: GARCH(1, 1, 1, power=1.0),
+            "egarch": lambda: EGARCH(1, 1, 1),
+            "aparch": lambda: APARCH(1, 1, 1),
+            "ewma": lambda: EWMAVariance(self.spec.decay),
+        }[self.spec.volatility]()
+
+    def build(self, returns: Floats) -> Any:
+        """Return the `arch` model of these returns."""
+        from arch.univariate import ARX, ConstantMean, Normal, SkewStudent, StudentsT, ZeroMean
+
+        distribution = {"normal": Normal, "t": StudentsT, "skewt": SkewStudent}
+        parts: dict[str, Any] = {
+            "volatility": self._new_process(),
+            "distribution": distribution[self.spec.distribution](),
+            "rescale": False,
+        }
+        if self.spec.mean == "ar1":
+            return ARX(returns, lags=1, **parts)
+        return (ConstantMean if self.spec.mean == "constant" else ZeroMean)(returns, **parts)
+
+    def in_arch_order(self, parameters: Floats) -> Floats:
+        """Return the parameters as `arch`'s `fix` takes them."""
+        return parameters[self._slots]
+
+    def fit_compiled(self, returns: Floats) -> Estimate:
+        """Maximise the likelihood with the Newton solver."""
+        start = np.zeros(7)
+        start[MU], start[PHI], backcast = _start(returns, self._mean_terms, self._squared)
+        y, x = (returns[1:], returns[:-1]) if self._mean_terms == 2 else (returns, returns)
+        point, value, converged = _newton.solve(y, x, start, self._free, self._squared, backcast)
+        parameters = self._absent.copy()
+        parameters[: BETA + 1] += point[: BETA + 1]
+        if self._free[-1]:
+            parameters[NU] = min(max(1.0 / point[-1], 2.05), 500.0)
+        problem = "" if converged else "the compiled solver did not converge"
+        return Estimate(parameters, "compiled", value, problem)
+
+    def fit_with_arch(self, returns: Floats) -> Estimate:
+        """Maximise the likelihood with `arch`'s own optimiser."""
+        parameters = np.full(len(PARAMETERS), np.nan)
+        if not self._slots:
+            return Estimate(parameters)
+        try:
+            with warnings.catch_warnings(), np.errstate(all="ignore"):
+                warnings.simplefilter("ignore")
+                result = self.build(returns).fit(disp="off", show_warning=False)
+        except (ValueError, ArithmeticError) as error:
+            return Estimate(parameters, "arch", problem=f"arch could not fit the filter: {error}")
+        parameters[self._slots] = result.params
+        problem = ""
+        if result.convergence_flag != 0:
+            problem = f"arch did not converge ({result.optimization_result.message})"
+        elif not np.isfinite(result.loglikelihood):
+            problem = "arch's likelihood is not finite"
+        return Estimate(parameters, "arch", float(result.loglikelihood), problem)
+
+    def path(self, returns: Floats, estimate: Estimate) -> tuple[Floats, Floats, float]:
+        """Return the shocks, their variances, and tomorrow's mean return.
+
+        Both arrays run one day past the window, so the last variance is tomorrow's.
+        """
+        parameters, terms = estimate.parameters, self._mean_terms
+        mu, phi = parameters[MU] if terms else 0.0, parameters[PHI] if terms == 2 else 0.0
+        shocks = _shocks(returns, terms, mu, phi)
+        variances = np.ones(len(shocks))
+        if self._process is None:
+            return shocks, variances, 0.0
+        start_mu, start_phi, backcast = _start(returns, terms, self._squared)
+        if estimate.solver == "compiled" or self.spec.volatility == "ewma":
+            # The solver has checked that arch's variance bounds do not bind, EWMA has none, and
+            # computing them would cost more than the fit.
+            if len(self._open_bounds) != len(shocks):
+                self._open_bounds = np.tile([0.0, np.inf], (len(shocks), 1))
+            bounds = self._open_bounds
+        else:
+            first_shocks = _shocks(returns, terms, start_mu, start_phi)
+            backcast = self._process.backcast(first_shocks[:-1])
+            bounds = self._process.variance_bounds(first_shocks)
+        self._process.compute_variance(
+            parameters[self._volatility_slots], shocks, variances, backcast, bounds
+        )
+        return shocks, variances, mu + phi * returns[-1]
+
+    def in_decimal_units(self, parameters: Floats, scales: Floats) -> Floats:
+        """Restate rows of parameters for returns that were not divided by `scales`."""
+        restated = parameters.copy()
+        restated[:, MU] *= scales
+        if self.spec.volatility == "egarch":
+            restated[:, OMEGA] += 2.0 * (1.0 - parameters[:, BETA]) * np.log(scales)
+        elif self.spec.volatility == "aparch":
+            restated[:, OMEGA] *= scales ** parameters[:, DELTA]
+        else:
+            restated[:, OMEGA] *= scales * scales if self._squared else scales
+        return restated

@@ -1,0 +1,277 @@
+"""arch's negative log-likelihood for GARCH, GJR and TARCH (1, 1), with analytic derivatives.
+
+With shocks e_t = y_t - mu - phi * x_t, the state s_t is the variance (power 2) or the standard
+deviation (power 1):
+
+    s_t = omega + (alpha + gamma * [e_(t-1) < 0]) * |e_(t-1)| ** power + beta * s_(t-1)
+
+The seventh parameter is 1 / nu, in which Student's t likelihood is nearly quadratic; 0 stands for
+the normal distribution. Second derivatives of the state enter only through one weighted sum, so a
+backward recursion of the weights replaces a forward recursion for each pair of parameters.
+"""
+
+import math
+
+import numpy as np
+
+from .._compile import Floats, kernel, vector_kernel
+
+MU, PHI, OMEGA, ALPHA, GAMMA, BETA, INVERSE_NU = range(7)
+
+# Rows of the work array. Rows 0 to 5 hold the state's derivative by each parameter.
+SHOCK, STATE, RATIO, BY_S, BY_SS, BY_E, BY_EE, BY_ES, BY_SN, BY_EN, ADJOINT, SCRATCH = range(6, 18)
+WORK_ROWS = 18
+
+
+@vector_kernel
+def _dot(first: Floats, second: Floats) -> float:
+    total = 0.0
+    for t in range(len(first)):
+        total += first[t] * second[t]
+    return total
+
+
+@vector_kernel
+def _dot3(first: Floats, second: Floats, third: Floats) -> float:
+    total = 0.0
+    for t in range(len(first)):
+        total += first[t] * second[t] * third[t]
+    return total
+
+
+@vector_kernel
+def _sum(values: Floats) -> float:
+    total = 0.0
+    for t in range(len(values)):
+        total += values[t]
+    return total
+
+
+@vector_kernel
+def _sum_of_logs(values: Floats) -> float:
+    """Take one logarithm per 24 values, which lie in [1e-10, 1e12] and so cannot overflow."""
+    total = 0.0
+    whole = len(values) // 24
+    for group in range(whole):
+        product = 1.0
+        for t in range(24):
+            product *= values[np.uint64(24 * group + t)]
+        total += math.log(product)
+    product = 1.0
+    for t in range(24 * whole, len(values)):
+        product *= values[t]
+    return total + math.log(product)
+
+
+@kernel
+def _digamma_trigamma(x: float) -> tuple[float, float]:
+    """Shift the argument above 10, then use the asymptotic series."""
+    digamma, trigamma = 0.0, 0.0
+    while x < 10.0:
+        digamma -= 1.0 / x
+        trigamma += 1.0 / (x * x)
+        x += 1.0
+    r = 1.0 / (x * x)
+    digamma += math.log(x) - 0.5 / x - r * (1 / 12 - r * (1 / 120 - r * (1 / 252 - r / 240)))
+    trigamma += 0.5 * r + (1.0 + r * (1 / 6 - r * (1 / 30 - r * (1 / 42 - r / 30)))) / x
+    return digamma, trigamma
+
+
+@vector_kernel
+def objective(
+    point: Floats, y: Floats, x: Floats, squared: bool, backcast: float, work: Floats
+) -> float:
+    """Return minus the log-likelihood, leaving the shocks and states in `work`."""
+    n = len(y)
+    shock, state, ratio, scratch = work[SHOCK], work[STATE], work[RATIO], work[SCRATCH]
+    mu, phi, omega, alpha = point[MU], point[PHI], point[OMEGA], point[ALPHA]
+    gamma, beta = point[GAMMA], point[BETA]
+    for t in range(n):
+        e = y[t] - mu - phi * x[t]
+        shock[t] = e
+        weight = alpha + gamma if e < 0.0 else alpha
+        scratch[t] = omega + weight * (e * e if squared else abs(e))
+    s = omega + (alpha + 0.5 * gamma + beta) * backcast
+    for t in range(n):
+        state[t] = s
+        s = scratch[t] + beta * s
+    for t in range(n):
+        ratio[t] = shock[t] * shock[t] / (state[t] * state[t] if not squared else state[t])
+    value = _sum_of_logs(state) * (0.5 if squared else 1.0)
+    if point[INVERSE_NU] == 0.0:
+        return value + 0.5 * (_sum(ratio) + n * math.log(2.0 * math.pi))
+    nu = 1.0 / point[INVERSE_NU]
+    inverse = 1.0 / (nu - 2.0)
+    for t in range(n):
+        scratch[t] = 1.0 + ratio[t] * inverse
+    constant = math.lgamma(0.5 * nu + 0.5) - math.lgamma(0.5 * nu)
+    constant -= 0.5 * math.log(math.pi * (nu - 2.0))
+    return value + 0.5 * (nu + 1.0) * _sum_of_logs(scratch) - n * constant
+
+
+@vector_kernel
+def _normal_terms(squared: bool, work: Floats) -> None:
+    """Differentiate each day's term by its state s and its shock e."""
+    shock, state, ratio = work[SHOCK], work[STATE], work[RATIO]
+    by_s, by_ss, by_e, by_ee, by_es = work[BY_S], work[BY_SS], work[BY_E], work[BY_EE], work[BY_ES]
+    m = 1.0 if squared else 2.0
+    for t in range(len(shock)):
+        inverse = 1.0 / state[t]
+        by_ee[t] = inverse if squared else inverse * inverse
+        by_s[t] = 0.5 * m * (1.0 - ratio[t]) * inverse
+        by_ss[t] = 0.5 * m * (m * ratio[t] - 1.0 + ratio[t]) * inverse * inverse
+        by_e[t] = shock[t] * by_ee[t]
+        by_es[t] = -m * by_e[t] * inverse
+
+
+@vector_kernel
+def _student_terms(nu: float, squared: bool, work: Floats) -> tuple[float, float]:
+    """Do the same for Student's t, and return the first two derivatives of the sum by nu."""
+    shock, state, ratio = work[SHOCK], work[STATE], work[RATIO]
+    by_s, by_ss, by_e, by_ee, by_es = work[BY_S], work[BY_SS], work[BY_E], work[BY_EE], work[BY_ES]
+    by_sn, by_en, scratch = work[BY_SN], work[BY_EN], work[SCRATCH]
+    n, k, m = len(shock), nu - 2.0, 1.0 if squared else 2.0
+    first = 0.5 * _sum_of_logs(scratch)
+    for t in range(n):
+        scratch[t] = 1.0 / (k + ratio[t])
+    for t in range(n):
+        inverse, u, r = 1.0 / state[t], ratio[t], scratch[t]
+        w = (nu + 1.0) * r
+        by_s[t] = 0.5 * m * (1.0 - w * u) * inverse
+        by_ss[t] = 0.5 * m * (m * w * u * (1.0 - r * u) - 1.0 + w * u) * inverse * inverse
+        by_sn[t] = -0.5 * m * u * r * (1.0 - w) * inverse
+    for t in range(n):
+        inverse, u, r = 1.0 / state[t], ratio[t], scratch[t]
+        w, precision = (nu + 1.0) * r, inverse if squared else inverse * inverse
+        by_e[t] = w * shock[t] * precision
+        by_ee[t] = w * precision * (1.0 - 2.0 * r * u)
+        by_es[t] = -m * w * shock[t] * precision * (1.0 - r * u) * inverse
+        by_en[t] = shock[t] * precision * r * (1.0 - w)
+    once, twice = _dot(ratio, scratch), _dot3(ratio, scratch, scratch)
+    digamma_up, trigamma_up = _digamma_trigamma(0.5 * nu + 0.5)
+    digamma, trigamma = _digamma_trigamma(0.5 * nu)
+    first -= 0.5 * (nu + 1.0) * once / k + 0.5 * n * (digamma_up - digamma - 1.0 / k)
+    second = -once / k + 0.5 * (nu + 1.0) * (twice / k + once / (k * k))
+    second -= n * (0.25 * (trigamma_up - trigamma) + 0.5 / (k * k))
+    return first, second
+
+
+@vector_kernel
+def _state_derivatives(
+    point: Floats, x: Floats, squared: bool, backcast: float, work: Floats
+) -> None:
+    shock, state, by_s, adjoint = work[SHOCK], work[STATE], work[BY_S], work[ADJOINT]
+    rows = work[MU], work[PHI], work[OMEGA], work[ALPHA], work[GAMMA], work[BETA]
+    alpha, gamma, beta = point[ALPHA], point[GAMMA], point[BETA]
+    mu_, phi_, omega_, alpha_, gamma_, beta_ = 0.0, 0.0, 1.0, backcast, 0.5 * backcast, backcast
+    n, later = len(shock), 0.0
+    for t in range(n):
+        rows[0][t], rows[1][t], rows[2][t] = mu_, phi_, omega_
+        rows[3][t], rows[4][t], rows[5][t] = alpha_, gamma_, beta_
+        e = shock[t]
+        sign = math.copysign(1.0, e)
+        negative = 0.5 - 0.5 * sign
+        size = e * e if squared else abs(e)
+        slope = (alpha + gamma * negative) * (2.0 * e if squared else sign)
+        mu_, phi_, omega_ = beta * mu_ - slope, beta * phi_ - slope * x[t], beta * omega_ + 1.0
+        alpha_, gamma_ = beta * alpha_ + size, beta * gamma_ + size * negative
+        beta_ = beta * beta_ + state[t]
+        # adjoint[t] is the total effect of the state of day t + 1 on the objective.
+        back = np.uint64(n - 1 - t)
+        adjoint[back] = later
+        later = by_s[back] + beta * later
+
+
+@vector_kernel
+def _mean_terms(
+    point: Floats, x: Floats, lagged: bool, squared: bool, work: Floats, hessian: Floats
+) -> None:
+    """Add the curvature that reaches the state through the shocks' dependence on the mean."""
+    shock, adjoint = work[SHOCK], work[ADJOINT]
+    alpha, gamma = point[ALPHA], point[GAMMA]
+    for i in range(2 if lagged else 1):
+        with_alpha, with_gamma, with_mu, with_phi = 0.0, 0.0, 0.0, 0.0
+        for t in range(len(shock)):
+            weight = adjoint[t] * (x[t] if i == PHI else 1.0)
+            sign = math.copysign(1.0, shock[t])
+            negative = 0.5 - 0.5 * sign
+            slope = weight * (2.0 * shock[t] if squared else sign)
+            curvature = 2.0 * weight * (alpha + gamma * negative)
+            with_alpha -= slope
+            with_gamma -= slope * negative
+            with_mu += curvature
+            with_phi += curvature * x[t]
+        hessian[i, ALPHA] += with_alpha
+        hessian[i, GAMMA] += with_gamma
+        if squared:
+            hessian[i, PHI] += with_phi
+            if i == MU:
+                hessian[MU, MU] += with_mu
+
+
+@kernel
+def derivatives(
+    point: Floats,
+    free: Floats,
+    y: Floats,
+    x: Floats,
+    squared: bool,
+    backcast: float,
+    work: Floats,
+    gradient: Floats,
+    hessian: Floats,
+) -> None:
+    """Fill the gradient and Hessian, just after `objective` at the same point.
+
+    `free` is 1 for a parameter that is estimated and 0 for one that is held. A held parameter
+    gets a zero gradient and a row of the identity matrix.
+    """
+    student = point[INVERSE_NU] > 0.0
+    nu = 1.0 / point[INVERSE_NU]
+    by_nu, by_nu_twice = 0.0, 0.0
+    if student:
+        by_nu, by_nu_twice = _student_terms(nu, squared, work)
+    else:
+        _normal_terms(squared, work)
+    _state_derivatives(point, x, squared, backcast, work)
+    for i in range(7):
+        gradient[i] = 0.0
+        for j in range(7):
+            hessian[i, j] = 0.0
+    for i in range(6):
+        if not free[i]:
+            continue
+        gradient[i] = _dot(work[BY_S], work[i])
+        for j in range(i, 6):
+            if free[j]:
+                hessian[i, j] = _dot3(work[BY_SS], work[i], work[j])
+        hessian[i, BETA] += _dot(work[ADJOINT], work[i]) * (2.0 if i == BETA else 1.0)
+        if free[MU]:
+            hessian[MU, i] -= _dot(work[BY_ES], work[i]) * (2.0 if i == MU else 1.0)
+        if free[PHI]:
+            cross = _dot3(work[BY_ES], work[i], x) * (2.0 if i == PHI else 1.0)
+            hessian[min(i, PHI), max(i, PHI)] -= cross
+        if student:
+            hessian[i, INVERSE_NU] = _dot(work[BY_SN], work[i])
+    if free[MU]:
+        _mean_terms(point, x, free[PHI] > 0.0, squared, work, hessian)
+        gradient[MU] -= _sum(work[BY_E])
+        hessian[MU, MU] += _sum(work[BY_EE])
+        if student:
+            hessian[MU, INVERSE_NU] -= _sum(work[BY_EN])
+    if free[PHI]:
+        gradient[PHI] -= _dot(work[BY_E], x)
+        hessian[MU, PHI] += _dot(work[BY_EE], x)
+        hessian[PHI, PHI] += _dot3(work[BY_EE], x, x)
+        if student:
+            hessian[PHI, INVERSE_NU] -= _dot(work[BY_EN], x)
+    if student:
+        gradient[INVERSE_NU] = -nu * nu * by_nu
+        for i in range(6):
+            hessian[i, INVERSE_NU] *= -nu * nu
+        hessian[INVERSE_NU, INVERSE_NU] = nu * nu * nu * (nu * by_nu_twice + 2.0 * by_nu)
+    for i in range(7):
+        for j in range(i, 7):
+            if not (free[i] and free[j]):
+                hessian[i, j] = 1.0 if i == j else 0.0
+            hessian[j, i] = hessian[i, j]

@@ -1,0 +1,164 @@
+"""The compiled solver: Newton's method on arch's likelihood, within arch's constraints.
+
+Every fit starts cold, from points that depend on its window alone.
+"""
+
+import math
+
+import numpy as np
+
+from .._compile import Floats, kernel
+from ._likelihood import (
+    ALPHA,
+    BETA,
+    GAMMA,
+    INVERSE_NU,
+    MU,
+    OMEGA,
+    PHI,
+    SHOCK,
+    STATE,
+    WORK_ROWS,
+    derivatives,
+    objective,
+)
+from ._quadratic import constrained_step, inner
+
+# (weight of shocks, persistence). The first is typical of daily returns. The others seek the
+# rival optima of a window with little clustering or one dominant day.
+_STARTS = np.array(
+    [[0.08, 0.98], [0.15, 0.6], [0.01, 0.997], [0.03, 0.9], [0.3, 0.95], [0.02, 0.1], [0.0, 0.9995]]
+)
+# A fit needs those further starts when it gains less log-likelihood than this over constant
+# volatility, or when a single squared residual exceeds this.
+_CLEAR_GAIN = 30.0
+_DOMINANT_DAY = 36.0
+
+
+@kernel
+def _constraints(free: Floats, level: float) -> tuple[Floats, Floats]:
+    """Return arch's bounds and constraints as rows @ point >= limits."""
+    rows, limits = np.zeros((9, 7)), np.zeros(9)
+    rows[0, OMEGA], limits[0] = 1.0, 1e-8 * level
+    rows[1, OMEGA], limits[1] = -1.0, -10.0 * level
+    rows[2, ALPHA], rows[3, BETA] = 1.0, 1.0
+    rows[4, ALPHA], rows[4, GAMMA], rows[4, BETA], limits[4] = -1.0, -0.5 * free[GAMMA], -1.0, -1.0
+    for row in range(5, 9):
+        limits[row] = -1.0
+    if free[GAMMA]:
+        rows[5, ALPHA], rows[5, GAMMA], limits[5] = 1.0, 1.0, 0.0
+        rows[6, ALPHA] = -1.0
+    if free[INVERSE_NU]:
+        rows[7, INVERSE_NU], limits[7] = 1.0, 1.0 / 500.0
+        rows[8, INVERSE_NU], limits[8] = -1.0, -1.0 / 2.05
+    return rows, limits
+
+
+@kernel
+def _descend(
+    point: Floats,
+    estimated: Floats,
+    y: Floats,
+    x: Floats,
+    squared: bool,
+    backcast: float,
+    level: float,
+    work: Floats,
+) -> tuple[float, bool, bool]:
+    """Move `point` to a local optimum. Return its objective, convergence, and a smooth ride."""
+    rows, limits = _constraints(estimated, level)
+    free, slack = estimated.copy(), np.empty(9)
+    gradient, hessian, step, trial = np.empty(7), np.empty((7, 7)), np.empty(7), np.empty(7)
+    value = objective(point, y, x, squared, backcast, work)
+    smooth = True
+    for iteration in range(100):
+        derivatives(point, free, y, x, squared, backcast, work, gradient, hessian)
+        for row in range(9):
+            slack[row] = max(inner(rows[row], point) - limits[row], 0.0)
+        damping = constrained_step(gradient, hessian, rows, slack, step)
+        gain = -inner(gradient, step)
+        if math.isnan(damping) or math.isnan(gain):
+            return value, False, False
+        if gain < 1e-9:
+            return value, True, smooth
+        length, trial_value = 1.0, math.inf
+        for _ in range(25):
+            for i in range(7):
+                trial[i] = point[i] + length * step[i]
+            # Rounding may leave a bound by a few units in the last place.
+            trial[OMEGA] = max(trial[OMEGA], limits[0])
+            trial[ALPHA], trial[BETA] = max(trial[ALPHA], 0.0), max(trial[BETA], 0.0)
+            trial[GAMMA] = max(trial[GAMMA], -trial[ALPHA])
+            trial_value = objective(trial, y, x, squared, backcast, work)
+            if trial_value <= value - 0.1 * length * gain:
+                break
+            length *= 0.5
+        if trial_value < value:
+            for i in range(7):
+                point[i] = trial[i]
+            progress, value = value - trial_value, trial_value
+        else:
+            progress, value = 0.0, objective(point, y, x, squared, backcast, work)
+        if damping > 0.0 and iteration > 1:
+            smooth = False
+        if length == 1.0 and damping == 0.0 and gain < 1e-4:
+            return value, True, smooth
+        if length < 1.0 and progress < 1e-4 and not squared and free[MU]:
+            # |e| has a kink wherever the mean equals a return, and the optimum can lie on one.
+            free[MU], free[PHI] = 0.0, 0.0
+        elif progress < 1e-7:
+            return value, gain < 1e-3, False
+    return value, False, False
+
+
+@kernel
+def solve(
+    y: Floats, x: Floats, start: Floats, free: Floats, squared: bool, backcast: float
+) -> tuple[Floats, float, bool]:
+    """Return the best point found, its log-likelihood, and whether it can be relied on.
+
+    `y` has unit variance, `x` is its lag, and `start` holds least-squares values of the mean's
+    parameters. `free` is 1 for each parameter to estimate.
+    """
+    n = len(y)
+    work = np.empty((WORK_ROWS, n))
+    level, variance, largest = 0.0, 0.0, 0.0
+    for t in range(n):
+        e = y[t] - start[MU] - start[PHI] * x[t]
+        level += (e * e if squared else abs(e)) / n
+        variance += e * e / n
+        largest = max(largest, e * e)
+    target = variance if squared else math.sqrt(variance)
+    best, best_value, converged = start.copy(), math.inf, False
+    for attempt in range(len(_STARTS)):
+        shocks, persistence = _STARTS[attempt, 0], _STARTS[attempt, 1]
+        point = start.copy()
+        point[ALPHA] = shocks * (1.0 - 0.5 * free[GAMMA])
+        point[GAMMA] = shocks * free[GAMMA]
+        point[BETA] = persistence - shocks * level / target
+        point[BETA] = min(point[BETA], 1.0 - shocks)
+        point[OMEGA] = target * (1.0 - point[BETA]) - shocks * level
+        point[INVERSE_NU] = 0.14 * free[INVERSE_NU]
+        value, reached, smooth = _descend(point, free, y, x, squared, backcast, level, work)
+        if value < best_value - 1e-6 or (reached and not converged and value < best_value + 1e-3):
+            best, best_value, converged = point, value, reached
+        if attempt == 0 and reached and smooth:
+            worst = 0.0
+            for t in range(n):
+                s = work[STATE, t]
+                worst = max(worst, work[SHOCK, t] ** 2 / (s if squared else s * s))
+            flat = point.copy()
+            flat[OMEGA], flat[ALPHA], flat[GAMMA], flat[BETA] = target, 0.0, 0.0, 0.0
+            if free[INVERSE_NU]:
+                flat[INVERSE_NU] = max(flat[INVERSE_NU], 0.25)
+            gain = objective(flat, y, x, squared, backcast, work) - value
+            if gain > _CLEAR_GAIN and worst < _DOMINANT_DAY:
+                break
+    # arch keeps the variance above a millionth of a moving average of squared shocks. Where that
+    # floor might bind, its likelihood is no longer the one that was maximised here.
+    objective(best, y, x, squared, backcast, work)
+    for t in range(n):
+        s = work[STATE, t]
+        if (s if squared else s * s) < 1e-6 * largest:
+            converged = False
+    return best, -best_value, converged

@@ -1,0 +1,75 @@
+"""What a volatility filter is, and how its windows are laid over a series."""
+
+from dataclasses import dataclass
+from typing import Any, Literal, get_args
+
+from ..errors import OptionError
+
+Volatility = Literal["garch", "gjr", "tarch", "egarch", "aparch", "ewma", "none"]
+Distribution = Literal["normal", "t", "skewt"]
+Mean = Literal["constant", "zero", "ar1"]
+Solver = Literal["compiled", "arch"]
+WindowType = Literal["moving", "expanding"]
+Refit = Literal["daily", "weekly", "monthly"]
+Weekends = Literal["trading", "omit", "distribute"]
+
+# Every filter's parameters are held in one vector of this layout, NaN where it has none.
+PARAMETERS = ("mu", "phi", "omega", "alpha", "gamma", "beta", "delta", "nu", "skew")
+MU, PHI, OMEGA, ALPHA, GAMMA, BETA, DELTA, NU, SKEW = range(len(PARAMETERS))
+SHORTEST_WINDOW = 100
+
+
+def _require(name: str, value: str, choices: Any) -> None:
+    if value not in get_args(choices):
+        raise OptionError(f"unknown {name} {value!r}; valid: {', '.join(get_args(choices))}")
+
+
+@dataclass(frozen=True)
+class Filter:
+    """An `arch` model of order (1, 1) for returns, which are minus the losses.
+
+    `decay` is EWMA's weight on the last variance. `solver="compiled"` uses the Newton solver
+    where it applies (garch, gjr, tarch; normal, t) and `arch`'s optimiser elsewhere.
+    """
+
+    volatility: Volatility = "garch"
+    distribution: Distribution = "normal"
+    mean: Mean = "constant"
+    solver: Solver = "compiled"
+    decay: float = 0.94
+
+    def __post_init__(self) -> None:
+        _require("volatility", self.volatility, Volatility)
+        _require("distribution", self.distribution, Distribution)
+        _require("mean", self.mean, Mean)
+        _require("solver", self.solver, Solver)
+        if not 0.0 < self.decay < 1.0:
+            raise OptionError(f"decay must lie between 0 and 1, not {self.decay}")
+        if self.volatility == "none" and (self.mean, self.distribution) != ("zero", "normal"):
+            raise OptionError(
+                'volatility "none" fits nothing, so it needs mean "zero" and distribution "normal"'
+            )
+
+
+@dataclass(frozen=True)
+class Window:
+    """Which losses each day's fit sees.
+
+    `length` counts losses; an expanding window starts at that length. With a weekly or monthly
+    `refit` the filter's parameters come from the first day of the calendar week or month, while
+    the volatility and the tail still follow each day. `weekends` is the treatment, after
+    Jocković (2012), of a loss that spans several calendar days: keep it (`trading`), `omit` it,
+    or `distribute` it evenly over those days, which makes VaR a figure per calendar day.
+    """
+
+    length: int = 1000
+    type: WindowType = "moving"
+    refit: Refit = "daily"
+    weekends: Weekends = "trading"
+
+    def __post_init__(self) -> None:
+        _require("window type", self.type, WindowType)
+        _require("refit", self.refit, Refit)
+        _require("weekend treatment", self.weekends, Weekends)
+        if self.length < SHORTEST_WINDOW:
+            raise OptionError(f"a window needs {SHORTEST_WINDOW} losses or more, not {self.length}")

@@ -1,0 +1,74 @@
+"""A series of losses, and the windows of it that each day's forecast may see."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._compile import Floats, Integers
+from ..errors import SampleError
+from ._spec import Window
+
+
+@dataclass(frozen=True)
+class LossSeries:
+    """Log-losses (positive when money is lost) with the days on which they begin and end."""
+
+    dates: NDArray[np.datetime64]
+    losses: Floats
+    previous_dates: NDArray[np.datetime64]
+
+    @classmethod
+    def from_closes(cls, dates: ArrayLike, closes: ArrayLike) -> "LossSeries":
+        """Build -ln(close / previous close) from positive closes on strictly rising dates."""
+        days = np.asarray(dates).astype("datetime64[D]")
+        prices = np.asarray(closes, dtype=np.float64)
+        if days.ndim != 1 or days.shape != prices.shape:
+            raise SampleError("dates and closes must be one-dimensional and equally long")
+        if not (np.isfinite(prices) & (prices > 0)).all():
+            raise SampleError("every close must be finite and positive")
+        if not (days[1:] > days[:-1]).all():
+            raise SampleError("dates must be strictly rising")
+        return cls(days[1:], -np.log(prices[1:] / prices[:-1]), days[:-1])
+
+    def __len__(self) -> int:
+        return len(self.losses)
+
+
+def refit_days(series: LossSeries, window: Window, days: Integers) -> Integers:
+    """Return, for each day, the position of the day whose window gives the filter's parameters."""
+    if window.refit == "daily":
+        return days
+    if window.refit == "weekly":
+        # Day 0 was a Thursday, so this makes weeks begin on Monday.
+        period = (series.dates.astype(np.int64) + 3) // 7
+    else:
+        period = series.dates.astype("datetime64[M]").astype(np.int64)
+    return np.maximum(np.searchsorted(period, period[days]), window.length - 1)
+
+
+def first_inputs(series: LossSeries, window: Window, days: Integers) -> Integers:
+    """Return the position of the earliest loss that each day's filter depends on."""
+    if window.type == "expanding":
+        return np.zeros_like(days)
+    return refit_days(series, window, days) - (window.length - 1)
+
+
+class Windows:
+    """Slices of a series after its weekend treatment: `windows[day]` ends at that position."""
+
+    def __init__(self, series: LossSeries, window: Window) -> None:
+        spans = (series.dates - series.previous_dates).astype(np.int64)
+        if window.weekends == "trading":
+            copies, values = np.ones_like(spans), series.losses
+        elif window.weekends == "omit":
+            copies, values = (spans == 1).astype(np.int64), series.losses
+        else:
+            copies, values = spans, series.losses / spans
+        self._values = np.repeat(values, copies)
+        self._offsets = [0, *np.cumsum(copies).tolist()]
+        self._length = None if window.type == "expanding" else window.length
+
+    def __getitem__(self, day: int) -> Floats:
+        first = 0 if self._length is None else day + 1 - self._length
+        return self._values[self._offsets[first] : self._offsets[day + 1]]

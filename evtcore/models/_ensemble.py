@@ -1,0 +1,77 @@
+"""An ensemble's forecasts from those of its members."""
+
+import json
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._blocks import Notes, Status
+from .._compile import Floats
+from .._tail_shape import matching_shape, tail_median
+from ._combiners import COMBINERS
+from ._definitions import Ensemble
+from ._forecasts import Forecasts, checked
+
+
+def _columns(member: Forecasts) -> Floats:
+    """Lay out all that is combined: VaR, ES, the median beyond VaR, volatility and mean."""
+    median = tail_median(member.var, member.es, np.nan_to_num(member.tail_shape))
+    beyond = np.hstack([member.es, median])
+    beyond[np.isnan(beyond)] = np.inf
+    values = np.column_stack(
+        [member.var, beyond, member.details["volatility"], member.details["mean_loss"]]
+    )
+    values[member.status == Status.FAILED] = np.nan
+    return values
+
+
+def _member_notes(ensemble: Ensemble, status: np.ndarray, members: Sequence[Forecasts]) -> Notes:
+    notes = Notes.clean(status.shape[1])
+    for row in np.flatnonzero(status.any(axis=0)).tolist():
+        if (status[:, row] == Status.FAILED).all():
+            notes.add(row, Status.FAILED, f"every member failed: {members[0].reasons[row]}")
+            continue
+        for model, member in zip(ensemble.members, members, strict=True):
+            reason = member.reasons[row]
+            if member.status[row] == Status.FAILED:
+                notes.add(row, Status.FALLBACK, f"{model.name} was left out: {reason}")
+            elif reason and reason not in notes.reasons.get(row, ""):
+                notes.add(row, Status.FLAGGED, f"{model.name}: {reason}")
+    return notes
+
+
+def combine(
+    ensemble: Ensemble, members: Sequence[Forecasts], learned: Floats | None = None
+) -> Forecasts:
+    """Combine members' forecasts for the same days, leaving out those that failed.
+
+    A member's missing ES counts as infinite, so a mean has no ES while a median may.
+    """
+    days, levels = members[0].days, members[0].var.shape[1]
+    status = np.array([member.status for member in members])
+    used = status != Status.FAILED
+    fixed = np.array(ensemble.weights or [1.0] * len(members))
+    weights = np.outer(fixed, np.ones(len(days))) if learned is None else learned
+    values = COMBINERS[ensemble.combine.name].function(
+        np.array([_columns(member) for member in members]), weights, **ensemble.combine.options
+    )
+    var, es, median = (values[:, part * levels : (part + 1) * levels] for part in range(3))
+    details = {
+        "volatility": values[:, -2],
+        "mean_loss": values[:, -1],
+        "members_used": used.sum(axis=0).astype(np.float64),
+        "members_failed": (~used).sum(axis=0).astype(np.float64),
+    }
+    if learned is not None:
+        names = [member.name for member in ensemble.members]
+        details["weights"] = np.array(
+            [
+                json.dumps({n: round(w / sum(day), 6) for n, w in zip(names, day, strict=True)})
+                if any(day)
+                else None
+                for day in (learned * used).T.tolist()
+            ],
+            dtype=object,
+        )
+    notes = _member_notes(ensemble, status, members)
+    return checked(days, var, es, matching_shape(var, es, median), notes, details)

@@ -1,0 +1,86 @@
+"""One model's forecasts for a set of days, and the last check that they are sane."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._blocks import Notes, Status
+from .._compile import Floats, Integers
+
+
+@dataclass(frozen=True)
+class Forecasts:
+    """Forecasts of the next loss, made at the close of each of `days` (positions in the series).
+
+    `var`, `es` and `tail_shape` are (days, levels), in loss units. A failed day is NaN throughout;
+    `es` alone is NaN when the tail has no mean. `status` is 0 (ok), 1 (flagged), 2 (fallback) or
+    3 (failed), and `reasons` says why. `details` maps columns of the `fits` table to (days,).
+    """
+
+    days: Integers
+    var: Floats
+    es: Floats
+    tail_shape: Floats
+    status: NDArray[np.int8]
+    reasons: NDArray[np.object_]
+    details: dict[str, np.ndarray]
+
+    def on(self, days: Integers) -> "Forecasts":
+        """Return the forecasts for some of the days."""
+        rows = np.searchsorted(self.days, days)
+        return Forecasts(
+            self.days[rows],
+            self.var[rows],
+            self.es[rows],
+            self.tail_shape[rows],
+            self.status[rows],
+            self.reasons[rows],
+            {name: column[rows] for name, column in self.details.items()},
+        )
+
+
+def joined(parts: Sequence[Forecasts]) -> Forecasts:
+    """Join consecutive runs of days."""
+    arrays = ("days", "var", "es", "tail_shape", "status", "reasons")
+    return Forecasts(
+        **{name: np.concatenate([getattr(part, name) for part in parts]) for name in arrays},
+        details={
+            name: np.concatenate([part.details[name] for part in parts])
+            for name in parts[0].details
+        },
+    )
+
+
+def checked(
+    days: Integers,
+    var: Floats,
+    es: Floats,
+    tail_shape: Floats,
+    notes: Notes,
+    details: dict[str, np.ndarray],
+) -> Forecasts:
+    """Withhold forecasts that make no sense and flag doubtful ones, each with its reason."""
+    es = np.where(np.isfinite(es), es, np.nan)
+    with np.errstate(invalid="ignore"):
+        rises = np.diff(var, axis=1)
+    for faulty, status, reason in (
+        (~np.isfinite(var), Status.FAILED, "VaR is not finite"),
+        (rises < 0.0, Status.FAILED, "VaR falls as the level rises"),
+        (es < var, Status.FAILED, "ES is below VaR"),
+        (rises == 0.0, Status.FLAGGED, "tied losses give two levels the same VaR"),
+        (var <= 0.0, Status.FLAGGED, "VaR is not a loss: it is zero or negative"),
+    ):
+        for row in np.flatnonzero(faulty.any(axis=1) & (notes.status != Status.FAILED)):
+            notes.add(int(row), status, reason)
+    failed = notes.status == Status.FAILED
+    for row in np.flatnonzero(np.isnan(es).any(axis=1) & ~failed):
+        if "ES" not in notes.reasons.get(int(row), ""):
+            notes.add(int(row), Status.FLAGGED, "the tail has no mean, so there is no ES")
+    var[failed], es[failed] = np.nan, np.nan
+    tail_shape = np.where(np.isnan(es), np.nan, tail_shape)
+    reasons = np.full(len(days), None, dtype=object)
+    for day, reason in notes.reasons.items():
+        reasons[day] = reason
+    return Forecasts(days, var, es, tail_shape, notes.status, reasons, details)
