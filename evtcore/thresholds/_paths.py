@@ -5,7 +5,7 @@ from .._compile import Floats
 from .._registry import Option
 from ._rules import THRESHOLD_RULES, TailCount
 
-_SOURCE = "Gomes et al. (2020)"
+_SOURCE = "Gomes et al. 2020"
 _OPTIONS = {"guarded": Option(True, "true or false")}
 _CORRECTED = Choice("ch_p", (("p", 0.0), ("correct_quantile", False)))
 

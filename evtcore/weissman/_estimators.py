@@ -32,12 +32,12 @@ class Recipe(NamedTuple):
 # An estimator is estimator(second-order estimates, **options).
 WEISSMAN_ESTIMATORS: Registry[Callable[..., Recipe]] = Registry("Weissman estimator")
 
-_GOMES = "Gomes et al. (2020)"
+_GOMES = "Gomes et al. 2020"
 _ORDER = {"p": Option(1.0, "between -20 and 20", lambda p: abs(p) <= 20.0)}
 _QUANTILE = {"correct_quantile": Option(False, "true or false")}
 
 
-@WEISSMAN_ESTIMATORS.register("hill", "Hill: the mean log-excess", source="Hill (1975)")
+@WEISSMAN_ESTIMATORS.register("hill", "Hill: the mean log-excess", source="Hill 1975")
 def hill(second: SecondOrder) -> Recipe:
     """Return the mean of order 0, uncorrected."""
     return Recipe(0.0, Correction.NONE, needs_second_order=False)

@@ -106,28 +106,28 @@ def fit_weissman(
     sample = np.asarray(losses, dtype=np.float64)
     if sample.ndim != 1 or not np.isfinite(sample).all():
         raise SampleError("the losses must be a one-dimensional sequence of finite numbers")
-    second, positive, (estimate,), notes = fit_window(
-        np.sort(sample), estimator, search, [1.0 - level]
-    )
+    ascending = np.sort(sample)
+    fit = fit_window(ascending, estimator, search, [1.0 - level])
+    estimate, notes = fit.estimates[0], fit.notes
     if estimate.xi >= 1.0:
         notes.append((Status.FLAGGED, no_mean(estimate.xi)))
     with np.errstate(over="ignore"):
-        var_path = np.exp(estimate.log_path + estimate.log_unit)
-    counts = estimate.first + np.arange(len(var_path), dtype=np.int64)
+        var_path = np.exp(fit.log_path + fit.log_unit)
+    counts = fit.first + np.arange(len(var_path), dtype=np.int64)
     return WeissmanFit(
         method=method,
         rule=rule,
         level=level,
         n=len(sample),
-        n_positive=positive,
+        n_positive=fit.positive,
         k=estimate.k,
         p=estimate.p,
-        threshold=estimate.threshold,
+        threshold=ascending.item(-1 - estimate.k),
         xi=estimate.xi,
         var=estimate.var,
         es=shortfall(estimate.var, estimate.xi),
-        second_order=second,
+        second_order=fit.second,
         status=max((status for status, _ in notes), default=Status.OK),
         reason="; ".join(reason for _, reason in notes),
-        path=VarPath(counts, estimate.xi_path, var_path, estimate.run),
+        path=VarPath(counts, fit.xi_path, var_path, estimate.run),
     )

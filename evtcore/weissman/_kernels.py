@@ -33,27 +33,29 @@ def index_paths(
     One order means p = step; more mean p = 0, step, 2 step and so on. The correction is the
     partial one at `phi`, or the full one where `phi` is NaN. A zero `bias` corrects nothing.
     """
-    paths = np.empty((orders, len(bias)))
-    sums = np.empty(orders)
+    columns = len(bias)
+    paths = np.empty((orders, columns))
+    factors, powers = np.empty(first + columns), np.empty(first + columns)
+    for k in range(first + columns):
+        factors[k] = math.exp(step * logs[k])
+        powers[k] = factors[k] if orders == 1 else 1.0
     for row in range(orders):
-        sums[row] = 1.0
-    log_sum = 0.0
-    for k in range(1, first + len(bias)):
-        factor = math.exp(step * logs[k])
-        power, p = (factor, step) if orders == 1 else (1.0, 0.0)
-        for row in range(orders):
+        p = step if orders == 1 else row * step
+        is_hill = abs(p) < _SMALLEST_ORDER
+        # The running sums go first, on their own, so that the divisions can be vectorised.
+        total = 0.0
+        for k in range(1, first + columns):
+            total += logs[k - 1] if is_hill else powers[k - 1]
             if k >= first:
-                if abs(p) < _SMALLEST_ORDER:
-                    plain = log_sum / k - logs[k]
-                else:
-                    plain = (1.0 - k * power / sums[row]) / p
-                product = p * plain if math.isnan(phi) else phi
-                share = (1.0 - product) / (1.0 - rho - product)
-                paths[row, k - first] = plain * (1.0 - bias[k - first] * share)
-            sums[row] += power
-            power *= factor
-            p += step
-        log_sum += logs[k]
+                paths[row, k - first] = total
+        path, base = paths[row], logs[first:] if is_hill else powers[first:]
+        for column in range(columns):
+            k, total = first + column, path[column]
+            plain = total / k - base[column] if is_hill else (1.0 - k * base[column] / total) / p
+            product = p * plain if math.isnan(phi) else phi
+            path[column] = plain * (1.0 - bias[column] * (1.0 - product) / (1.0 - rho - product))
+        for k in range(first + columns):
+            powers[k] *= factors[k]
     return paths
 
 
@@ -71,15 +73,19 @@ def log_var_paths(
 
     `expected` is n times the tail probability. `bias` scales the second-order term.
     """
-    paths = np.empty(indices.shape)
-    for column in range(indices.shape[1]):
-        k = first + column
-        reach = math.log(k / expected)
+    columns = indices.shape[1]
+    origin, reach = np.empty(columns), np.empty(columns)
+    for column in range(columns):
+        origin[column] = logs[first + column] + shift
+        reach[column] = math.log((first + column) / expected)
         if bias[column] != 0.0:
-            reach += bias[column] * (math.exp(rho * reach) - 1.0) / rho
-        for row in range(indices.shape[0]):
+            reach[column] += bias[column] * (math.exp(rho * reach[column]) - 1.0) / rho
+    paths = np.empty(indices.shape)
+    for row in range(indices.shape[0]):
+        for column in range(columns):
             xi = indices[row, column]
-            paths[row, column] = logs[k] + shift + xi * reach if 0.0 < xi < math.inf else math.nan
+            value = origin[column] + xi * reach[column]
+            paths[row, column] = value if (xi > 0.0) & (xi < math.inf) else math.nan
     return paths
 
 

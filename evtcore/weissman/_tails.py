@@ -1,6 +1,8 @@
 """Weissman VaR and ES for a run of days."""
 
-from .._blocks import Choice, ResidualBlock, Status, TailBlock
+import numpy as np
+
+from .._blocks import Choice, Notes, ResidualBlock, Status, TailBlock
 from .._compile import Floats
 from ..errors import SampleError
 from ..thresholds._rules import choose_thresholds
@@ -28,49 +30,49 @@ def weissman_tails(
         tails.notes.absorb(chosen.notes)
         searches = [Search(k) for k in chosen.k.tolist()]
 
-    for day, (ascending, search) in enumerate(zip(block.ascending, searches, strict=True)):
-        if tails.notes.status[day] == Status.FAILED:
-            continue
+    for day in np.flatnonzero(tails.notes.status != Status.FAILED).tolist():
         try:
-            fit = fit_window(ascending, estimator, search, probabilities)
+            fit = fit_window(block.ascending[day], estimator, searches[day], probabilities)
         except SampleError as error:
             tails.notes.add(day, Status.FAILED, str(error))
             continue
         for status, reason in fit.notes:
             tails.notes.add(day, status, reason)
-        _store(tails, day, fit.estimates, probabilities)
+        rising = _rising(fit.estimates, probabilities, tails.notes, day)
+        for column, estimate in enumerate(rising):
+            tails.var[day, column], tails.shape[day, column] = estimate.var, estimate.xi
+            if estimate.xi >= 1.0:
+                tails.notes.add(day, Status.FLAGGED, no_mean(estimate.xi))
+        tails.k[day] = rising[-1].k
+        tails.threshold[day] = block.ascending[day].item(-1 - rising[-1].k)
+    np.divide(tails.var, 1.0 - tails.shape, out=tails.es, where=tails.shape < 1.0)
+    tails.xi[:] = tails.shape[:, -1]
+    tails.sigma[:] = tails.xi * tails.threshold
     return tails
 
 
-def _store(
-    tails: TailBlock, day: int, estimates: list[Estimate], probabilities: list[float]
-) -> None:
-    """Write one day, making VaR and ES rise with the level.
+def _rising(
+    estimates: list[Estimate], probabilities: list[float], notes: Notes, day: int
+) -> list[Estimate]:
+    """Return the estimates with VaR and ES rising with the level, noting any repair.
 
     Each level has its own k and p, so neighbours can cross. The higher level is then read from
     the lower level's Pareto tail, which rises strictly because its xi is positive.
     """
-    kept = estimates[0]
-    for column, estimate in enumerate(estimates):
-        if column and _crosses(kept, estimate):
+    rising = estimates[:1]
+    for column in range(1, len(estimates)):
+        lower, estimate = rising[-1], estimates[column]
+        if _crosses(lower, estimate):
             ratio = probabilities[column - 1] / probabilities[column]
-            estimate = kept._replace(var=kept.var * ratio**kept.xi)
-            tails.notes.add(
+            estimate = lower._replace(var=lower.var * ratio**lower.xi)
+            notes.add(
                 day,
                 Status.FLAGGED,
                 f"VaR or ES at level {1.0 - probabilities[column]:.6g} did not exceed the level "
                 "below, so that level's tail was extended to it",
             )
-        kept = estimate
-        tails.var[day, column] = kept.var
-        tails.es[day, column] = shortfall(kept.var, kept.xi)
-        tails.shape[day, column] = kept.xi
-        if kept.xi >= 1.0:
-            tails.notes.add(day, Status.FLAGGED, no_mean(kept.xi))
-    tails.threshold[day] = kept.threshold
-    tails.k[day] = kept.k
-    tails.xi[day] = kept.xi
-    tails.sigma[day] = kept.xi * kept.threshold
+        rising.append(estimate)
+    return rising
 
 
 def _crosses(lower: Estimate, higher: Estimate) -> bool:

@@ -30,27 +30,29 @@ class Search(NamedTuple):
 
 
 class Estimate(NamedTuple):
-    """One level's result. The paths start at k = `first`; ln VaR is `log_path + log_unit`."""
+    """One level's result. `run` is the first and last k of the stable run, if one was sought."""
 
     k: int
     p: float
     xi: float
     var: float
-    threshold: float
     run: tuple[int, int] | None
-    first: int
-    xi_path: Floats
-    log_path: Floats
-    log_unit: float
 
 
 class WindowFit(NamedTuple):
-    """The estimates in the order of the tail probabilities, with what should be said of them."""
+    """The estimates in the order of the tail probabilities, with what should be said of them.
+
+    The paths are the last estimate's and start at k = `first`; ln VaR is `log_path + log_unit`.
+    """
 
     second: SecondOrder
     positive: int
     estimates: list[Estimate]
     notes: list[tuple[Status, str]]
+    first: int
+    xi_path: Floats
+    log_path: Floats
+    log_unit: float
 
 
 def descending_logs(ascending: Floats) -> Floats:
@@ -62,7 +64,7 @@ def descending_logs(ascending: Floats) -> Floats:
             f"{2 * MINIMUM_POSITIVE} observations); there are {len(positive)} in {len(ascending)}"
         )
     logs = np.log(positive)
-    return logs[::-1] - logs[-1]
+    return logs[::-1] - logs.item(-1)
 
 
 def fit_window(
@@ -76,7 +78,7 @@ def fit_window(
     recipe = WEISSMAN_ESTIMATORS[estimator.name].function(second, **estimator.options)
     notes = []
     over_p = search.over_p
-    if not second.usable and (recipe.needs_second_order or over_p):
+    if (recipe.needs_second_order or over_p) and not second.usable:
         recipe, over_p = hill(second), False
         reason = (
             f"plain Hill stands in for {estimator.name}: the second-order estimates are unusable "
@@ -95,41 +97,33 @@ def fit_window(
 
     # Rounding acts on ln VaR in the data's unit as published, and on ln(VaR / median positive
     # loss) when guarded, which frees the choice from the unit.
-    log_largest = math.log(ascending[-1])
-    median_ratio = (math.exp(logs[(positive - 1) // 2]) + math.exp(logs[positive // 2])) / 2.0
-    shift = -math.log(max(median_ratio, 1e-300)) if search.guarded else log_largest
+    log_largest = math.log(ascending.item(-1))
+    shift = log_largest - _log_median(ascending, positive) if search.guarded else log_largest
+    log_unit = log_largest - shift
+    decimals = _GUARDED_DECIMALS if search.guarded else -1
+    # The largest few losses nearly always differ, which spares a count over the whole tail.
+    has_ties = len(set(ascending[-_FEWEST_DISTINCT:].tolist())) < _FEWEST_DISTINCT
 
     estimates = []
     for probability in tail_probabilities:
         paths = log_var_paths(logs, first, indices, quantile_bias, size * probability, rho, shift)
-        start = _guarded_first(size, probability) - first if search.guarded else 0
+        lowest = _expected_count(size, probability)
         if search.k is None:
-            decimals = _GUARDED_DECIMALS if search.guarded else -1
+            start = max(0, lowest - first) if search.guarded else 0
             row, column, run_first, run_last = stable_choice(paths, start, decimals)
             run = (first + run_first, first + run_last)
         else:
             row, column, run = 0, search.k - first, None
-        log_var = float(paths[row, column]) + log_largest - shift
         k = first + column
-        _check_estimate(logs, k, log_var if row >= 0 else math.nan)
-        if k < _expected_count(size, probability):
+        var = _checked_var(paths.item(row, column) + log_unit if row >= 0 else math.nan)
+        if has_ties:
+            _check_ties(ascending, k)
+        if k < lowest:
             reason = f"k = {k} puts the threshold above VaR at level {1.0 - probability:.6g}"
             notes.append((Status.FLAGGED, reason))
-        estimates.append(
-            Estimate(
-                k=k,
-                p=row * step if over_p else step,
-                xi=float(indices[row, column]),
-                var=math.exp(log_var),
-                threshold=float(ascending[-1 - k]),
-                run=run,
-                first=first + start,
-                xi_path=indices[row, start:],
-                log_path=paths[row, start:],
-                log_unit=log_largest - shift,
-            )
-        )
-    return WindowFit(second, positive, estimates, notes)
+        p = row * step if over_p else step
+        estimates.append(Estimate(k, p, indices.item(row, column), var, run))
+    return WindowFit(second, positive, estimates, notes, first, indices[row], paths[row], log_unit)
 
 
 def shortfall(var: float, xi: float) -> float:
@@ -178,7 +172,12 @@ def _range_of_k(
     return 1, positive - 1
 
 
-def _check_estimate(logs: Floats, k: int, log_var: float) -> None:
+def _log_median(ascending: Floats, positive: int) -> float:
+    upper, lower = ascending.item(-1 - (positive - 1) // 2), ascending.item(-1 - positive // 2)
+    return math.log(lower + (upper - lower) / 2.0)
+
+
+def _checked_var(log_var: float) -> float:
     if math.isnan(log_var):
         raise SampleError(
             "the tail index is not positive: the largest losses are tied or the tail is not "
@@ -186,12 +185,14 @@ def _check_estimate(logs: Floats, k: int, log_var: float) -> None:
         )
     if abs(log_var) > _LARGEST_LOG:
         raise SampleError("VaR overflows: the losses span too many orders of magnitude")
+    return math.exp(log_var)
+
+
+def _check_ties(ascending: Floats, k: int) -> None:
     needed = min(_FEWEST_DISTINCT, k // 2 + 1)
-    # The first few values nearly always settle it, which spares a pass over the whole tail.
-    if len(set(logs[:needed].tolist())) < needed:
-        distinct = len(np.unique(logs[: k + 1]))
-        if distinct < needed:
-            raise SampleError(
-                f"the {k + 1} largest losses are tied at {distinct} values; "
-                f"at least {needed} distinct values are needed"
-            )
+    distinct = len(np.unique(ascending[-1 - k :]))
+    if distinct < needed:
+        raise SampleError(
+            f"the {k + 1} largest losses are tied at {distinct} values; "
+            f"at least {needed} distinct values are needed"
+        )
