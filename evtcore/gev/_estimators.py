@@ -39,6 +39,8 @@ _GUMBEL_SCALE = math.sqrt(6.0) / math.pi
 def _maximum_likelihood(maxima: Floats) -> Parameters:
     start = (-np.euler_gamma * _GUMBEL_SCALE, math.log(_GUMBEL_SCALE), 0.0)
     mu, log_sigma, xi, converged = climb(maxima, *start, 1.0)
+    if not converged and (second_start := _quantile_start(maxima)):
+        mu, log_sigma, xi, converged = climb(maxima, *second_start, 1.0)
     if not converged:
         raise SampleError(
             f"the GEV likelihood of these {len(maxima)} maxima has no maximum with xi > -1 (the "
@@ -50,7 +52,7 @@ def _maximum_likelihood(maxima: Floats) -> Parameters:
 @GEV_ESTIMATORS.register(
     "gev_mlq",
     "Block maxima by maximum Lq-likelihood; understates a heavy tail in large samples",
-    source="Ferrari and Paterlini (2009)",
+    source="Ferrari and Yang 2007",
     options=SERIES_OPTIONS | {"distortion": _DISTORTION},
 )
 def _maximum_lq_likelihood(maxima: Floats, distortion: float) -> Parameters:
@@ -64,3 +66,18 @@ def _maximum_lq_likelihood(maxima: Floats, distortion: float) -> Parameters:
             "Lq-likelihood has no local maximum near it"
         )
     return Parameters(mu, log_sigma, xi)
+
+
+def _quantile_start(maxima: Floats) -> tuple[float, float, float] | None:
+    """Match three quantiles, for tails so heavy that the moments say nothing of the bulk."""
+    low, middle, high = np.quantile(maxima, np.exp([-2.0, -0.5, -0.125])).tolist()
+    if not 0.0 < middle - low < high - middle:
+        return None
+    xi = min(3.0, math.log((high - middle) / (middle - low), 4.0))
+    while xi > 0.01:
+        sigma = xi * (middle - low) / (2.0**xi - 2.0**-xi)
+        mu = middle - sigma * (2.0**xi - 1.0) / xi
+        if mu - sigma / xi < maxima[0]:
+            return mu, math.log(sigma), xi
+        xi *= 0.8
+    return None

@@ -1,1 +1,16 @@
-"""Part of tailwatch."""
+"""Seeded Monte Carlo experiments: those of the source papers, and your own."""
+
+from ._experiment import Score, compare_estimators
+from ._harness import STUDIES, Figure
+from ._parents import CONTAMINATIONS, PARENTS
+from ._run import run_study
+
+__all__ = [
+    "CONTAMINATIONS",
+    "PARENTS",
+    "STUDIES",
+    "Figure",
+    "Score",
+    "compare_estimators",
+    "run_study",
+]

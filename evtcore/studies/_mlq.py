@@ -1,0 +1,118 @@
+"""The paper on maximum Lq-likelihood for VaR: its gain over maximum likelihood."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from .._compile import Floats
+from ..errors import SampleError
+from ..gev import HoldOut, block_maxima, hold_out
+from ..gpd import fit_gpd
+from ._harness import STUDIES, Figure, Harness
+from ._parents import gpd
+
+_REPLICATIONS = 2000
+_DISTORTION = 0.94
+_PROBABILITIES = (0.01, 0.05)
+# The paper shows these ratios only as curves. The figures, by number of excesses, are those of
+# an independent simulation of its experiment with 2,000 replications.
+_RATIOS = {25: (1.78, 1.27), 50: (1.75, 1.13), 100: (1.49, 0.90), 200: (1.09, 0.62)}
+
+_EXTREMES = 100
+# By tail, at the 90th and 95th percentiles: the error of maximum likelihood, then the percent
+# gain at distortion 0.95.
+_TABLE_2 = {"left": ((0.3836, 1.3706), (61.6, 33.9)), "right": ((0.2759, 0.5583), (13.6, 23.9))}
+_TABLE_3 = {"left": ((1.4190, 7.0898), (46.7, 50.3)), "right": ((0.522, 1.7555), (-1.2, 4.4))}
+_SERIES = "S&P 500 1960-93"
+
+
+@STUDIES.register(
+    "mlq",
+    "Mean squared error of maximum likelihood over that of maximum Lq-likelihood",
+    source="MLq paper, after Ferrari and Yang 2007",
+)
+def _study(harness: Harness, closes: Floats | None) -> Iterator[Figure]:
+    for size, references in _RATIOS.items():
+        yield from _tail_probability(harness, size, references)
+    if closes is not None:
+        # The paper says log-returns, but its Table 1 describes simple returns in percent.
+        returns = 100.0 * (closes[1:] / closes[:-1] - 1.0)
+        yield from _description(returns)
+        for tail, sign in (("left", -1.0), ("right", 1.0)):
+            yield from _prediction(harness, tail, sign * returns)
+
+
+def _tail_probability(
+    harness: Harness, size: int, references: tuple[float, ...]
+) -> Iterator[Figure]:
+    from scipy.stats import genpareto
+
+    case, parent = f"GPD(0.5), m={size}, distortion {_DISTORTION}", gpd(0.5)
+    fits = [
+        (fit_gpd(sample, "mle"), fit_gpd(sample, "mlq", distortion=_DISTORTION))
+        for sample in harness.samples(case, parent, size, _REPLICATIONS)
+    ]
+    shapes = np.array([[fit.xi for fit in pair] for pair in fits])
+    scales = np.array([[fit.sigma for fit in pair] for pair in fits])
+    stood_in = sum(not fit.converged for pair in fits for fit in pair)
+    note = "the paper only plots this" + (f"; {stood_in} fits fell back" if stood_in else "")
+    for probability, reference in zip(_PROBABILITIES, references, strict=True):
+        estimates = genpareto.sf(parent.isf(probability), shapes, scale=scales)
+        plain, distorted = np.mean((estimates - probability) ** 2, axis=0).tolist()
+        quantity = f"MSE ratio, {probability:.0%} tail"
+        ours = plain / distorted
+        yield Figure("Independent run", case, quantity, reference, ours, 0.15 * reference, note)
+
+
+def _description(returns: Floats) -> Iterator[Figure]:
+    centred = returns - returns.mean()
+    for quantity, printed, ours in (
+        ("returns", 8414.0, len(returns)),
+        ("minimum", -20.388, returns.min()),
+        ("maximum", 9.099, returns.max()),
+        ("standard deviation", 0.871, returns.std(ddof=1)),
+        ("skewness", -1.510, np.mean(centred**3) / np.mean(centred**2) ** 1.5),
+    ):
+        yield Figure("Table 1", _SERIES, quantity, printed, float(ours), 0.001)
+
+
+def _prediction(harness: Harness, tail: str, values: Floats) -> Iterator[Figure]:
+    length = len(values) // _EXTREMES
+    if length < 2:
+        raise SampleError(f"the hold-out needs {2 * _EXTREMES + 1} prices, not {len(values) + 1}")
+    # Blocks are counted from the first day here, which comes closer to the printed errors.
+    maxima = block_maxima(values[: length * _EXTREMES], length)
+    top = np.sort(values)[-_EXTREMES - 1 :]
+    for source, family, sample, printed in (
+        ("Table 2", "gev", maxima, _TABLE_2[tail]),
+        ("Table 3", "gpd", top[top > top[0]] - top[0], _TABLE_3[tail]),
+    ):
+        case = f"{_SERIES}, {tail} tail, {family}"
+        result = hold_out(
+            sample,
+            family,
+            distortions=[0.95],
+            splits=harness.replications or _REPLICATIONS,
+            seed=harness.seed,
+            track=partial(harness.track, case=case),
+        )
+        yield from _scores(source, case, result, *printed, by_blocks=family == "gev")
+
+
+def _scores(
+    source: str,
+    case: str,
+    result: HoldOut,
+    errors: tuple[float, float],
+    gains: tuple[float, float],
+    by_blocks: bool,
+) -> Iterator[Figure]:
+    unknown = f"the paper does not state its {'block layout' if by_blocks else 'threshold'}"
+    dropped = f"{result.dropped} splits dropped" if result.dropped else ""
+    tolerance, note = (15.0, dropped) if by_blocks else (None, unknown)
+    for column, probability in enumerate(result.probabilities):
+        at = f"{100 * probability:g}th percentile"
+        error, gain = result.error.item(0, column), 100.0 * result.gain.item(1, column)
+        yield Figure(source, case, f"MLE error, {at}", errors[column], error, None, unknown)
+        yield Figure(source, case, f"% gain at 0.95, {at}", gains[column], gain, tolerance, note)
