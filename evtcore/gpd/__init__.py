@@ -1,6 +1,15 @@
 """The generalised Pareto law: its estimators, and VaR and ES over a threshold."""
 
-from . import _closed_form, _least_squares, _mle, _moment_equations, _zhang  # noqa: F401
+from . import (  # noqa: F401 - importing them fills the registry
+    _closed_form,
+    _least_squares,
+    _minimum_distance,
+    _mle,
+    _modified_likelihood,
+    _moment_equations,
+    _order_statistics,
+    _zhang,
+)
 from ._estimate import GPD_ESTIMATORS
 from ._fit import GpdFit, fit_gpd
 from ._risk import pot_es, pot_var

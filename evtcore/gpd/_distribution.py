@@ -6,6 +6,9 @@ import numpy as np
 
 from .._compile import Floats, kernel
 
+# Above this, log and exp lose under two digits against log1p and expm1, and are much quicker.
+_SMALL = 0.03
+
 
 @kernel
 def hazard(standardised: float, xi: float) -> float:
@@ -15,7 +18,13 @@ def hazard(standardised: float, xi: float) -> float:
         return math.inf
     if abs(product) < 1e-17:
         return standardised
-    return math.log1p(product) / xi
+    return (math.log1p(product) if abs(product) < _SMALL else math.log(1.0 + product)) / xi
+
+
+@kernel
+def probability(cumulative: float) -> float:
+    """Return the distribution function 1 - exp(-cumulative)."""
+    return -math.expm1(-cumulative) if cumulative < _SMALL else 1.0 - math.exp(-cumulative)
 
 
 @kernel
@@ -67,6 +76,6 @@ def anderson_darling(ascending: Floats, xi: float, sigma: float) -> float:
     total = 0.0
     for j in range(count):
         cumulative = hazard(ascending[j] / sigma, xi)
-        total += (2 * j + 1) * math.log(-math.expm1(-cumulative))
+        total += (2 * j + 1) * math.log(probability(cumulative))
         total -= (2 * (count - j) - 1) * cumulative
     return -count - total / count

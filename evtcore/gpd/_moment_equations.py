@@ -96,7 +96,7 @@ def _check_exponents(options: Mapping[str, Any]) -> None:
 @GPD_ESTIMATORS.register(
     "gpwme",
     "Generalised probability-weighted moment equations; valid for any xi",
-    source="Chen, Cheng and Zhao 2017",
+    source="Chen et al. 2017",
     options={
         "s1": Option(0.5, "above -2 and at most 10", lambda s1: -2 < s1 <= 10),
         "s2": Option(0.0, "above -1 and at most 10", lambda s2: -1 < s2 <= 10),
@@ -104,5 +104,5 @@ def _check_exponents(options: Mapping[str, Any]) -> None:
     check=_check_exponents,
 )
 def gpwme(excesses: Floats, n: int, s1: float, s2: float) -> Estimate:
-    """Match E[S^s1 S] and E[S^s2 ln S], S being the survival (Chen, Cheng and Zhao 2017)."""
+    """Match E[S^s1 S] and E[S^s2 ln S], S being the survival (Chen et al. 2017)."""
     return Estimate(*_solve(excesses, _weights(excesses.size, -1.0, s1, s2), -1.0))
