@@ -1,19 +1,21 @@
-"""Which model forecasts best? Scores and tests on the days that the models have in common."""
+"""Comparing models: scores and tests on the days that the models have in common."""
 
-import zlib
+import math
 from collections.abc import Mapping
+from itertools import combinations
 
 import numpy as np
-from scipy.special import ndtr
 
-from .._compile import Floats
+from .._compile import Booleans, Floats
 from ..errors import OptionError
 from ._record import daily_values, tail_probability
 from ._result import SIGNIFICANCE, BacktestResult, Finding, judged, undefined
 from ._suite import as_result
 
 _FEWEST_DAYS = 30
-_RESAMPLES = 1000
+_TOO_FEW_DAYS = undefined(f"needs {_FEWEST_DAYS} common days")
+_RESAMPLES = 500
+_BLOCKS = 100
 
 
 def quantile_scores(probability: float, loss: Floats, var: Floats) -> Floats:
@@ -30,12 +32,12 @@ def fissler_ziegel_scores(probability: float, loss: Floats, var: Floats, es: Flo
     return (np.maximum(loss - var, 0.0) / probability + var) / es + np.log(es) - 1.0
 
 
-def _newey_west_variance(values: Floats) -> float:
+def _newey_west_variance(centred: Floats) -> float:
     """Return the long-run variance with Bartlett weights, in one pass through moving sums."""
-    days = len(values)
+    days = len(centred)
     width = int(4.0 * (days / 100.0) ** (2.0 / 9.0)) + 1
     totals = np.zeros(days + 2 * width - 1)
-    np.cumsum(values - values.mean(), out=totals[width : width + days])
+    centred.cumsum(out=totals[width : width + days])
     sums = totals[width:] - totals[:-width]
     return float(sums @ sums) / (width * days)
 
@@ -43,39 +45,72 @@ def _newey_west_variance(values: Floats) -> float:
 def _diebold_mariano(scores: Floats, benchmark: Floats) -> Finding:
     """Test, one-sided, whether a model scores worse than the benchmark (1995)."""
     difference = scores - benchmark
+    mean = float(difference.sum()) / len(difference)
+    difference -= mean
     variance = _newey_west_variance(difference)
     if variance <= 1e-24 * float(benchmark @ benchmark) / len(benchmark):
         return undefined("its scores differ from the benchmark's by the same amount every day")
-    statistic = difference.mean() / np.sqrt(variance / len(difference))
-    better = "significantly better than the benchmark" if ndtr(statistic) <= SIGNIFICANCE else None
-    return judged(statistic, ndtr(-statistic), reason=better)
+    statistic = mean / math.sqrt(variance / len(difference))
+    p_value = 0.5 * math.erfc(statistic / math.sqrt(2.0))
+    better = "significantly better than the benchmark" if p_value >= 1.0 - SIGNIFICANCE else None
+    return judged(statistic, p_value, reason=better)
 
 
-def _confidence_set(scores: dict[str, Floats]) -> dict[str, Finding]:
-    """Return each model's p-value for the set of Hansen, Lunde and Nason (2011)."""
-    from arch.bootstrap import MCS
-
-    distinct, column = np.unique(np.array(list(scores.values())), axis=0, return_inverse=True)
-    if len(distinct) < 2:
-        return dict.fromkeys(scores, undefined("there is no different model to compare with"))
-    seed = zlib.crc32(repr(distinct.shape).encode())
-    confidence_set = MCS(distinct.T, SIGNIFICANCE, reps=_RESAMPLES, method="max", seed=seed)
-    confidence_set.compute()
-    p_values = confidence_set.pvalues["Pvalue"].sort_index().to_numpy()
-    return {name: judged(None, p_values[index]) for name, index in zip(scores, column, strict=True)}
-
-
-def _against_benchmark(scores: dict[str, Floats], benchmark: str, days: int) -> dict[str, Finding]:
+def _against_benchmark(scores: dict[str, Floats], benchmark: str) -> dict[str, Finding]:
     if benchmark not in scores:
         return dict.fromkeys(scores, undefined("the benchmark has no such forecasts"))
-    if days < _FEWEST_DAYS:
-        return dict.fromkeys(scores, undefined(f"needs {_FEWEST_DAYS} common days"))
+    if len(scores[benchmark]) < _FEWEST_DAYS:
+        return dict.fromkeys(scores, _TOO_FEW_DAYS)
     return {
         name: undefined("this is the benchmark")
         if name == benchmark
         else _diebold_mariano(score, scores[benchmark])
         for name, score in scores.items()
     }
+
+
+def _confidence_set(scores: dict[str, Floats]) -> dict[str, Finding]:
+    """Return each model's p-value for the set of Hansen, Lunde and Nason (2011).
+
+    Scores are averaged within consecutive blocks of days, and the blocks resampled. That allows
+    for dependence over a block's length at a small part of the cost of resampling days.
+    """
+    days = len(next(iter(scores.values()), ()))
+    if days < _FEWEST_DAYS:
+        return dict.fromkeys(scores, _TOO_FEW_DAYS)
+    # Models that differ by rounding only would leave the test dividing noise by noise.
+    distinct: list[Floats] = []
+    column = {}
+    for name in sorted(scores):
+        score, tolerance = scores[name], 1e-10 * scores[name].max()
+        same = (i for i, other in enumerate(distinct) if np.abs(score - other).max() <= tolerance)
+        column[name] = next(same, len(distinct))
+        if column[name] == len(distinct):
+            distinct.append(score)
+    if len(distinct) < 2:
+        return dict.fromkeys(scores, undefined("there is no different model to compare with"))
+    starts = np.linspace(0, days, min(days, _BLOCKS), endpoint=False).astype(np.int64)
+    blocks = np.add.reduceat(np.array(distinct), starts, axis=1)
+    # The sums of blocks that differ in length by a day are comparable only about their mean.
+    means = blocks.sum(axis=1, keepdims=True) / days
+    blocks += means * (days / len(starts) - np.diff(starts, append=days))
+    spreads = [np.ptp(one - other) for one, other in combinations(blocks, 2)]
+    if min(spreads) <= 1e-10 * np.abs(blocks).max():
+        return dict.fromkeys(scores, undefined("two models' scores differ by a constant"))
+
+    from arch.bootstrap import MCS
+
+    test = MCS(blocks.T, SIGNIFICANCE, _RESAMPLES, 1, method="r", bootstrap="circular", seed=days)
+    test.compute()
+    p_values = test.pvalues["Pvalue"].to_dict()
+    return {name: judged(None, p_values[column[name]]) for name in scores}
+
+
+def _common_days(present: dict[str, Booleans]) -> tuple[list[str], Booleans | slice]:
+    """Return the models that have any day, and a selector of the days that all of them have."""
+    names = [name for name, days in present.items() if days.any()]
+    common = np.all([present[name] for name in names], axis=0)
+    return names, slice(None) if common.all() else common
 
 
 def compare_models(
@@ -98,52 +133,43 @@ def compare_models(
     loss = daily_values("loss", loss)
     if forecasts and benchmark not in forecasts:
         raise OptionError(f"the benchmark {benchmark!r} is not among: {', '.join(forecasts)}")
-    var, es = {}, {}
+    var, es, has_var, has_es = {}, {}, {}, {}
+    known = np.isfinite(loss)
     for name, (model_var, model_es) in forecasts.items():
         var[name] = daily_values(f"VaR of {name}", model_var, len(loss))
+        has_var[name] = known & np.isfinite(var[name])
         if model_es is not None:
             es[name] = daily_values(f"ES of {name}", model_es, len(loss))
+            has_es[name] = has_var[name] & (es[name] > 0.0) & (es[name] < np.inf)
 
     results: dict[str, list[BacktestResult]] = {name: [] for name in forecasts}
-    known = np.isfinite(loss)
-    has_var = {name: known & np.isfinite(values) for name, values in var.items()}
-    has_es = {name: has_var[name] & (es[name] > 0.0) & (es[name] < np.inf) for name in es}
-    for joint, present in ((False, has_var), (True, has_es)):
-        names = [name for name in present if present[name].any()]
-        common = np.all([present[name] for name in names], axis=0) & known
-        days = int(common.sum()) if names else 0
-        outcome, scores, hits = loss[common], {}, {}
-        for name in names if days else ():
+    for joint, present, score_name, test_name, needed in (
+        (False, has_var, "quantile_loss", "diebold_mariano", "a forecast"),
+        (True, has_es, "fissler_ziegel", "diebold_mariano_fz", "a positive ES"),
+    ):
+        names, common = _common_days(present)
+        outcome, scores, samples = loss[common], {}, {}
+        for name in names if len(outcome) else ():
             forecast = var[name][common]
-            hits[name] = int(np.count_nonzero(outcome > forecast))
-            if joint:
-                scores[name] = fissler_ziegel_scores(
-                    probability, outcome, forecast, es[name][common]
-                )
-            else:
-                scores[name] = quantile_scores(probability, outcome, forecast)
-        score, test = (
-            ("fissler_ziegel", "diebold_mariano_fz")
-            if joint
-            else ("quantile_loss", "diebold_mariano")
-        )
+            samples[name] = len(outcome), int(np.count_nonzero(outcome > forecast))
+            scores[name] = (
+                fissler_ziegel_scores(probability, outcome, forecast, es[name][common])
+                if joint
+                else quantile_scores(probability, outcome, forecast)
+            )
         findings = {
-            score: {name: Finding(values.mean()) for name, values in scores.items()},
-            test: _against_benchmark(scores, benchmark, days),
+            score_name: {name: Finding(each.sum() / len(each)) for name, each in scores.items()},
+            test_name: _against_benchmark(scores, benchmark),
         }
         if confidence_set and not joint:
-            findings["model_confidence_set"] = (
-                _confidence_set(scores)
-                if days >= _FEWEST_DAYS
-                else dict.fromkeys(scores, undefined(f"needs {_FEWEST_DAYS} common days"))
-            )
+            findings["model_confidence_set"] = _confidence_set(scores)
         for name in forecasts:
             missing = undefined(
                 "the models have no day in common"
                 if name in names
-                else f"no day has both {'a positive ES' if joint else 'a forecast'} and an outcome"
+                else f"no day has both {needed} and an outcome"
             )
+            days, hits = samples.get(name, (0, 0))
             for title, by_model in findings.items():
-                sample = (days, hits[name]) if name in hits else (0, 0)
-                results[name].append(as_result(title, *sample, by_model.get(name, missing)))
+                results[name].append(as_result(title, days, hits, by_model.get(name, missing)))
     return results

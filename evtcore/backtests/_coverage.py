@@ -22,14 +22,23 @@ def kupiec_statistics(days: int, probability: float) -> Floats:
     return np.maximum(2.0 * ratio, 0.0)
 
 
+@lru_cache(maxsize=4)
+def count_tables(bits: int) -> tuple[Floats, Floats]:
+    """Return k ln k and ln k! for every k below 2 ** bits."""
+    counts = np.arange(2.0**bits)
+    return xlogy(counts, counts), gammaln(counts + 1.0)
+
+
 @lru_cache(maxsize=32)
 def hit_count_law(days: int, probability: float) -> tuple[Floats, Floats]:
     """Return the binomial chance and Kupiec's statistic of every hit count."""
     hits = np.arange(days + 1.0)
-    log_factorial = gammaln(hits + 1.0)
+    log_factorial = count_tables(days.bit_length())[1][: days + 1]
     log_chance = log_factorial[-1] - log_factorial - log_factorial[::-1]
     log_chance += hits * math.log(probability) + (days - hits) * math.log1p(-probability)
-    return np.exp(log_chance), kupiec_statistics(days, probability)
+    # Most of these underflow, which exp is slow to find out.
+    chances = np.exp(log_chance, out=np.zeros(days + 1), where=log_chance > -700.0)
+    return chances, kupiec_statistics(days, probability)
 
 
 def chance_of_at_least(hits: int, days: int, probability: float) -> float:

@@ -14,12 +14,12 @@ from ._simulation import TIE, Histories, Statistic, judged_if_reliable, simulate
 from ._suite import BACKTESTS
 
 
-@lru_cache(maxsize=32)
-def _wait_law(days: int, probability: float) -> tuple[Floats, Floats]:
-    """Return the chance and the likelihood ratio of a first hit on each day."""
-    calm = np.arange(float(days))
+@lru_cache(maxsize=16)
+def _wait_law(bits: int, probability: float) -> tuple[Floats, Floats]:
+    """Return the chance and the likelihood ratio of a first hit on each of 2 ** bits days."""
+    calm = np.arange(2.0**bits)
     log_chance = math.log(probability) + calm * math.log1p(-probability)
-    best = xlogy(calm, calm) - xlogy(calm + 1.0, calm + 1.0)
+    best = xlogy(calm, calm / (calm + 1.0)) - np.log1p(calm)
     return np.exp(log_chance), np.maximum(2.0 * (best - log_chance), 0.0)
 
 
@@ -32,24 +32,37 @@ def time_until_first_failure(record: ForecastRecord, simulated: bool) -> Finding
     """Test the first wait: chi-square(1), and exactly given that the sample has a hit."""
     if not record.hits:
         return undefined("needs a hit")
-    chances, ratios = _wait_law(record.days, record.tail_probability)
+    days, probability = record.days, record.tail_probability
+    chances, ratios = _wait_law(days.bit_length(), probability)
     statistic = ratios[record.hit_days[0]]
-    exact = min(1.0, chances[ratios >= statistic - TIE].sum() / chances.sum())
+    any_hit = -math.expm1(days * math.log1p(-probability))
+    exact = min(1.0, chances[:days][ratios[:days] >= statistic - TIE].sum() / any_hit)
     return judged(statistic, chdtrc(1, statistic), exact)
+
+
+@kernel
+def _sum_over_waits(
+    hit_days: Integers, days: int, ratios: Floats, hits: Integers, sums: Floats
+) -> None:
+    for row in range(hit_days.shape[0]):
+        count, previous, total = 0, -1, 0.0
+        while count < hit_days.shape[1] and hit_days[row, count] < days:
+            total += ratios[hit_days[row, count] - previous - 1]
+            previous = hit_days[row, count]
+            count += 1
+        hits[row], sums[row] = count, total if count else math.nan
 
 
 def _haas_ratios(
     hit_days: Integers, days: int, probability: float, mixed: bool
 ) -> tuple[Floats, Floats]:
     """Return each history's statistic and its chi-square p-value; NaN without a hit."""
-    inside = hit_days < days
-    hits = inside.sum(axis=1)
-    calm = hit_days.copy()
-    calm[:, 1:] -= hit_days[:, :-1] + 1
-    statistic = (_wait_law(days, probability)[1][calm * inside] * inside).sum(axis=1)
+    hits, statistic = np.empty(len(hit_days), dtype=np.int64), np.empty(len(hit_days))
+    _sum_over_waits(hit_days, days, _wait_law(days.bit_length(), probability)[1], hits, statistic)
     if mixed:
         statistic += hit_count_law(days, probability)[1][hits]
-    return statistic, np.where(hits > 0, chdtrc(hits + mixed, statistic), np.nan)
+        hits += 1
+    return statistic, chdtrc(hits, statistic)
 
 
 # The degrees of freedom differ between histories, so these rank them by p-value.
@@ -65,7 +78,8 @@ def _haas(record: ForecastRecord, simulated: bool, mixed: bool) -> Finding:
     if not record.hits:
         return undefined("needs a hit")
     days, probability = record.days, record.tail_probability
-    (statistic,), (p_value,) = _haas_ratios(record.hit_days[None], days, probability, mixed)
+    statistics, p_values = _haas_ratios(record.hit_days[None], days, probability, mixed)
+    statistic, p_value = statistics[0], p_values[0]
     rank: Statistic = _haas_mixed_rank if mixed else _haas_independence_rank
     finite = simulated_p_value(rank, -p_value, days, probability) if simulated else None
     # Each wait adds about 1.15 to the statistic and 1 to the degrees of freedom, so the
@@ -159,7 +173,7 @@ def weibull_duration(record: ForecastRecord, simulated: bool) -> Finding:
     if record.hits < 2:
         return undefined("needs 2 hits")
     days, probability = record.days, record.tail_probability
-    (statistic,) = _weibull(record.hit_days[None], days)
+    statistic = _weibull(record.hit_days[None], days)[0]
     finite = simulated_p_value(_weibull_rank, statistic, days, probability) if simulated else None
     # Waits are whole days but the Weibull law is continuous. The bias that this adds to the
     # statistic grows like hits * probability ** 2, so chi-square holds only in a middle range.

@@ -19,26 +19,34 @@ _LAGS = 4
 _FEWEST_DAYS = 30
 
 
-def _basis(record: ForecastRecord) -> tuple[Floats, int]:
-    """Return an orthonormal basis of the regressors other than hits, and its rank.
+@kernel
+def _fill_basis(var: Floats, loss: Floats, basis: Floats) -> int:
+    """Fill zeros with an orthonormal basis of the regressors other than hits; return its rank.
 
     Normalising each regressor is what makes the test independent of the unit. Rows outside the
-    regression are zero, as is the column of a regressor that adds nothing, such as a fixed VaR.
+    regression stay zero, as does the column of a regressor that adds nothing, such as a fixed VaR.
     """
-    rows = record.days - _LAGS
-    basis = np.zeros((record.days + _LAGS, 3))
-    basis[_LAGS:-_LAGS, 0] = 1.0 / math.sqrt(rows)
-    found: list[Floats] = []
-    for power, values in ((1, record.var[_LAGS:]), (2, record.loss[_LAGS - 1 : -1])):
-        regressor = (values / (np.abs(values).max() or 1.0)) ** power
-        residual = regressor - regressor.sum() / rows
-        for earlier in found:
-            residual -= (residual @ earlier) * earlier
-        length = math.sqrt(residual @ residual)
-        if length > 1e-9 * math.sqrt(rows):
-            found.append(residual / length)
-            basis[_LAGS:-_LAGS, len(found)] = found[-1]
-    return basis, 1 + len(found)
+    days, rank = len(var), 0
+    for day in range(_LAGS, days):
+        basis[day, 0], basis[day, 1], basis[day, 2] = 1.0, var[day], loss[day - 1] * loss[day - 1]
+    for column in range(3):
+        before = after = 0.0
+        for day in range(days):
+            before += basis[day, column] * basis[day, column]
+        for earlier in range(column):
+            overlap = 0.0
+            for day in range(days):
+                overlap += basis[day, earlier] * basis[day, column]
+            for day in range(days):
+                basis[day, column] -= overlap * basis[day, earlier]
+        for day in range(days):
+            after += basis[day, column] * basis[day, column]
+        factor = 0.0
+        if after > 1e-18 * before:
+            factor, rank = 1.0 / math.sqrt(after), rank + 1
+        for day in range(days):
+            basis[day, column] *= factor
+    return rank
 
 
 @kernel
@@ -107,14 +115,15 @@ def dynamic_quantile(record: ForecastRecord, simulated: bool) -> Finding:
         return undefined("needs a hit")
     if days < _FEWEST_DAYS:
         return undefined(f"needs {_FEWEST_DAYS} days")
-    basis, rank = _basis(record)
+    basis = np.zeros((days + _LAGS, 3))
+    rank = _fill_basis(record.var, record.loss, basis)
 
     def regress(hit_days: Integers) -> Floats:
         out = np.empty((len(hit_days), 2))
         _regress(hit_days, days, probability, basis, np.empty((2, _LAGS + 1, _LAGS + 1)), out)
         return out
 
-    statistic, lags = regress(record.hit_days[None])[0]
+    statistic, lags = regress(record.hit_days[None])[0].tolist()
     if not lags:
         return undefined("needs days that follow a hit and days that do not")
     finite = None

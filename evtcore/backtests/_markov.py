@@ -5,24 +5,16 @@ hits and whether the first and last days are hits, and such sequences can be cou
 """
 
 import math
-from functools import lru_cache
 
 import numpy as np
-from scipy.special import chdtrc, gammaln, xlogy
+from scipy.special import chdtrc
 
 from .._compile import Floats, kernel
-from ._coverage import hit_count_law
+from ._coverage import count_tables, hit_count_law
 from ._record import ForecastRecord
 from ._result import Finding, judged, undefined
 from ._simulation import TIE
 from ._suite import BACKTESTS
-
-
-@lru_cache(maxsize=4)
-def _tables(bits: int) -> tuple[Floats, Floats]:
-    """Return k ln k and ln k! for every k below 2 ** bits."""
-    counts = np.arange(2.0**bits)
-    return xlogy(counts, counts), gammaln(counts + 1.0)
 
 
 @kernel
@@ -47,7 +39,7 @@ def _chance_of_ratio(
         if floors[hits] <= 0.0:
             total += weights[hits]
     for hits in range(1, days):
-        if floors[hits] <= 0.0 or weights[hits] <= 1e-15 * total:
+        if floors[hits] <= 0.0 or weights[hits] <= 1e-13 * total:
             continue
         calm = days - hits
         log_orders = log_factorial[days] - log_factorial[hits] - log_factorial[calm]
@@ -66,7 +58,7 @@ def _chance_of_ratio(
                     added += weights[hits] * math.exp(log_hit_splits + log_calm_splits)
             total += added
             # Past the expected number of runs, fewer runs only get less likely.
-            if 0.0 < added < 1e-15 * total and runs < hits * calm / days:
+            if 0.0 < added < 1e-13 * total and runs < hits * calm / days:
                 break
     return total
 
@@ -81,12 +73,12 @@ def _observed_ratio(record: ForecastRecord) -> float | Finding:
     if record.hits - last == days - 1:
         return undefined("no day follows a day without a hit")
     runs = 1 + int(np.count_nonzero(hit_days[1:] - hit_days[:-1] > 1))
-    k_log_k, _ = _tables(days.bit_length())
+    k_log_k, _ = count_tables(days.bit_length())
     return max(0.0, _independence_ratio(days, record.hits, runs, first, last, k_log_k))
 
 
 def _exact_p_value(days: int, weights: Floats, floors: Floats) -> float:
-    return min(1.0, _chance_of_ratio(days, weights, floors - TIE, *_tables(days.bit_length())))
+    return min(1.0, _chance_of_ratio(days, weights, floors - TIE, *count_tables(days.bit_length())))
 
 
 @BACKTESTS.register(

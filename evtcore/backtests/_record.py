@@ -73,12 +73,12 @@ class ForecastRecord:
         if self.pit is not None and ((self.pit < 0.0) | (self.pit > 1.0)).any():
             raise SampleError("pit must lie between 0 and 1")
 
-    @property
+    @cached_property
     def days(self) -> int:
         """The number of days."""
         return len(self.loss)
 
-    @property
+    @cached_property
     def hits(self) -> int:
         """The number of days on which the loss exceeded VaR."""
         return len(self.hit_days)

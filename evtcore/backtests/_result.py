@@ -56,6 +56,8 @@ def on_part_of(
     all_days: int, days: int, hits: int, finding: Finding, note: str | None = None
 ) -> Finding:
     """Record the days and hits that a test used, and say how many days it had to leave out."""
+    if days == all_days and note is None:
+        return Finding(*finding[:5], (days, hits))
     left_out = f"days without a usable tail forecast left out: {all_days - days}"
     reasons = filter(None, (finding.reason, note, left_out if days < all_days else None))
     return Finding(*finding[:4], "; ".join(reasons) or None, (days, hits))

@@ -27,49 +27,53 @@ _COUNT, _RATIO, _X, _XX, _D, _DX, _R, _RR = range(8)
 
 @kernel
 def _hit_sums(
-    hit_days: Integers, sizes: Floats, are_depths: bool, forecasts: Floats, sums: Floats
+    hit_days: Integers,
+    sizes: Floats,
+    are_depths: bool,
+    margins: Floats,
+    es: Floats,
+    volatility: Floats,
+    shapes: Floats,
+    sums: Floats,
 ) -> None:
     """Add up each history's hits. `sizes` are losses less VaR, or depths in the forecast law."""
     for row in range(hit_days.shape[0]):
-        for index in range(hit_days.shape[1]):
-            day = hit_days[row, index]
-            if day >= forecasts.shape[1]:
-                break
-            margin, shape = forecasts[0, day], forecasts[3, day]
-            excess = sizes[row, index]
+        count = 0
+        ratio = x = xx = d = dx = r = rr = 0.0
+        while count < hit_days.shape[1] and hit_days[row, count] < len(es):
+            day, excess = hit_days[row, count], sizes[row, count]
+            margin = margins[day]
             if are_depths:
+                shape = shapes[day] if -math.inf < shapes[day] < 1.0 else _ASSUMED_SHAPE
                 if abs(shape) > 1e-8:
                     excess = (math.exp(shape * excess) - 1.0) / shape
                 excess *= margin * (1.0 - shape)
-            residual = (excess - margin) * forecasts[2, day]
-            sums[row, _COUNT] += 1.0
-            sums[row, _RATIO] += 1.0 + (excess - margin) * forecasts[1, day]
-            sums[row, _X] += excess
-            sums[row, _XX] += excess * excess
-            sums[row, _D] += margin
-            sums[row, _DX] += margin * excess
-            sums[row, _R] += residual
-            sums[row, _RR] += residual * residual
+            residual = (excess - margin) / volatility[day]
+            count, ratio = count + 1, ratio + 1.0 + (excess - margin) / es[day]
+            x, xx, d, dx = x + excess, xx + excess * excess, d + margin, dx + margin * excess
+            r, rr = r + residual, rr + residual * residual
+        for index, value in enumerate((float(count), ratio, x, xx, d, dx, r, rr)):
+            sums[row, index] = value
 
 
 @dataclass(frozen=True, eq=False)
 class _Shortfalls:
-    """The days with a usable ES, in units of the mean ES so that squares cannot overflow."""
+    """The days with a usable ES."""
 
     probability: float
-    forecasts: Floats  # rows: ES - VaR, 1 / ES, 1 / volatility (or 1), tail shape
+    days: int
     hit_days: Integers
-    excesses: Floats
+    excesses: Floats  # loss - VaR, on the hits
+    margins: Floats  # ES - VaR
+    es: Floats
+    volatility: Floats  # all 1 when it is not known
     has_volatility: bool
-    assumed_shapes: int
-
-    @property
-    def days(self) -> int:
-        return self.forecasts.shape[1]
+    shapes: Floats
 
     def _sums(self, hit_days: Integers, sizes: Floats, are_depths: bool) -> Floats:
-        sums = np.zeros((len(hit_days), 8))
-        _hit_sums(hit_days, sizes, are_depths, self.forecasts, sums)
+        sums = np.empty((len(hit_days), 8))
+        forecasts = self.margins, self.es, self.volatility, self.shapes
+        _hit_sums(hit_days, sizes, are_depths, *forecasts, sums)
         return sums
 
     @cached_property
@@ -83,33 +87,37 @@ class _Shortfalls:
         sums = self._sums(*histories(self.days, self.probability), True)
         return sums[sums[:, _COUNT] > 0.0].T
 
+    @cached_property
+    def assumed_shapes(self) -> int:
+        """The number of days whose forecast has no usable tail shape."""
+        return self.days - int(np.count_nonzero(np.isfinite(self.shapes) & (self.shapes < 1.0)))
+
 
 @lru_cache(maxsize=1)
 def _shortfalls(record: ForecastRecord) -> _Shortfalls | None:
     if record.es is None:
         return None
-    usable = (record.es >= record.var) & (record.es > 0.0) & (record.es < np.inf)
-    if not usable.any():
+    margins = record.es - record.var
+    usable = (margins >= 0.0) & (record.es > 0.0) & (record.es < np.inf)
+    days = int(np.count_nonzero(usable))
+    if not days:
         return None
-    keep = slice(None) if usable.all() else usable
-    loss, var, es = record.loss[keep], record.var[keep], record.es[keep]
-    unit = es.sum() / len(es)
-    forecasts = np.empty((4, len(es)))
-    forecasts[0], forecasts[1], forecasts[2] = (es - var) / unit, unit / es, 1.0
-    has_volatility = False
-    if record.volatility is not None:
-        volatility = record.volatility[keep]
-        has_volatility = bool(volatility.min() > 0.0 and volatility.max() < np.inf)
-        if has_volatility:
-            forecasts[2] = unit / volatility
-    forecasts[3] = np.nan if record.tail_shape is None else record.tail_shape[keep]
-    unknown = ~(np.isfinite(forecasts[3]) & (forecasts[3] < 1.0))
-    forecasts[3, unknown] = _ASSUMED_SHAPE
-    hit_days = np.flatnonzero(loss > var)
-    excesses = (loss[hit_days] - var[hit_days]) / unit
-    assumed = int(np.count_nonzero(unknown))
+    keep = slice(None) if days == record.days else usable
+    loss, var = record.loss[keep], record.var[keep]
+    hit_days = record.hit_days if days == record.days else np.flatnonzero(loss > var)
+    volatility = None if record.volatility is None else record.volatility[keep]
+    if volatility is not None and not 0.0 < volatility.min() <= volatility.max() < np.inf:
+        volatility = None
     return _Shortfalls(
-        record.tail_probability, forecasts, hit_days, excesses, has_volatility, assumed
+        probability=record.tail_probability,
+        days=days,
+        hit_days=hit_days,
+        excesses=loss[hit_days] - var[hit_days],
+        margins=margins[keep],
+        es=record.es[keep],
+        volatility=np.ones(days) if volatility is None else volatility,
+        has_volatility=volatility is not None,
+        shapes=np.full(days, np.nan) if record.tail_shape is None else record.tail_shape[keep],
     )
 
 
@@ -134,7 +142,6 @@ def _judge(
     simulated: bool,
     *,
     degrees: int | None = None,
-    holds: bool = False,
 ) -> Finding:
     """Judge a chi-square statistic or, without `degrees`, one that is bad when it is low."""
     observed = float(statistic(sample.observed))
@@ -143,22 +150,28 @@ def _judge(
         sign = 1.0 if degrees else -1.0
         finite = share_as_extreme(sign * statistic(sample.simulated), sign * observed)
     p_value = chdtrc(degrees, observed) if degrees else finite
-    finding = judged_if_reliable(
-        observed, p_value, finite, simulated=simulated, large_sample_law_holds=holds
-    )
+    finding = judged_if_reliable(observed, p_value, finite, simulated=simulated)
     if finite is not None and sample.assumed_shapes:
         assumption = f"simulated with an assumed tail shape of {_ASSUMED_SHAPE}"
         return finding._replace(reason=f"{assumption} on {sample.assumed_shapes} days")
     return finding
 
 
-def _studentised_means(samples: Floats) -> Floats:
-    """Return the t statistic of each row; NaN where the row's values are all the same."""
-    count = samples.shape[1]
-    means = samples.sum(axis=1) / count
-    squares = np.einsum("ij,ij->i", samples, samples)
-    spread = squares - count * means * means
-    return np.where(spread > 1e-12 * squares, means / np.sqrt(spread / count / (count - 1)), np.nan)
+def _t_statistics(count: int, sums: Floats, squares: Floats) -> Floats:
+    """Return t statistics from sums and sums of squares; NaN where all values are the same."""
+    spread = count * squares - sums * sums
+    return np.where(spread > 1e-12 * count * squares, sums * np.sqrt((count - 1) / spread), np.nan)
+
+
+def _bootstrap(sample: _Shortfalls) -> Floats:
+    """Return the t statistics of resampled residuals, centred on their mean."""
+    at = sample.hit_days
+    residuals = (sample.excesses - sample.margins[at]) / sample.volatility[at]
+    picks = np.random.default_rng(len(at)).integers(len(at), size=(_RESAMPLES, len(at)))
+    resamples = residuals.take(picks)
+    squares = np.einsum("ij,ij->i", resamples, resamples)
+    draws = _t_statistics(len(at), np.einsum("ij->i", resamples), squares)
+    return draws - np.nanmean(draws)
 
 
 @BACKTESTS.register(
@@ -171,10 +184,8 @@ def mcneil_frey(record: ForecastRecord, simulated: bool) -> Finding:
     """
 
     def test(sample: _Shortfalls) -> Finding:
-        margin, _, weight, _ = sample.forecasts[:, sample.hit_days]
-        residuals = (sample.excesses - margin) * weight
-        hits = len(residuals)
-        (statistic,) = _studentised_means(residuals[None])
+        hits = len(sample.hit_days)
+        statistic = float(_t_statistics(hits, sample.observed[_R], sample.observed[_RR]))
         if math.isnan(statistic):
             return undefined("every hit differs from its ES by the same amount")
         p_value = ndtr(-statistic)
@@ -183,10 +194,7 @@ def mcneil_frey(record: ForecastRecord, simulated: bool) -> Finding:
             return Finding(statistic, p_value, reason=reason)
         finite = None
         if simulated and can_simulate(hits, 1.0):
-            picks = np.random.default_rng(hits).integers(hits, size=(_RESAMPLES, hits))
-            draws = _studentised_means(residuals[picks])
-            draws = draws[np.isfinite(draws)]
-            finite = share_as_extreme(draws - draws.mean(), statistic)
+            finite = share_as_extreme(_bootstrap(sample), statistic)
         finding = judged_if_reliable(
             statistic, p_value, finite, simulated=simulated, large_sample_law_holds=True
         )
@@ -239,7 +247,7 @@ def nolde_ziegel_simple(record: ForecastRecord, simulated: bool) -> Finding:
     """
 
     def test(sample: _Shortfalls) -> Finding:
-        days, a, margin = sample.days, sample.probability, sample.forecasts[0]
+        days, a, margin = sample.days, sample.probability, sample.margins
         margins, squared_margins = margin.sum(), margin @ margin
 
         def statistic(sums: Floats) -> Floats:
@@ -251,7 +259,7 @@ def nolde_ziegel_simple(record: ForecastRecord, simulated: bool) -> Finding:
             wald = (u * u * vv - 2.0 * u * v * uv + v * v * uu) / determinant
             return np.where(determinant > 1e-12 * uu * vv, wald, np.nan)
 
-        return _judge(sample, statistic, simulated, degrees=2, holds=days * a >= 200.0)
+        return _judge(sample, statistic, simulated, degrees=2)
 
     return _on_shortfalls(record, 1, test)
 
@@ -267,11 +275,10 @@ def nolde_ziegel_general(record: ForecastRecord, simulated: bool) -> Finding:
     def test(sample: _Shortfalls) -> Finding:
         if not sample.has_volatility:
             return undefined("needs a volatility forecast on every day")
-        holds = sample.days * sample.probability >= 100.0
 
         def statistic(sums: Floats) -> Floats:
             return np.where(sums[_COUNT] >= 2.0, sums[_R] ** 2 / sums[_RR], np.nan)
 
-        return _judge(sample, statistic, simulated, degrees=1, holds=holds)
+        return _judge(sample, statistic, simulated, degrees=1)
 
     return _on_shortfalls(record, 2, test)

@@ -13,15 +13,15 @@ BACKTESTS: Registry[Callable[[ForecastRecord, bool], Finding]] = Registry("backt
 
 def as_result(test: str, days: int, hits: int, finding: Finding) -> BacktestResult:
     """Name a finding, and let no number out that is not finite."""
-    days, hits = finding.sample or (days, hits)
-    numbers = [None if number is None else float(number) for number in finding[:3]]
-    if not all(number is None or math.isfinite(number) for number in numbers):
+    statistic, p_value, finite, verdict, reason, sample = finding
+    days, hits = sample or (days, hits)
+    statistic = None if statistic is None else float(statistic)
+    p_value = None if p_value is None else float(p_value)
+    finite = None if finite is None else float(finite)
+    if not math.isfinite((statistic or 0.0) + (p_value or 0.0) + (finite or 0.0)):
         reason = "the statistic is not a finite number for these values"
         return BacktestResult(test, days, hits, None, None, None, None, reason)
-    statistic, p_value, finite_sample = numbers
-    return BacktestResult(
-        test, days, hits, statistic, p_value, finite_sample, finding.verdict, finding.reason
-    )
+    return BacktestResult(test, days, hits, statistic, p_value, finite, verdict, reason)
 
 
 def run_backtests(record: ForecastRecord, *, simulated: bool = False) -> list[BacktestResult]:
@@ -31,12 +31,8 @@ def run_backtests(record: ForecastRecord, *, simulated: bool = False) -> list[Ba
     inputs, so a second call gives the same numbers.
     """
     empty = undefined("no day has both a forecast and an outcome")
+    days, hits = record.days, record.hits
     return [
-        as_result(
-            test.name,
-            record.days,
-            record.hits,
-            test.function(record, simulated) if record.days else empty,
-        )
+        as_result(test.name, days, hits, test.function(record, simulated) if days else empty)
         for test in BACKTESTS
     ]

@@ -37,13 +37,14 @@ def _ranks(record: ForecastRecord) -> _Ranks | None:
     elif record.es is not None and record.tail_shape is not None:
         known = np.isfinite(record.es + record.tail_shape)
         known &= (record.es > record.var) & (record.tail_shape < 1.0)
-        hit_days = np.flatnonzero((record.loss > record.var)[known])
-        at = record.hit_days[known[record.hit_days]]
-        shape = np.where(record.tail_shape[at] == 0.0, 1e-100, record.tail_shape[at])
-        scale = (record.es[at] - record.var[at]) * (1.0 - shape)
-        with np.errstate(divide="ignore", over="ignore"):
-            stretched = np.maximum(shape * (record.loss[at] - record.var[at]) / scale, -1.0)
-            chance = probability * np.exp(-np.log1p(stretched) / shape)
+        hit_days = at = record.hit_days
+        if not known.all():
+            hit_days, at = np.flatnonzero((record.loss > record.var)[known]), at[known[at]]
+        var, shape = record.var[at], record.tail_shape[at]
+        shape[shape == 0.0] = 1e-100  # the exponential limit
+        stretched = shape * (record.loss[at] - var) / ((record.es[at] - var) * (1.0 - shape))
+        with np.errstate(divide="ignore"):
+            chance = probability * np.exp(np.log1p(np.maximum(stretched, -1.0)) / -shape)
     else:
         return None
     days = int(np.count_nonzero(known))
@@ -83,43 +84,44 @@ def _judge(
 
 
 @kernel
-def _censored_normal_maxima(
-    days: int, hits: Integers, sums: Floats, squares: Floats, maxima: Floats
+def _censored_normal_ratios(
+    hit_days: Integers, scores: Floats, days: int, cut: float, log_level: float, ratios: Floats
 ) -> None:
-    """Fill `maxima` with the largest log-likelihood, given the sums of the excesses over a cut.
+    """Fill `ratios` with the likelihood ratio of a normal law censored at `cut` against N(0, 1).
 
-    In terms of (mean - cut) / sigma and 1 / sigma it is concave (Olsen, 1978). The second has a
+    In terms of (mean - cut) / sigma and 1 / sigma the likelihood is concave. The second has a
     closed form given the first, which bisection finds.
     """
-    for row in range(len(hits)):
-        count, total, square = hits[row], sums[row], squares[row]
+    for row in range(hit_days.shape[0]):
+        hits, total, square = 0, 0.0, 0.0
+        while hits < hit_days.shape[1] and hit_days[row, hits] < days:
+            excess = scores[row, hits] - cut
+            hits, total, square = hits + 1, total + excess, square + excess * excess
         low, high = -10.0, 30.0
         centre = precision = below = 0.0
-        for _ in range(36):
+        for _ in range(32):
             centre = 0.5 * (low + high)
-            root = math.sqrt((centre * total) ** 2 + 4.0 * count * square)
+            root = math.sqrt(centre * total * centre * total + 4.0 * hits * square)
             precision = (centre * total + root) / (2.0 * square)
             below = 0.5 * math.erfc(centre / math.sqrt(2.0))
             hazard = math.exp(-0.5 * centre * centre) / (math.sqrt(2.0 * math.pi) * below)
-            if precision * total - count * centre > (days - count) * hazard:
+            if precision * total - hits * centre > (days - hits) * hazard:
                 low = centre
             else:
                 high = centre
-        spread = precision * (precision * square - 2.0 * centre * total) + count * centre * centre
-        maxima[row] = (days - count) * math.log(below) + count * math.log(precision) - 0.5 * spread
+        fitted = precision * (precision * square - 2.0 * centre * total) + hits * centre * centre
+        standard = square + 2.0 * cut * total + hits * cut * cut
+        gain = (days - hits) * (math.log(below) - log_level) + hits * math.log(precision)
+        ratio = 2.0 * gain + standard - fitted  # NaN without a hit
+        ratios[row] = 0.0 if ratio < 0.0 else ratio
 
 
 def _berkowitz_ratios(histories: Histories, days: int, probability: float) -> Floats:
-    inside = histories.hit_days < days
-    cut = -ndtri(probability)
-    excess = np.zeros(inside.shape)
-    excess[inside] = -ndtri(probability * np.exp(-histories.depth[inside])) - cut
-    hits, sums, squares = inside.sum(axis=1), excess.sum(axis=1), (excess * excess).sum(axis=1)
-    maxima = np.empty(len(hits))
-    _censored_normal_maxima(days, hits, sums, squares, maxima)
-    standard = (days - hits) * math.log1p(-probability)
-    standard -= 0.5 * (squares + 2.0 * cut * sums + hits * cut * cut)
-    return np.maximum(2.0 * (maxima - standard), 0.0)  # NaN without a hit
+    scores = -ndtri(probability * np.exp(-histories.depth))
+    cut, log_level = -float(ndtri(probability)), math.log1p(-probability)
+    ratios = np.empty(len(scores))
+    _censored_normal_ratios(histories.hit_days, scores, days, cut, log_level, ratios)
+    return ratios
 
 
 @BACKTESTS.register(
@@ -134,7 +136,7 @@ def berkowitz_tail(record: ForecastRecord, simulated: bool) -> Finding:
     def test(ranks: _Ranks) -> Finding:
         if ranks.history.hit_days.size == ranks.days:
             return undefined("needs a day without a hit")
-        (ratio,) = _berkowitz_ratios(ranks.history, ranks.days, probability)
+        ratio = _berkowitz_ratios(ranks.history, ranks.days, probability)[0]
         holds = ranks.days * probability >= 10.0
         p_value = chdtrc(2, ratio)
         return _judge(ranks, probability, _berkowitz_ratios, ratio, p_value, simulated, holds)
@@ -164,7 +166,7 @@ def du_escanciano_unconditional(record: ForecastRecord, simulated: bool) -> Find
     probability = record.tail_probability
 
     def test(ranks: _Ranks) -> Finding:
-        (score,) = _violation_scores(ranks.history, ranks.days, probability)
+        score = _violation_scores(ranks.history, ranks.days, probability)[0]
         holds = ranks.days * probability >= 5.0
         p_value = 2.0 * ndtr(-abs(score))
         return _judge(ranks, probability, _violation_rank, score, p_value, simulated, holds)
@@ -218,9 +220,9 @@ def du_escanciano_conditional(record: ForecastRecord, simulated: bool) -> Findin
         if ranks.days < 30:
             return undefined("needs 30 days")
         rank = _violation_autocorrelation
-        (statistic,) = rank(ranks.history, ranks.days, probability)
+        statistic = rank(ranks.history, ranks.days, probability)[0]
         # What matters is the expected number of hits on the day after a hit.
-        holds = ranks.days * probability**2 >= 2.0
+        holds = ranks.days * probability**2 >= 5.0
         p_value = chdtrc(_LAGS, statistic)
         return _judge(ranks, probability, rank, statistic, p_value, simulated, holds)
 
