@@ -2,13 +2,13 @@
 
 from typing import TYPE_CHECKING, Any
 
-from .errors import RefusalError
+from .errors import RefusalError, RunStoppedError
 
 if TYPE_CHECKING:
     from ._loading import load_settings
     from ._settings import Settings
 
-__all__ = ["RefusalError", "Settings", "load_settings"]
+__all__ = ["RefusalError", "RunStoppedError", "Settings", "load_settings"]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,4 +1,4 @@
-"""The error behind every refusal."""
+"""The errors that the command line reports without a traceback."""
 
 
 class RefusalError(Exception):
@@ -6,3 +6,7 @@ class RefusalError(Exception):
 
     The message names the file, line or key, the cause and the remedy.
     """
+
+
+class RunStoppedError(Exception):
+    """The disk or the workers failed mid-run (exit status 1). What was committed is kept."""

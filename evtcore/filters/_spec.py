@@ -13,6 +13,22 @@ WindowType = Literal["moving", "expanding"]
 Refit = Literal["daily", "weekly", "monthly"]
 Weekends = Literal["trading", "omit", "distribute"]
 
+SUMMARIES = {
+    "garch": "Variance from the last squared shock and the last variance",
+    "gjr": "GARCH in which a fall may raise the variance more than a rise",
+    "tarch": "The same on the standard deviation, so that one large day weighs less",
+    "egarch": "Asymmetric, on the logarithm of the variance; fitted by arch, so slow",
+    "aparch": "Asymmetric, with an estimated power; fitted by arch, so slow",
+    "ewma": "An exponentially weighted mean of squared returns",
+    "none": "No filter: the tail is fitted to the losses themselves",
+    "normal": "Gaussian quasi-likelihood",
+    "t": "Student's t, with estimated degrees of freedom",
+    "skewt": "Hansen's skewed t; fitted by arch, so slow",
+    "constant": "An estimated constant (the default, except for ewma and none)",
+    "zero": "No mean",
+    "ar1": "A constant and the last return",
+}
+
 # Every filter's parameters are held in one vector of this layout, NaN where it has none.
 PARAMETERS = ("mu", "phi", "omega", "alpha", "gamma", "beta", "delta", "nu", "skew")
 MU, PHI, OMEGA, ALPHA, GAMMA, BETA, DELTA, NU, SKEW = range(len(PARAMETERS))

@@ -34,7 +34,7 @@ def forecast(
     depends only on its own window and model. `levels` must rise.
     """
     grid = np.asarray(levels, dtype=np.float64).ravel()
-    if not (len(grid) and 0.5 < grid[0] and grid[-1] < 1.0 and (np.diff(grid) > 0).all()):
+    if not (len(grid) and grid[0] > 0.5 and grid[-1] < 1.0 and (np.diff(grid) > 0).all()):
         raise OptionError(f"levels must rise and lie between 0.5 and 1, not {grid.tolist()}")
     if len({model.name for model in models}) < len(models):
         raise OptionError("each model needs a name of its own")

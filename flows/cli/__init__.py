@@ -3,7 +3,7 @@
 import os
 import sys
 
-from ...config.errors import RefusalError
+from ...config.errors import RefusalError, RunStoppedError
 
 
 def main() -> None:
@@ -16,6 +16,9 @@ def main() -> None:
     except RefusalError as refusal:
         say(f"tailwatch: {refusal}")
         sys.exit(2)
+    except RunStoppedError as error:
+        say(f"tailwatch: {error}")
+        sys.exit(1)
     except BrokenPipeError:
         # The reader (such as `head`) has gone; keep the exit-time flush quiet too.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

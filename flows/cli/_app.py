@@ -2,6 +2,8 @@
 
 import typer
 
+from . import _reading, _running, _setup
+
 app = typer.Typer(
     help="Daily Value-at-Risk and Expected Shortfall: prices in, forecasts and backtests out.",
     no_args_is_help=True,
@@ -14,3 +16,15 @@ app = typer.Typer(
 @app.callback()
 def _options() -> None:
     pass
+
+
+app.command()(_running.demo)
+app.command()(_setup.init)
+app.command()(_running.run)
+app.command()(_running.backfill)
+app.command()(_running.backtest)
+app.command()(_reading.status)
+app.command()(_reading.sql)
+app.command()(_reading.export)
+app.command()(_setup.methods)
+app.command()(_running.serve)

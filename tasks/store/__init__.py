@@ -4,12 +4,11 @@ The Python names here are internal. The public interface is the SQL schema.
 """
 
 from ._database import Store, open_published, open_working, publish
-from ._runs import Run, StorageError, finish_run, recorded_run
+from ._runs import Run, finish_run, recorded_run
 from ._workspace import Workspace
 
 __all__ = [
     "Run",
-    "StorageError",
     "Store",
     "Workspace",
     "finish_run",

@@ -10,14 +10,10 @@ from typing import Any
 
 import duckdb
 
-from ...config.errors import RefusalError
+from ...config.errors import RefusalError, RunStoppedError
 from ._database import Store, open_working, prepare_working, publish
 from ._lock import clear_holder, writer_lock
 from ._workspace import Workspace
-
-
-class StorageError(Exception):
-    """The database or its published copy could not be written, as on a full disk."""
 
 
 @dataclass
@@ -74,15 +70,15 @@ def recorded_run(
             finish_run(workspace, run)
             clear_holder(workspace)
     except (OSError, duckdb.Error) as error:
-        if not is_write_failure(error):
+        if not _is_write_failure(error):
             raise
-        raise StorageError(
+        raise RunStoppedError(
             f"could not write in {workspace.root}: {str(error).splitlines()[0]}. Committed work "
             "and the published database are intact. Free some space and run the command again."
         ) from error
 
 
-def is_write_failure(error: BaseException) -> bool:
+def _is_write_failure(error: BaseException) -> bool:
     """Tell a fault of the disk from a fault of the program or the network."""
     if isinstance(error, ConnectionError | TimeoutError):
         return False
@@ -105,6 +101,11 @@ def finish_run(workspace: Workspace, run: Run, status: str | None = None) -> Non
         )
     publish(workspace)
     run._published = status + summary
+
+
+def has_run(store: Store, command: str) -> bool:
+    """Tell whether a command has ever run in this workspace."""
+    return bool(store.value("SELECT count(*) FROM runs WHERE command = ?", [command]))
 
 
 def _start(store: Store, command: str, arguments: Mapping[str, Any]) -> int:

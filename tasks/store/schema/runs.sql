@@ -66,8 +66,10 @@ COMMENT ON COLUMN alert_deliveries.error IS 'Why the last try failed';
 
 CREATE TABLE _alert_marks (
     symbol VARCHAR NOT NULL,
-    date DATE NOT NULL
+    date DATE NOT NULL,
+    run_id INTEGER NOT NULL
 );
 COMMENT ON TABLE _alert_marks IS 'Private: outcomes up to this day have been examined for alerts, or are history';
 COMMENT ON COLUMN _alert_marks.symbol IS 'The instrument, short position or portfolio';
 COMMENT ON COLUMN _alert_marks.date IS 'The last such day';
+COMMENT ON COLUMN _alert_marks.run_id IS 'The run that wrote the row';

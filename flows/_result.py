@@ -1,0 +1,35 @@
+"""What a flow returns or raises."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class RunResult:
+    """A run's row in `runs`: its counters, its notes, and the cause of each failure by name."""
+
+    run_id: int
+    counts: dict[str, int]
+    notes: list[str]
+    failures: dict[str, str]
+
+    def lines(self, most: int = 15) -> list[str]:
+        """Return a summary in words, with at most `most` notes and as many failures."""
+        counted = [f"{n:,} {name.replace('_', ' ')}" for name, n in self.counts.items() if n]
+        lines = [f"Run {self.run_id}: {', '.join(counted) or 'nothing to do'}."]
+        failures = [f"FAILED {name}: {cause}" for name, cause in self.failures.items()]
+        for group in (self.notes, failures):
+            lines += group[:most]
+            if len(group) > most:
+                lines.append(f"... and {len(group) - most} more, in runs.summary")
+        return lines
+
+
+class RunFailedError(Exception):
+    """The run finished and published, but a symbol or source failed (exit status 1)."""
+
+    def __init__(self, result: RunResult) -> None:
+        super().__init__(result)
+        self.result = result
+
+    def __str__(self) -> str:
+        return "; ".join(f"{name}: {cause}" for name, cause in self.result.failures.items())

@@ -1,0 +1,100 @@
+"""Running jobs on this machine's cores."""
+
+import os
+import signal
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain, islice
+from typing import Any, TypeVar
+
+from ..config.errors import RunStoppedError
+
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class Workers:
+    """Maps a function over jobs in order, drawing jobs only a little ahead of the results."""
+
+    count: int
+
+    def submit(self, function: Callable[[Job], Result], job: Job) -> Callable[[], Result]:
+        """Start a job, and return a function that waits for its result."""
+        raise NotImplementedError
+
+    def close(self) -> None:
+        """Give up unfinished jobs and release the workers."""
+
+    def map(self, function: Callable[[Job], Result], jobs: Iterable[Job]) -> Iterator[Result]:
+        """Yield each job's result."""
+        running: deque[Callable[[], Result]] = deque()
+        for job in jobs:
+            running.append(self.submit(function, job))
+            if len(running) > 8 * self.count:
+                yield running.popleft()()
+        while running:
+            yield running.popleft()()
+
+
+def _become_worker(parent: int) -> None:
+    """Leave Ctrl-C to the parent, which stops the workers, and never outlive it."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+class LocalWorkers(Workers):
+    """A pool of processes, started only when there is enough work to repay their start-up.
+
+    It is loky's rather than the standard library's, which would run the caller's script again in
+    every worker, or Prefect's, which costs seconds per flow run and a server per worker.
+    """
+
+    def __init__(self, count: int) -> None:
+        import loky
+
+        self.count = count or loky.cpu_count()
+        self._pool: Any = None
+
+    def map(self, function: Callable[[Job], Result], jobs: Iterable[Job]) -> Iterator[Result]:
+        """Yield each job's result, computing a few jobs in this process."""
+        remaining = iter(jobs)
+        first = list(islice(remaining, 4))
+        if self.count == 1 or (len(first) < 4 and self._pool is None):
+            return map(function, chain(first, remaining))
+        return super().map(function, chain(first, remaining))
+
+    def submit(self, function: Callable[[Job], Result], job: Job) -> Callable[[], Result]:
+        """Start a job, and return a function that waits for its result."""
+        import loky
+
+        if self._pool is None:
+            self._pool = loky.ProcessPoolExecutor(
+                self.count, initializer=_become_worker, initargs=(os.getpid(),), env=_ONE_THREAD
+            )
+
+        def guarded(step: Callable[[], Any]) -> Any:
+            try:
+                return step()
+            except loky.BrokenProcessPool:
+                raise RunStoppedError(
+                    "a worker process died, perhaps for lack of memory. Run the command again: it "
+                    "resumes. Lower execution.workers if this recurs."
+                ) from None
+
+        future = guarded(lambda: self._pool.submit(function, job))
+        return lambda: guarded(future.result)
+
+    def close(self) -> None:
+        """Stop the processes at once."""
+        if self._pool is not None:
+            self._pool.shutdown(wait=True, kill_workers=True)

@@ -1,0 +1,80 @@
+"""The commands that only read a workspace: sql, status and export."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ._options import Directory, End, Format, OutputFormat, Start, Symbols
+from ._output import print_table, say
+
+
+class FileFormat(StrEnum):
+    """What `export` writes."""
+
+    PARQUET = "parquet"
+    CSV = "csv"
+
+
+def sql(
+    query: Annotated[str, typer.Argument(metavar="QUERY", help="One SELECT statement.")],
+    directory: Directory = Path(),
+    output: OutputFormat = Format.TABLE,
+) -> None:
+    """Query the published database, read-only."""
+    from ...tasks.store import Workspace, open_published
+    from ...tasks.store._summaries import user_query
+
+    with open_published(Workspace.at(directory)) as store:
+        print_table(*user_query(store, query), output)
+
+
+def status(directory: Directory = Path(), output: OutputFormat = Format.TABLE) -> None:
+    """Show freshness and the last runs. Exits 1 if forecasts are stale or the last run failed."""
+    from ...config import load_settings
+    from ...tasks.health import SymbolHealth, check_health
+    from ...tasks.store import Workspace
+
+    workspace = Workspace.at(directory)
+    settings = load_settings(workspace.root)
+    health = check_health(workspace, settings)
+    print_table(SymbolHealth._fields, health.symbols, output, f"Symbols ({settings.headline})")
+    if output is Format.TABLE:
+        print_table(*health.runs, title="Last runs")
+    if health.running:
+        say(f"Running now: {health.running}")
+    say("\n".join(f"UNHEALTHY: {problem}" for problem in health.problems) or "Healthy.")
+    if health.problems:
+        raise typer.Exit(1)
+
+
+def export(
+    tables: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[TABLE]...", help="Default: forecasts, outcomes and backtests."),
+    ] = None,
+    directory: Directory = Path(),
+    to: Annotated[
+        Path | None, typer.Option("--to", metavar="DIR", help="Default: exports/ in the workspace.")
+    ] = None,
+    output: Annotated[FileFormat, typer.Option("--format")] = FileFormat.PARQUET,
+    symbols: Symbols = None,
+    start: Start = None,
+    end: End = None,
+) -> None:
+    """Write tables or views to Parquet or CSV, one file each."""
+    from ...tasks.export import export_tables
+    from ...tasks.store import Workspace
+
+    workspace = Workspace.at(directory)
+    written = export_tables(
+        workspace,
+        tables or ["forecasts", "outcomes", "backtests"],
+        to or workspace.root / "exports",
+        output.value,
+        symbols or [],
+        start.date() if start else None,
+        end.date() if end else None,
+    )
+    print_table(["file", "rows"], written.items())

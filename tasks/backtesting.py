@@ -1,0 +1,161 @@
+"""Backtesting stored forecasts: one job per symbol, which a worker scores without the store."""
+
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+from importlib.metadata import version
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from evtcore import LossSeries
+from evtcore.backtests import BACKTESTS, ForecastRecord, compare_models, run_backtests
+
+from ..config import Settings
+from .store import Store
+from .store._backtests import as_columns, input_signatures, read_for_backtests
+from .store._losses import read_losses
+from .store._models import definition_names, uncheckable_definitions
+
+_PER_CALENDAR_DAY = (
+    'weekends = "distribute" gives VaR per calendar day, which cannot be backtested against '
+    "trading-day losses"
+)
+
+
+@dataclass(frozen=True)
+class Scope:
+    """What to score. `scored` is None for every stored model; `start` and `end` bound `as_of`."""
+
+    compared: tuple[str, ...]
+    benchmark: str
+    simulated: tuple[str, ...]
+    scored: tuple[str, ...] | None = None
+    start: date | None = None
+    end: date | None = None
+    as_issued: bool = False
+    confidence_sets: bool = False
+
+    @classmethod
+    def routine(cls, settings: Settings) -> "Scope":
+        """Score everything, with simulated p-values for the headline model."""
+        return cls(tuple(settings.active_models), settings.benchmark, (settings.headline,))
+
+
+class BacktestJob(NamedTuple):
+    """One symbol's losses, and its forecasts and fits as columns in any order."""
+
+    symbol: str
+    scope: Scope
+    series: LossSeries
+    forecasts: dict[str, np.ndarray]
+    fits: dict[str, np.ndarray]
+    names: dict[int, str]
+    uncheckable: set[int]
+
+
+class Scored(NamedTuple):
+    """One symbol's results as columns of `backtests`, or the error that prevented them."""
+
+    symbol: str
+    columns: dict[str, np.ndarray]
+    error: str = ""
+
+
+def signatures(store: Store, settings: Settings) -> dict[str, str]:
+    """Return what each symbol's routine backtests would be computed from now."""
+    models = [list(settings.active_models), settings.benchmark]
+    return input_signatures(store, json.dumps([models, BACKTESTS.names(), version("tailwatch")]))
+
+
+def prepare_backtests(store: Store, symbols: Sequence[str], scope: Scope) -> list[BacktestJob]:
+    """Read what these symbols' backtests need."""
+    losses = read_losses(store, symbols)
+    names, uncheckable = definition_names(store), uncheckable_definitions(store)
+    return [
+        BacktestJob(symbol, scope, losses[symbol], forecasts, fits, names, uncheckable)
+        for symbol, forecasts, fits in read_for_backtests(store, symbols, scope.as_issued)
+    ]
+
+
+def score(job: BacktestJob) -> Scored:
+    """Run the tests of one symbol. An error is returned, so that other symbols go on."""
+    try:
+        return Scored(job.symbol, as_columns(list(_rows(job))))
+    except Exception as error:
+        return Scored(job.symbol, as_columns([]), f"{type(error).__name__}: {error}")
+
+
+class _Calendar:
+    """The days whose next loss is known and that lie in scope: the axis of all arrays."""
+
+    def __init__(self, series: LossSeries, scope: Scope) -> None:
+        as_of = series.previous_dates
+        kept = as_of >= np.datetime64(scope.start or date.min)
+        kept &= as_of <= np.datetime64(scope.end or date.max)
+        self.loss, self.target_dates = series.losses[kept], series.dates[kept]
+        self._days = as_of[kept].astype(np.int32)
+
+    def spread(self, days: np.ndarray, *columns: np.ndarray) -> np.ndarray:
+        """Lay columns on the axis, with NaN for the days that they lack."""
+        spread = np.full((len(columns), len(self._days)), np.nan)
+        position = np.searchsorted(self._days, days)
+        found = position < len(self._days)
+        found[found] = self._days[position[found]] == days[found]
+        for row, column in zip(spread, columns, strict=True):
+            row[position[found]] = column[found]
+        return spread
+
+    def span(self, present: np.ndarray) -> tuple[Any, Any]:
+        """Return the first and last target date among some days."""
+        dates = self.target_dates[present]
+        return (dates[0].item(), dates[-1].item()) if len(dates) else (None, None)
+
+
+def _rows(job: BacktestJob) -> Iterator[tuple[Any, ...]]:
+    scope, calendar = job.scope, _Calendar(job.series, job.scope)
+    rivals: dict[float, dict[str, tuple[np.ndarray, np.ndarray]]] = {}
+    missing: dict[str, int] = {}
+    for definition_id in np.flatnonzero(np.bincount(job.fits["definition_id"])).tolist():
+        name = job.names[definition_id]
+        rows = job.fits["definition_id"] == definition_id
+        days = job.fits["day"][rows]
+        volatility, tried = calendar.spread(days, job.fits["volatility"][rows], days)
+        attempts = np.flatnonzero(~np.isnan(tried))
+        expected = int(attempts[-1] - attempts[0] + 1) if len(attempts) else 0
+        own = np.flatnonzero(job.forecasts["definition_id"] == definition_id)
+        levels = job.forecasts["level"][own]
+        for level in np.unique(levels).tolist():
+            rows = own[levels == level]
+            columns = (job.forecasts[column][rows] for column in ("day", "var", "es", "tail_shape"))
+            var, es, shape = calendar.spread(*columns)
+            made = ~np.isnan(var)
+            missing[name] = expected - int(made.sum())
+            checkable = definition_id not in job.uncheckable
+            if checkable and name in scope.compared:
+                rivals.setdefault(level, {})[name] = (var, es)
+            if scope.scored is not None and name not in scope.scored:
+                continue
+            made &= checkable
+            record = ForecastRecord(
+                level, calendar.loss[made], var[made], es[made], volatility[made], shape[made]
+            )
+            extent = (missing[name], *calendar.span(made))
+            for result in run_backtests(record, simulated=name in scope.simulated):
+                shown = result if checkable else result._replace(reason=_PER_CALENDAR_DAY)
+                yield (job.symbol, name, level, *shown, *extent)
+    for level, forecasts in rivals.items():
+        present = [~np.isnan(var) for var, _ in forecasts.values()]
+        span = calendar.span(np.all([days for days in present if days.any()] or present, axis=0))
+        absent = np.full(len(calendar.loss), np.nan)
+        compared = compare_models(
+            level,
+            calendar.loss,
+            {scope.benchmark: (absent, absent), **forecasts},
+            benchmark=scope.benchmark,
+            confidence_set=scope.confidence_sets or level == max(rivals),
+        )
+        for name in forecasts:
+            for result in compared[name]:
+                yield (job.symbol, name, level, *result, missing[name], *span)

@@ -1,0 +1,95 @@
+"""Checking which symbols, models and dates a command was asked for."""
+
+import difflib
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from datetime import date
+
+from ..config import RefusalError, Settings
+from ..config._models import with_members
+from .store import Store, Workspace
+from .store._losses import loss_counts
+from .store._models import forecast_models
+
+# About 20 ten-year histories. Their forecasts fit in some 100 MB, however many symbols there are.
+_BATCH_DAYS = 50_000
+_BATCH_SYMBOLS = 200
+
+
+def require_known(kind: str, asked: Sequence[str], known: Collection[str]) -> None:
+    """Refuse a name that is not known, and offer the valid or the nearest ones."""
+    for name in asked:
+        if name not in known:
+            close = difflib.get_close_matches(name, known, n=10, cutoff=0.0)
+            offer = (
+                f"valid: {', '.join(known)}" if len(known) <= 30 else f"near: {', '.join(close)}"
+            )
+            raise RefusalError(f"unknown {kind} {name!r}; {offer if known else 'there are none'}")
+
+
+def require_order(start: date | None, end: date | None) -> None:
+    """Refuse a range that ends before it starts."""
+    if start and end and start > end:
+        raise RefusalError(f"--start {start} is after --end {end}; swap them.")
+
+
+def _no_prices(workspace: Workspace) -> RefusalError:
+    return RefusalError(
+        f"there are no prices in {workspace.root}. Load some with `tailwatch ingest FILE`, "
+        "configure a source, or name the workspace with --dir."
+    )
+
+
+def require_database(workspace: Workspace) -> None:
+    """Refuse a folder that holds no workspace, before anything is created in it."""
+    if not (workspace.published.exists() or workspace.working.exists()):
+        raise _no_prices(workspace)
+
+
+def choose_symbols(store: Store, workspace: Workspace, asked: Sequence[str]) -> dict[str, int]:
+    """Return the number of losses of each symbol asked for; none means all."""
+    counts = loss_counts(store)
+    if not counts:
+        raise _no_prices(workspace)
+    require_known("symbol", asked, counts)
+    return {symbol: counts[symbol] for symbol in sorted(set(asked))} or counts
+
+
+def choose_models(settings: Settings, asked: Sequence[str]) -> tuple[str, ...]:
+    """Return the models asked for with their members; none means all that are active."""
+    require_known("model", asked, settings.known_models)
+    return tuple(with_members(list(asked), settings.known_models) or settings.active_models)
+
+
+def require_stored_models(store: Store, asked: Sequence[str]) -> tuple[str, ...]:
+    """Return the models that have forecasts, refusing a request for any other."""
+    stored = forecast_models(store)
+    if not stored:
+        raise RefusalError("there are no forecasts to backtest yet. Run `tailwatch backfill`.")
+    require_known("model with forecasts", asked, stored)
+    return tuple(stored)
+
+
+def require_history(settings: Settings, models: Sequence[str], counts: Mapping[str, int]) -> None:
+    """Refuse a request for which not one symbol has enough prices."""
+    needed = min(settings.known_models[model].losses_needed for model in models)
+    longest = max(counts, key=counts.__getitem__)
+    if counts[longest] < needed:
+        raise RefusalError(
+            f"too little history: a forecast needs {needed + 1} prices, and {longest} has "
+            f"{counts[longest] + 1}{', the most of any symbol' if len(counts) > 1 else ''}. "
+            "Load more prices, or lower forecast.window in tailwatch.toml."
+        )
+
+
+def batches(counts: Mapping[str, int]) -> Iterator[list[str]]:
+    """Group symbols, in order, so that each group's history fits comfortably in memory."""
+    batch: list[str] = []
+    days = 0
+    for symbol, count in counts.items():
+        batch.append(symbol)
+        days += count
+        if days >= _BATCH_DAYS or len(batch) == _BATCH_SYMBOLS:
+            yield batch
+            batch, days = [], 0
+    if batch:
+        yield batch

@@ -1,0 +1,125 @@
+"""Finding what deserves an alert, and the record of alerts and their delivery."""
+
+from collections.abc import Sequence
+from datetime import date
+from typing import Any, NamedTuple
+
+from ._database import Store
+from ._runs import utc_now
+
+
+class Alert(NamedTuple):
+    """An event that needs attention. Its kind, subject and date identify it."""
+
+    kind: str
+    message: str
+    run_id: int
+    symbol: str | None = None
+    model: str | None = None
+    level: float | None = None
+    date: date | None = None
+
+
+def new_breaches(store: Store, model: str, level: float) -> list[Any]:
+    """Return (symbol, date, loss, VaR) of hits after the mark, or on a recent corrected price."""
+    return store.rows(
+        """
+        SELECT symbol, target_date, o.loss, var
+        FROM outcomes o JOIN _alert_marks mark USING (symbol) JOIN losses l USING (symbol)
+        WHERE model = ? AND level = ? AND hit AND l.date = target_date
+            AND (target_date > mark.date OR (l.run_id > mark.run_id AND l.date > mark.date - 7))
+        ORDER BY target_date, symbol
+        """,
+        [model, level],
+    )
+
+
+def worsened_zones(store: Store, model: str, level: float) -> list[Any]:
+    """Return (symbol, date, zone before, zone, hits, days) of each worsening after the mark."""
+    return store.rows(
+        """
+        SELECT symbol, r.date, earlier, zone, hits, n
+        FROM (
+            SELECT *, lag(zone) OVER (PARTITION BY symbol ORDER BY date) AS earlier
+            FROM rolling_backtests WHERE model = ? AND level = ?
+        ) r JOIN _alert_marks mark USING (symbol)
+        WHERE r.date > mark.date AND list_position(['green', 'yellow', 'red'], zone)
+            > list_position(['green', 'yellow', 'red'], earlier)
+        ORDER BY r.date, symbol
+        """,
+        [model, level],
+    )
+
+
+def unnoticed_failures(store: Store) -> list[Any]:
+    """Return (run_id, status, error) of nightly runs that went wrong since the last good one."""
+    return store.rows(
+        """
+        SELECT run_id, status, error FROM runs
+        WHERE command = 'run' AND status IN ('failed', 'interrupted', 'refused') AND run_id > (
+            SELECT coalesce(max(run_id), 0) FROM runs WHERE command = 'run' AND status = 'completed'
+        )
+        ORDER BY run_id
+        """
+    )
+
+
+def advance_marks(store: Store, symbols: Sequence[str], run_id: int) -> None:
+    """Treat all present losses of these symbols, and of symbols with no mark yet, as history."""
+    with store.transaction():
+        store.execute(
+            "DELETE FROM _alert_marks WHERE symbol IN (SELECT unnest(?))", [list(symbols)]
+        )
+        store.execute(
+            "INSERT INTO _alert_marks SELECT symbol, max(date), ? "
+            "FROM losses ANTI JOIN _alert_marks USING (symbol) GROUP BY symbol",
+            [run_id],
+        )
+
+
+def add_alerts(store: Store, alerts: Sequence[Alert], destinations: Sequence[str]) -> list[Alert]:
+    """Store the alerts that were not raised before, queue their delivery, and return them."""
+
+    def identity(alert: Alert) -> tuple[Any, ...]:
+        return (alert.kind, alert.run_id) if alert.symbol is None else (alert.kind, *alert[3:])
+
+    earlier = store.rows(f"SELECT {', '.join(Alert._fields)} FROM alerts")
+    seen = {identity(Alert(*row)) for row in earlier}
+    new = [alert for alert in alerts if identity(alert) not in seen]
+    if new:
+        with store.transaction():
+            last = store.value("SELECT coalesce(max(alert_id), 0) FROM alerts")
+            store.execute(
+                f"INSERT INTO alerts (raised_at, alert_id, {', '.join(Alert._fields)}) "
+                f"SELECT ?{', unnest(?)' * (1 + len(Alert._fields))}",
+                [
+                    utc_now(),
+                    list(range(last + 1, last + 1 + len(new))),
+                    *map(list, zip(*new, strict=True)),
+                ],
+            )
+            store.execute(
+                "INSERT INTO alert_deliveries "
+                "SELECT alert_id, unnest(?::VARCHAR[]), NULL, 0, NULL FROM alerts WHERE alert_id > ?",
+                [list(destinations), last],
+            )
+    return new
+
+
+def pending_alerts(store: Store, destination: str) -> list[tuple[int, Alert]]:
+    """Return the alerts that this destination has not accepted yet, oldest first."""
+    rows = store.rows(
+        f"SELECT alert_id, {', '.join(Alert._fields)} FROM alerts JOIN alert_deliveries "
+        "USING (alert_id) WHERE destination = ? AND delivered_at IS NULL ORDER BY alert_id",
+        [destination],
+    )
+    return [(row[0], Alert(*row[1:])) for row in rows]
+
+
+def record_delivery(store: Store, alert_id: int, destination: str, error: str | None) -> None:
+    """Record one try; no error means that it was accepted."""
+    store.execute(
+        "UPDATE alert_deliveries SET attempts = attempts + 1, error = ?, delivered_at = ? "
+        "WHERE alert_id = ? AND destination = ?",
+        [error, None if error else utc_now(), alert_id, destination],
+    )

@@ -1,0 +1,47 @@
+"""Copying tables and views to Parquet or CSV files."""
+
+from collections.abc import Sequence
+from datetime import date
+from pathlib import Path
+
+from .._text import FORMULA_STARTS
+from ._database import Store, sql_text
+
+_DATE_COLUMNS = ("as_of", "date")
+
+
+def public_tables(store: Store) -> list[str]:
+    """Return the names of the tables and views that users may rely on."""
+    return [name for (name,) in store.rows("SHOW TABLES") if not name.startswith("_")]
+
+
+def copy_table(
+    store: Store,
+    table: str,
+    target: Path,
+    csv: bool,
+    symbols: Sequence[str],
+    start: date | None,
+    end: date | None,
+) -> int:
+    """Write one of `public_tables` and return its rows. Filters apply where it has the column."""
+    kinds = {row[0]: row[1] for row in store.rows(f"DESCRIBE {table}")}
+    starts = ", ".join(map(sql_text, FORMULA_STARTS))
+    columns = ", ".join(
+        # The same guard as for printed CSV: a spreadsheet must not run a name as a formula.
+        f"""CASE WHEN left("{name}", 1) IN ({starts}) THEN '''' || "{name}" ELSE "{name}" END AS "{name}" """
+        if csv and kind == "VARCHAR"
+        else f'"{name}"'
+        for name, kind in kinds.items()
+    )
+    conditions = ["true"]
+    if symbols and "symbol" in kinds:
+        conditions.append(f"symbol IN ({', '.join(map(sql_text, symbols))})")
+    for column in [name for name in _DATE_COLUMNS if name in kinds][:1]:
+        conditions.append(f"{column} BETWEEN '{start or date.min}' AND '{end or date.max}'")
+    return int(
+        store.value(
+            f"COPY (SELECT {columns} FROM {table} WHERE {' AND '.join(conditions)}) "
+            f"TO {sql_text(target)} (FORMAT {'csv, HEADER' if csv else 'parquet'})"
+        )
+    )

@@ -1,0 +1,62 @@
+"""The record of model definitions."""
+
+import json
+from collections.abc import Collection, Mapping, Sequence
+
+from evtcore.models._definitions import Definition
+
+from ...config import Settings
+from ._database import Store
+
+
+def _text(model: Definition, levels: Sequence[float]) -> str:
+    # The levels belong to the definition: the lowest limits the threshold search.
+    return json.dumps({**model.describe(), "levels": list(levels)}, sort_keys=True)
+
+
+def definition_ids(store: Store, settings: Settings) -> dict[str, int]:
+    """Return the stored id of each known model's present definition, where it has one."""
+    rows = store.rows("SELECT model, definition, definition_id FROM models")
+    known, levels = settings.known_models, settings.forecast.levels
+    return {
+        name: id_
+        for name, text, id_ in rows
+        if name in known and text == _text(known[name], levels)
+    }
+
+
+def definition_names(store: Store) -> dict[int, str]:
+    """Return the model name of every stored definition."""
+    return dict(store.rows("SELECT definition_id, model FROM models"))
+
+
+def forecast_models(store: Store) -> list[str]:
+    """Return the names of the models that have current fits."""
+    return [name for (name,) in store.rows("SELECT DISTINCT model FROM fits ORDER BY model")]
+
+
+def uncheckable_definitions(store: Store) -> set[int]:
+    """Return the definitions whose forecasts cannot be scored on trading-day losses."""
+    return {row[0] for row in store.rows("SELECT definition_id FROM models WHERE NOT backtestable")}
+
+
+def register_models(
+    store: Store, settings: Settings, names: Collection[str], run_id: int
+) -> Mapping[str, int]:
+    """Record the definitions of the named and the active models, and mark which are in force."""
+    with store.transaction():
+        ids = definition_ids(store, settings)
+        for name in dict.fromkeys([*settings.active_models, *names]):
+            if name not in ids:
+                model = settings.known_models[name]
+                ids[name] = store.value("SELECT coalesce(max(definition_id), 0) + 1 FROM models")
+                text = _text(model, settings.forecast.levels)
+                store.execute(
+                    "INSERT INTO models VALUES (?, ?, ?, false, false, ?, ?)",
+                    [ids[name], name, text, model.backtestable, run_id],
+                )
+        store.execute(
+            "UPDATE models SET active = list_contains(?, definition_id), headline = definition_id = ?",
+            [[ids[name] for name in settings.active_models], ids[settings.headline]],
+        )
+    return ids

@@ -1,0 +1,140 @@
+"""The tables that commands print, and users' own queries."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import duckdb
+
+from ...config.errors import RefusalError
+from ._database import Store
+
+
+class Table(NamedTuple):
+    """Column names and rows of plain values."""
+
+    columns: list[str]
+    rows: list[Any]
+
+
+def _table(store: Store, query: str, **parameters: Any) -> Table:
+    cursor = store.execute(query, parameters)
+    return Table([column[0] for column in cursor.description], cursor.fetchall())
+
+
+def _among(column: str, parameter: str) -> str:
+    return f"(len(${parameter}::VARCHAR[]) = 0 OR list_contains(${parameter}, {column}))"
+
+
+def outlook(store: Store, symbols: Sequence[str], models: Sequence[str]) -> Table:
+    """Return the newest forecasts with their verdicts. No symbols means all; models are ordered."""
+    return _table(
+        store,
+        f"""
+        SELECT f.symbol, f.model, f.as_of, f.level, var, es, var_money, es_money,
+            CASE WHEN f.as_of < last_price THEN 'outdated' ELSE fit.status END AS status,
+            kupiec.n, kupiec.hits, kupiec.hits / nullif(kupiec.n, 0) AS failure_rate,
+            kupiec.p_value AS kupiec_p_value, kupiec.verdict AS kupiec, light.verdict AS zone
+        FROM latest_forecasts f
+        JOIN fits fit USING (symbol, definition_id, as_of)
+        LEFT JOIN (SELECT symbol, max(date) AS last_price FROM losses GROUP BY symbol) USING (symbol)
+        LEFT JOIN (FROM backtests WHERE test = 'kupiec') kupiec
+            ON (kupiec.symbol, kupiec.model, kupiec.level) = (f.symbol, f.model, f.level)
+        LEFT JOIN (FROM backtests WHERE test = 'traffic_light') light
+            ON (light.symbol, light.model, light.level) = (f.symbol, f.model, f.level)
+        WHERE list_contains($models, f.model) AND {_among("f.symbol", "symbols")}
+        ORDER BY f.symbol, list_position($models, f.model), f.level
+        """,
+        symbols=list(symbols),
+        models=list(models),
+    )
+
+
+def verdicts(
+    store: Store, symbols: Sequence[str], models: Sequence[str], request: int | None = None
+) -> Table:
+    """Return the all-history backtests, or those that the run `request` asked for."""
+    source = "backtests" if request is None else "requested_backtests"
+    return _table(
+        store,
+        f"""
+        SELECT * EXCLUDE (run_id) FROM {source}
+        WHERE {_among("symbol", "symbols")} AND {_among("model", "models")}
+            AND run_id = coalesce($request, run_id)
+        ORDER BY symbol, model, level, rowid
+        """,
+        symbols=list(symbols),
+        models=list(models),
+        request=request,
+    )
+
+
+def freshness(store: Store, model: str, issued_by: int | None = None) -> list[Any]:
+    """Return per symbol: prices, dates of the last price, forecast and attempt, last failure."""
+    return store.rows(
+        """
+        SELECT symbol, days, last_price, last_forecast, last_attempt, reason
+        FROM (SELECT symbol, count(*) AS days, max(date) AS last_price FROM prices GROUP BY symbol)
+        LEFT JOIN (
+            SELECT symbol, max(as_of) FILTER (status <> 'failed') AS last_forecast,
+                max(as_of) AS last_attempt,
+                arg_max(reason, as_of) FILTER (status = 'failed') AS reason
+            FROM fits WHERE model = ? AND run_id = coalesce(?, run_id) GROUP BY symbol
+        ) USING (symbol)
+        ORDER BY symbol
+        """,
+        [model, issued_by],
+    )
+
+
+def failures_on_last_day(store: Store, run_id: int, model: str) -> list[Any]:
+    """Return (symbol, model, as_of, reason) where this run's newest fit of the model failed."""
+    return store.rows(
+        """
+        SELECT symbol, model, max(as_of), arg_max(reason, as_of)
+        FROM fits WHERE run_id = ? AND model = ?
+        GROUP BY symbol, model HAVING arg_max(status, as_of) = 'failed' ORDER BY symbol
+        """,
+        [run_id, model],
+    )
+
+
+def recent_runs(store: Store, count: int) -> Table:
+    """Return the last runs and the last one that forecast, newest first."""
+    return _table(
+        store,
+        """
+        SELECT run_id, command, date_trunc('second', started_at) AS started_utc,
+            round(epoch(finished_at - started_at), 1) AS seconds, status, error
+        FROM runs
+        WHERE run_id > (SELECT max(run_id) FROM runs) - $count OR run_id = (
+            SELECT max(run_id) FROM runs
+            WHERE command = 'run' OR (command = 'backfill' AND status <> 'refused')
+        )
+        ORDER BY run_id DESC
+        """,
+        count=count,
+    )
+
+
+def user_query(store: Store, query: str) -> tuple[list[str], Iterator[Any]]:
+    """Run one statement that only reads. Returns the column names and the rows as they come."""
+    reading = (duckdb.StatementType.SELECT, duckdb.StatementType.EXPLAIN)
+
+    def rows() -> Iterator[Any]:
+        try:
+            while batch := cursor.fetchmany(10_000):
+                yield from batch
+        except duckdb.Error as error:
+            raise RefusalError(f"the query failed: {error}") from None
+
+    try:
+        statements = store.connection.extract_statements(query)
+        if len(statements) != 1 or statements[0].type not in reading:
+            raise RefusalError(
+                "`sql` is read-only and runs one SELECT, DESCRIBE, SHOW or SUMMARIZE statement. "
+                "To write files, use --format csv or `tailwatch export`."
+            )
+        cursor = store.connection.execute(query)
+    except duckdb.Error as error:
+        raise RefusalError(f"the query failed: {error}") from None
+    return [column[0] for column in cursor.description], rows()
