@@ -2,7 +2,7 @@
 
 import typer
 
-from . import _reading, _running, _setup
+from . import _ingest, _reading, _running, _setup
 
 app = typer.Typer(
     help="Daily Value-at-Risk and Expected Shortfall: prices in, forecasts and backtests out.",
@@ -20,6 +20,7 @@ def _options() -> None:
 
 app.command()(_running.demo)
 app.command()(_setup.init)
+app.command()(_ingest.ingest)
 app.command()(_running.run)
 app.command()(_running.backfill)
 app.command()(_running.backtest)

@@ -1,0 +1,100 @@
+"""What a file or source says about one symbol, and the cleaning that every such series gets."""
+
+import datetime
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...config.errors import RefusalError
+
+Days = NDArray[np.datetime64]
+Floats = NDArray[np.float64]
+
+
+def no_days() -> Days:
+    """Return an empty array of dates."""
+    return np.empty(0, dtype="datetime64[D]")
+
+
+class Issue(NamedTuple):
+    """A row of `data_issues`."""
+
+    symbol: str | None
+    date: datetime.date | None
+    kind: str
+    detail: str
+    origin: str | None = None
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """One symbol's values on strictly rising dates.
+
+    `values` are positive closes, or log-losses if `basis` is "returns". `unusable` holds the
+    dates whose price was zero or negative.
+    """
+
+    symbol: str
+    dates: Days
+    values: Floats
+    origin: str
+    basis: str = "unstated"
+    column: str | None = None
+    unusable: Days = field(default_factory=no_days)
+    issues: list[Issue] = field(default_factory=list)
+    allow_basis_change: bool = False
+
+
+def clean_series(
+    symbol: str, dates: Days, values: Floats, origin: str, basis: str = "unstated"
+) -> Delivery:
+    """Sort a series and drop what cannot be used, with an issue for each drop.
+
+    NaN is a missing value. Of several values for one date, the last one given is kept.
+    """
+    issues: list[Issue] = []
+
+    def report(day: np.datetime64, kind: str, detail: str) -> None:
+        issues.append(Issue(symbol, day.item(), kind, detail, origin))
+
+    if (dates[1:] < dates[:-1]).any():
+        order = np.argsort(dates, kind="stable")
+        dates, values = dates[order], values[order]
+    present = np.isfinite(values)
+    if not present.all():
+        missing = np.setdiff1d(dates[~present], dates[present])
+        dates, values = dates[present], values[present]
+        before = missing < dates[0] if len(dates) else np.ones(len(missing), dtype=bool)
+        after = missing > dates[-1] if len(dates) else ~before
+        for day in missing[~before & ~after]:
+            report(day, "missing_price", "no value; the row was dropped")
+        # One finding stands for the years before a listing, or after a delisting.
+        for edge in (missing[before], missing[after]):
+            if len(edge):
+                report(edge[0], "missing_price", "no value; the row was dropped")
+
+    repeated = np.flatnonzero(dates[1:] == dates[:-1])
+    if len(repeated):
+        conflicts = repeated[values[repeated] != values[repeated + 1]]
+        if len(conflicts) > max(3, len(dates) // 20):
+            raise RefusalError(
+                f"{symbol} has different values for one date {len(conflicts):,} times, first on "
+                f"{dates[conflicts[0]]}. If the rows belong to several symbols, give "
+                "--symbol-column; if they are not daily, export daily closes."
+            )
+        for index in repeated:
+            if values[index] == values[index + 1]:
+                report(dates[index], "duplicate_row", "given more than once; one row was kept")
+            else:
+                detail = f"given as {values[index]:.10g} and later as {values[index + 1]:.10g}"
+                report(dates[index], "conflicting_duplicate", f"{detail}; the later was kept")
+        dates, values = np.delete(dates, repeated), np.delete(values, repeated)
+
+    unusable = no_days()
+    if basis != "returns" and not (positive := values > 0).all():
+        for day, value in zip(dates[~positive], values[~positive], strict=True):
+            report(day, "non_positive_price", f"{value:.10g} has no log-loss; the row was dropped")
+        unusable, dates, values = dates[~positive], dates[positive], values[positive]
+    return Delivery(symbol, dates, values, origin, basis, unusable=unusable, issues=issues)

@@ -1,0 +1,105 @@
+"""Stage 1: tell what kind of file this is, and how its text is encoded."""
+
+import codecs
+import re
+from pathlib import Path
+from typing import Literal
+
+from ....config.errors import RefusalError
+from ._words import role_of
+
+_BLOCK = 1 << 20
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1254", "gb18030", "cp932", "cp949", "cp950")
+_UNREADABLE = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook. Save it as .xlsx or CSV",
+    b"\x1f\x8b": "compressed. Unpack it first",
+    b"%PDF": "a PDF. Export the prices as CSV",
+}
+
+
+def file_kind(path: Path) -> Literal["parquet", "xlsx", "text"]:
+    """Tell the format from the first bytes, since names and extensions mislead."""
+    with path.open("rb") as file:
+        head = file.read(512)
+    if not head:
+        raise RefusalError("the file is empty. Export or download it again.")
+    if head.startswith(b"PAR1"):
+        return "parquet"
+    if head.startswith(b"PK\x03\x04"):
+        return "xlsx"
+    for start, what in _UNREADABLE.items():
+        if head.startswith(start):
+            raise RefusalError(f"the file is {what}.")
+    if re.match(rb"(?i)(\xef\xbb\xbf)?\s*(<!doctype|<html|<\?xml|\{\s*\"|\[\s*\{)", head):
+        raise RefusalError("this is a web page, XML or JSON, not a table. Export it as CSV.")
+    return "text"
+
+
+def detect_encoding(path: Path) -> str:
+    """Return the encoding of a text file.
+
+    Digits are the same in every code page tried, so a wrong choice can misspell a name but
+    cannot change a number.
+    """
+    with path.open("rb") as file:
+        head = file.read(1 << 16)
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if head.startswith(mark):
+            return encoding
+    if head.count(0) > len(head) / 8:
+        return "utf-16-be" if head[0::2].count(0) > head[1::2].count(0) else "utf-16-le"
+    foreign = _first_block_not_utf8(path)
+    if foreign is None:
+        return "utf-8"
+    return _code_page(
+        b"\n".join([line for line in foreign.split(b"\n") if not line.isascii()][:50])
+    )
+
+
+def _first_block_not_utf8(path: Path) -> bytes | None:
+    with path.open("rb") as file:
+        while block := file.read(_BLOCK) + file.readline(_BLOCK):
+            try:
+                codecs.utf_8_decode(block, "strict", len(block) < _BLOCK)
+            except UnicodeDecodeError:
+                return block
+    return None
+
+
+def _code_page(lines: bytes) -> str:
+    texts = {}
+    for encoding in _CODE_PAGES:
+        try:
+            texts[encoding] = lines.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    # A price file has too little text for statistics, but its headings are mostly known words.
+    known = {encoding: _count_known_words(text) for encoding, text in texts.items()}
+    if known and max(known.values()) > 0:
+        return max(known, key=known.__getitem__)
+    if "cp1252" in texts and not re.search(r"[^\x00-\x7f\xa0]{3}", texts["cp1252"]):
+        return "cp1252"
+
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(lines).best()
+    if best is None:
+        raise RefusalError("this is not text in a known encoding. If it is, give --encoding.")
+    return best.encoding
+
+
+def _count_known_words(text: str) -> int:
+    cells = set(re.split(r'[,;|"\t\r\n]', text))
+    return sum(
+        role_of(cell) is not None
+        for cell in cells
+        # A misread letter often becomes a sign, which matching would skip over.
+        if not cell.isascii() and all(sign.isascii() or sign.isalpha() for sign in cell)
+    )

@@ -1,0 +1,117 @@
+"""Typed tables: Parquet files, and the results of queries."""
+
+import glob
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import numpy as np
+from numpy.dtypes import StringDType
+from numpy.typing import NDArray
+
+from ....config._prices import ReadOptions
+from ....config.errors import RefusalError
+from ._locate import locate
+from ._table import Cells, Table
+
+_NUMERIC = ("DOUBLE", "FLOAT", "DECIMAL", "INTEGER", "BIGINT", "SMALLINT", "UINTEGER", "UBIGINT")
+_SAMPLE_CELLS = 100_000
+
+
+@contextmanager
+def scratch_connection() -> Iterator[duckdb.DuckDBPyConnection]:
+    """Yield an in-memory DuckDB that installs nothing and ignores the machine's time zone."""
+    with duckdb.connect(config={"autoinstall_known_extensions": False}) as connection:
+        connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
+        yield connection
+
+
+@contextmanager
+def _parquet(path: Path) -> Iterator[duckdb.DuckDBPyConnection]:
+    """Yield a connection on which the file is the view `source`."""
+    pattern = glob.escape(str(path.resolve()))
+    try:
+        with scratch_connection() as connection:
+            connection.read_parquet(pattern).create_view("source")
+            # Parquet keeps instants in UTC; pandas notes the zone that they were in.
+            notes = connection.execute(
+                "SELECT decode(value) FROM parquet_kv_metadata(?) WHERE key = 'pandas'::BLOB",
+                [pattern],
+            ).fetchall()
+            if zone := _pandas_zone(notes):
+                connection.execute("SET TimeZone = ?", [zone])
+            yield connection
+    except duckdb.Error as error:
+        raise RefusalError(
+            f"cannot read this Parquet file ({str(error).splitlines()[0]}). Export it again."
+        ) from None
+
+
+def _pandas_zone(notes: list[tuple[Any, ...]]) -> str | None:
+    try:
+        columns = json.loads(notes[0][0])["columns"]
+        zones = {(column["metadata"] or {}).get("timezone") for column in columns} - {None}
+    except (LookupError, ValueError, TypeError, AttributeError):
+        return None
+    return zones.pop() if len(zones) == 1 and "/" in str(*zones) else None
+
+
+def _as_text(column: int) -> str:
+    return f"coalesce(#{column + 1}::VARCHAR, '')"
+
+
+@dataclass(kw_only=True)
+class ParquetTable(Table):
+    """A table in a Parquet file. Line numbers count its rows from 1."""
+
+    path: Path
+    numeric: list[bool]
+
+    def read(self, text: Sequence[int], numbers: Sequence[int]) -> Cells:
+        """Read every row of some columns, given by index."""
+        with _parquet(self.path) as connection:
+
+            def fetch(expressions: list[str]) -> list[NDArray[Any]]:
+                chosen = ", ".join(f"{item} AS c{i}" for i, item in enumerate(expressions))
+                found = connection.execute(f"SELECT {chosen} FROM source").fetchnumpy()
+                return [np.asarray(column) for column in found.values()]
+
+            texts = [fetch([_as_text(column)])[0].astype(StringDType()) for column in text]
+            if all(self.numeric[column] for column in numbers):
+                as_float = [f"coalesce(#{column + 1}::DOUBLE, 'nan')" for column in numbers]
+                values = np.column_stack(fetch(as_float))
+            else:
+                values = np.column_stack(fetch(list(map(_as_text, numbers)))).astype(StringDType())
+        return Cells(np.arange(1, len(values) + 1), texts, values)
+
+
+def parquet_table(path: Path, options: ReadOptions, most_rows: int) -> Table | None:
+    """Open a Parquet file; None if it has no rows or no dates."""
+    with _parquet(path) as connection:
+        columns = connection.execute("DESCRIBE source").fetchall()
+        [(count,)] = connection.execute("SELECT count(*) FROM source").fetchall()
+        if count > most_rows:
+            raise RefusalError(
+                f"it has {count:,} rows, and the limit is {most_rows:,}. "
+                "Split it, or raise limits.file_megabytes."
+            )
+        cells = ", ".join(map(_as_text, range(len(columns))))
+        limit = min(300, max(5, _SAMPLE_CELLS // len(columns)))
+        sample = connection.execute(f"SELECT {cells} FROM source LIMIT {limit}").fetchall()
+    names = [column[0] for column in columns]
+    found = locate([names, *map(list, sample)], options.model_copy(update={"header_rows": 1}))
+    if found is None:
+        return None
+    return ParquetTable(
+        found.header,
+        found.sample,
+        found.date_column,
+        found.other_date_columns,
+        {"format": "Parquet"},
+        path=path,
+        numeric=[column[1].startswith(_NUMERIC) and "[" not in column[1] for column in columns],
+    )

@@ -1,0 +1,138 @@
+"""Rows of text from delimited files and workbooks, in batches with their line numbers."""
+
+import csv
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date
+from itertools import islice
+from pathlib import Path
+from typing import Any, TextIO
+
+from ....config.errors import RefusalError
+
+Row = list[str]
+Batch = tuple[list[int], list[Row]]
+
+_BATCH_CHARACTERS = 1 << 16
+_LONGEST_LINE = 1 << 22
+_WORKBOOK_BATCH = 200
+
+
+def _lines(file: TextIO) -> Iterator[str]:
+    # Reading in blocks bounds the memory that a file with no line breaks can take.
+    while block := file.read(_BATCH_CHARACTERS):
+        rest = file.readline(_LONGEST_LINE)
+        if len(rest) == _LONGEST_LINE:
+            raise RefusalError(
+                f"a line is over {_LONGEST_LINE:,} characters long. Export the prices as CSV."
+            )
+        block += rest
+        if "\0" in block:
+            raise RefusalError(
+                "the file holds binary data. Export it as CSV, or give its --encoding."
+            )
+        *complete, last = block.split("\n")
+        for line in complete:
+            yield line + "\n"
+        if last:
+            yield last
+
+
+def delimited_batches(path: Path, encoding: str, delimiter: str, skip: int) -> Iterator[Batch]:
+    """Yield the rows of a text file after its first `skip` lines."""
+    with path.open(encoding=encoding) as file:
+        source = islice(_lines(file), skip, None)
+        if delimiter == " ":
+            source = map(str.strip, source)  # type: ignore[assignment]
+        reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
+        done, size = skip, 20
+        try:
+            while rows := list(islice(reader, size)):
+                now = skip + reader.line_num
+                if now - done == len(rows):
+                    yield list(range(done + 1, now + 1)), rows
+                else:
+                    yield _number_folded_rows(rows, done + 1, delimiter), rows
+                # Small batches die young, which spares the garbage collector.
+                done, size = now, max(1, min(500, 50_000 // max(1, len(rows[-1]))))
+        except csv.Error:
+            raise RefusalError(
+                f"a cell after line {done} is too long: a quotation mark may be left open. "
+                "Close or remove it."
+            ) from None
+        except UnicodeError:
+            raise RefusalError(
+                f"the text after line {done} is not {encoding}. Give the right --encoding."
+            ) from None
+
+
+def _number_folded_rows(rows: list[Row], line: int, delimiter: str) -> list[int]:
+    """Number rows whose quoted cells span lines, and refuse a cell that swallowed data rows."""
+    numbers = []
+    for row in rows:
+        numbers.append(line)
+        for cell in row:
+            if re.search(rf"\n[^\n]*\d{re.escape(delimiter)}[^\n]*\d", cell):
+                raise RefusalError(
+                    f"a quotation mark on line {line} is left open. Close or remove it."
+                )
+        line += 1 + sum(cell.count("\n") for cell in row)
+    return numbers
+
+
+@contextmanager
+def _workbook(path: Path) -> Iterator[Any]:
+    from openpyxl import load_workbook
+
+    with path.open("rb") as file, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="openpyxl")
+        try:
+            yield load_workbook(file, read_only=True, data_only=True)
+        except RefusalError:
+            raise
+        except Exception as error:  # openpyxl reports damage in a dozen different types
+            raise RefusalError(
+                f"this is not a readable .xlsx workbook ({error}). "
+                "If it is an archive, unpack it; otherwise save it again."
+            ) from None
+
+
+def unpacked_size(path: Path) -> int:
+    """Return the bytes that a workbook takes once unpacked."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return sum(member.file_size for member in archive.infolist())
+    except zipfile.BadZipFile:
+        raise RefusalError("the workbook is damaged or cut short. Save it again.") from None
+
+
+def sheet_names(path: Path) -> list[str]:
+    """Return the names of a workbook's sheets of cells."""
+    with _workbook(path) as book:
+        return [sheet.title for sheet in book.worksheets]
+
+
+def workbook_batches(path: Path, sheet_name: str, decimal: str, skip: int) -> Iterator[Batch]:
+    """Yield a sheet's rows as text, with numbers written so that their mark is beyond doubt."""
+    with _workbook(path) as book:
+        sheet = book[sheet_name]
+        sheet.reset_dimensions()  # some exporters declare a size that would cut the sheet short
+        cells = sheet.iter_rows(min_row=skip + 1, values_only=True)
+        while rows := list(islice(cells, _WORKBOOK_BATCH)):
+            texts = [[_cell_text(value, decimal) for value in row] for row in rows]
+            yield list(range(skip + 1, skip + 1 + len(rows))), texts
+            skip += len(rows)
+
+
+def _cell_text(value: Any, decimal: str) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, float):
+        text = repr(value).removesuffix(".0")
+        return (text + "0" if text[-4:-3] == "." else text).replace(".", decimal)
+    return str(value)
