@@ -1,0 +1,80 @@
+"""What a filter made of the window: its residuals, and the checks on them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from evtcore import Model
+from evtcore._compile import Floats
+from evtcore.errors import EvtError
+from evtcore.filters._filtering import filter_days
+from evtcore.filters._spec import PARAMETERS
+from evtcore.filters._windows import Windows
+
+from ._subject import Subject
+
+Result = TypeVar("Result")
+
+
+def attempt(work: Callable[..., Result], *arguments: Any, **options: Any) -> Result | str:
+    """Return a diagnostic's result or the reason it has none, which must not cost the page."""
+    try:
+        return work(*arguments, **options)
+    except EvtError as error:
+        return str(error)
+
+
+@dataclass(frozen=True)
+class Filtered:
+    """One filter's view of the window, shared by `models`. Arrays are in time order.
+
+    `residuals` is empty when the filter failed, and `reason` then says why.
+    """
+
+    models: list[Model]
+    dates: np.ndarray
+    losses: Floats
+    residuals: Floats
+    mean_loss: float
+    volatility: float
+    parameters: dict[str, float]
+    reason: str
+
+    def in_loss_units(self, residual: Any) -> Any:
+        """Return tomorrow's loss for a standardised residual, or an array of them."""
+        return self.mean_loss + self.volatility * residual
+
+
+def filter_windows(subject: Subject) -> list[Filtered]:
+    """Run each distinct filter among the members once."""
+    sharing: dict[Any, list[Model]] = {}
+    for model in subject.members:
+        sharing.setdefault((model.filter, model.window), []).append(model)
+    return [_filter_window(subject, models) for models in sharing.values()]
+
+
+def _filter_window(subject: Subject, models: list[Model]) -> Filtered:
+    series, window = subject.series, models[0].window
+    block = filter_days(series, models[0].filter, window, np.array([subject.day]))
+    losses = Windows(series, window)[subject.day]
+    residuals = block.residuals.in_time_order[0] if len(block.residuals) else np.empty(0)
+    # Passing the dates through the same weekend treatment keeps them in step with the losses.
+    numbers = series.dates.astype(np.float64)
+    if window.weekends == "distribute":
+        numbers *= (series.dates - series.previous_dates).astype(np.float64)
+    days = Windows(replace(series, losses=numbers), window)[subject.day]
+    # An autoregressive mean has no residual for the window's first day.
+    kept = slice(len(losses) - len(residuals) if len(residuals) else 0, None)
+    parameters = zip(PARAMETERS, block.parameters[0].tolist(), strict=True)
+    return Filtered(
+        models=models,
+        dates=days[kept].astype(np.int64).astype("datetime64[D]"),
+        losses=losses[kept],
+        residuals=residuals,
+        mean_loss=float(block.mean_loss[0]),
+        volatility=float(block.volatility[0]),
+        parameters={name: value for name, value in parameters if np.isfinite(value)},
+        reason=block.notes.reasons.get(0, ""),
+    )

@@ -1,0 +1,85 @@
+"""Writing the page that explains one forecast."""
+
+import math
+from dataclasses import dataclass
+from datetime import date
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from ...config import RefusalError, Settings
+from .._files import replacing
+from .._text import file_stem
+from ..store import Workspace
+from ._comparison import REPLICATIONS, compare_estimators
+from ._evidence import filter_windows
+from ._sections import build_up, filter_section, tail_section
+from ._subject import Subject, load_subject
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """The page, its subject, and a row per estimator on the residuals of the model `focus`."""
+
+    page: Path
+    subject: Subject
+    focus: str
+    estimators: list[dict[str, Any]]
+
+
+def diagnose(
+    workspace: Workspace,
+    settings: Settings,
+    symbol: str,
+    model: str | None = None,
+    as_of: date | None = None,
+) -> Diagnosis:
+    """Explain a forecast in one offline HTML page under reports/. The database is only read."""
+    subject = load_subject(workspace, settings, symbol, model, as_of)
+    windows = filter_windows(subject)
+    # The tail is examined for the first member whose filter worked.
+    filtered = next((window for window in windows if len(window.residuals)), windows[0])
+    focus = filtered.models[0]
+    alternatives = compare_estimators(subject, focus, filtered.residuals)
+    estimators = [alternative.record(subject.levels) for alternative in alternatives]
+    has_tail = len(filtered.residuals) > 0
+    html = _template().render(
+        subject=subject,
+        build=build_up(subject),
+        filters=[filter_section(window) for window in windows],
+        focus=focus,
+        tail=tail_section(subject, filtered, focus, alternatives) if has_tail else None,
+        estimators=estimators,
+        replications=REPLICATIONS,
+        shared_reason=filtered.reason,
+    )
+    name = f"diagnose-{file_stem(symbol)}-{file_stem(subject.model.name)}-{subject.as_of}.html"
+    page = workspace.reports / name
+    try:
+        with replacing(page) as temporary:
+            temporary.write_text(html, encoding="utf-8")
+    except OSError as error:
+        raise RefusalError(
+            f"cannot write {page}: {error.strerror}. Make reports/ a folder that you can write to."
+        ) from None
+    return Diagnosis(page, subject, focus.name, estimators)
+
+
+def _formatted(value: float | None, form: str) -> str:
+    if value is None:
+        return "–"
+    return "∞" if math.isinf(value) else format(value, form).replace("-", "−")
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters.update(
+        shown=_formatted,
+        percent=lambda value: _formatted(value, ".3%"),
+        level=lambda value: f"{100 * value:g}%",
+    )
+    return environment.from_string((files(__package__) / "page.html").read_text(encoding="utf-8"))

@@ -1,0 +1,178 @@
+"""The contents of the page's sections, as plain data for the template."""
+
+import json
+from typing import Any
+
+import numpy as np
+
+from evtcore import Ensemble, Model, diagnostics
+from evtcore._blocks import Choice, Status
+from evtcore.gpd import GPD_ESTIMATORS
+from evtcore.models._combiners import COMBINERS
+from evtcore.thresholds._stop_rules import STOP_RULES
+from evtcore.weissman import WEISSMAN_ESTIMATORS, WeissmanFit, fit_weissman
+from evtcore.weissman._estimators import ALGORITHMS
+
+from . import _figures
+from ._comparison import Alternative, excesses_of, number
+from ._evidence import Filtered, attempt
+from ._subject import Subject
+
+_OUTLIERS_LISTED = 8
+_PATHS = ("hill", "ch", "ch_p")
+
+
+def _filter_name(model: Model) -> str:
+    spec = model.filter
+    if spec.volatility == "none":
+        return "no filter"
+    return f"{spec.volatility.upper()}, {spec.distribution} errors, {spec.mean} mean"
+
+
+def _with_options(choice: Choice) -> str:
+    options = ", ".join(f"{name} = {value}" for name, value in choice.items)
+    return f"{choice.name} ({options})" if options else choice.name
+
+
+def _weights(subject: Subject) -> dict[str, float]:
+    """Return the share of each member that gave a forecast; none if they combine by rank."""
+    model = subject.model
+    if not isinstance(model, Ensemble) or model.combine.name not in ("mean", "weights", "learned"):
+        return {}
+    if model.lookback:
+        return dict(json.loads(subject.forecasts[model.name].details["weights"][0] or "{}"))
+    given = zip(model.members, model.weights or [1.0] * len(model.members), strict=True)
+    used = {m.name: w for m, w in given if subject.forecasts[m.name].status[0] != Status.FAILED}
+    return {name: weight / sum(used.values()) for name, weight in used.items()}
+
+
+def build_up(subject: Subject) -> dict[str, Any]:
+    """Lay out VaR = mean + volatility × residual quantile for every member, and their blend."""
+    weights, members = _weights(subject), []
+    for model in subject.members:
+        made = subject.forecasts[model.name]
+        details = {name: made.details[name][0] for name in ("mean_loss", "volatility", "k", "xi")}
+        mean, volatility = details["mean_loss"], details["volatility"]
+        members.append(
+            {
+                "name": model.name,
+                "filter": _filter_name(model),
+                "rule": model.threshold.name if model.threshold else None,
+                "estimator": model.estimator.name,
+                **{name: number(value) for name, value in details.items()},
+                "quantile": [number((var - mean) / volatility) for var in made.var[0]],
+                "var": [number(var) for var in made.var[0]],
+                "es": [number(es) for es in made.es[0]],
+                "weight": weights.get(model.name),
+                "status": Status(made.status[0]).name.lower(),
+                "reason": made.reasons[0],
+            }
+        )
+    made, model = subject.forecasts[subject.model.name], subject.model
+    return {
+        "members": members,
+        "var": [number(var) for var in made.var[0]],
+        "es": [number(es) for es in made.es[0]],
+        "status": Status(made.status[0]).name.lower(),
+        "reason": made.reasons[0],
+        "is_ensemble": isinstance(model, Ensemble),
+        "combination": COMBINERS[model.combine.name].summary if isinstance(model, Ensemble) else "",
+    }
+
+
+def filter_section(filtered: Filtered) -> dict[str, Any]:
+    """Show the window before and after filtering: clustering, outliers and the series."""
+    views = []
+    for label, values in (("Losses", filtered.losses), ("Residuals", filtered.residuals)):
+        if not len(values):
+            continue
+        found = attempt(diagnostics.additive_outliers, values)
+        outliers = [] if isinstance(found, str) else found
+        largest = sorted(outliers, key=lambda outlier: -abs(outlier.t_statistic))
+        positions = [outlier.position for outlier in outliers]
+        views.append(
+            {
+                "label": label,
+                "arch": attempt(diagnostics.arch_lm, values),
+                "outlier_count": found if isinstance(found, str) else len(found),
+                "outliers": [
+                    (filtered.dates[i], float(filtered.losses[i]), t_statistic)
+                    for i, t_statistic in largest[:_OUTLIERS_LISTED]
+                ],
+                "plot": _figures.over_time(filtered.dates, values, positions, label == "Losses"),
+            }
+        )
+    return {
+        "name": _filter_name(filtered.models[0]),
+        "filtered": filtered,
+        "deviation": float(np.std(filtered.losses)) if len(filtered.losses) else None,
+        "views": views,
+    }
+
+
+def tail_section(
+    subject: Subject, filtered: Filtered, focus: Model, alternatives: list[Alternative]
+) -> dict[str, Any]:
+    """Show the tail of the residuals, and how the threshold rules see it."""
+    by_name = {alternative.model.name: alternative for alternative in alternatives}
+    shown = by_name[focus.estimator.name if focus.estimator.name in GPD_ESTIMATORS else "mle"]
+    rule = focus.threshold
+    options = rule.options if rule and rule.name in STOP_RULES else {}
+    tests = attempt(diagnostics.threshold_ladder, filtered.residuals, subject.levels[0], **options)
+    models = [m for m in filtered.models if m.threshold and m.threshold.name in ALGORITHMS]
+    own = {m.estimator.name: m for m in models if m.estimator.name in WEISSMAN_ESTIMATORS}
+    chosen = [*own.values(), *(by_name[name].model for name in _PATHS if name not in own)]
+    paths = [_path(model, filtered, subject.levels[-1]) for model in chosen]
+    fits = [fit for fit in paths if not isinstance(fit, str)]
+    return {
+        "estimator": _with_options(shown.model.estimator),
+        "rule": _with_options(shown.model.threshold) if shown.model.threshold else "",
+        "is_own": shown.model.estimator == focus.estimator,
+        "gpd": _gpd_views(subject, filtered, shown),
+        "ladder": {"error": tests} if isinstance(tests, str) else {"plot": _figures.ladder(tests)},
+        "paths": {"plot": _figures.var_paths(filtered, fits)} if fits else {"error": paths[0]},
+    }
+
+
+def _path(model: Model, filtered: Filtered, level: float) -> WeissmanFit | str:
+    rule, method = model.threshold, model.estimator
+    # A Weissman model on a fixed k has no stable run, so its path is shown under Algorithm 4.1.
+    if rule is None or rule.name not in ALGORITHMS:
+        rule = Choice("algorithm_41")
+    return attempt(
+        fit_weissman,
+        filtered.residuals,
+        method.name,
+        level=level,
+        rule=rule.name,
+        **rule.options,
+        **method.options,
+    )
+
+
+def _gpd_views(subject: Subject, filtered: Filtered, shown: Alternative) -> dict[str, Any]:
+    made, residuals, method = shown.forecasts, filtered.residuals, shown.model.estimator
+    if made.status[0] == Status.FAILED:
+        return {"error": made.reasons[0]}
+    threshold, xi, sigma = (float(made.details[name][0]) for name in ("threshold", "xi", "sigma"))
+    k = int(made.details["k"][0])
+    found = attempt(
+        diagnostics.risk_intervals, residuals, k, subject.levels, method.name, **method.options
+    )
+    limits = ("var", "var_low", "var_high", "es", "es_low", "es_high")
+    return {
+        "k": k,
+        "threshold": threshold,
+        "xi": xi,
+        "sigma": sigma,
+        "intervals": found
+        if isinstance(found, str)
+        else [
+            {"level": one.level, **{n: filtered.in_loss_units(getattr(one, n)) for n in limits}}
+            for one in found
+        ],
+        "mean_excess": _figures.mean_excess(residuals, threshold, xi, sigma),
+        "zipf": _figures.zipf(residuals, threshold),
+        "hill": _figures.hill(residuals, k, xi),
+        "qq": _figures.quantile_quantile(excesses_of(made, residuals), xi, sigma),
+    }

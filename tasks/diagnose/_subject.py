@@ -1,0 +1,134 @@
+"""The forecast to be explained: found in the store, recomputed, and checked against the store."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from evtcore import Ensemble, Forecasts, LossSeries, Model, forecast
+from evtcore.models._definitions import Definition
+
+from ...config import RefusalError, Settings
+from ..forecasting._fingerprints import Fingerprints
+from ..selection import choose_symbols, require_known
+from ..store import Workspace, open_published
+from ..store._diagnosis import StoredForecast, newest_fit_day, stored_forecast
+from ..store._losses import read_losses
+from ..store._models import definition_ids
+
+# Another processor may round differently, and a search then stops at a slightly other point.
+_SAME = 1e-6
+
+
+@dataclass(frozen=True)
+class Subject:
+    """One model's forecast for one symbol and day. `series` ends on that day.
+
+    `forecasts` holds the recomputed model and its members, by name. `warning` is empty when the
+    recomputed forecast is the stored one, and otherwise says why not.
+    """
+
+    symbol: str
+    model: Definition
+    levels: list[float]
+    series: LossSeries
+    newest_close: date
+    forecasts: dict[str, Forecasts]
+    stored: StoredForecast | None
+    warning: str
+
+    @property
+    def day(self) -> int:
+        """The position of `as_of` in the series."""
+        return len(self.series) - 1
+
+    @property
+    def as_of(self) -> date:
+        """The last day whose close was used."""
+        return self.series.dates[-1].item()
+
+    @property
+    def members(self) -> tuple[Model, ...]:
+        """The single models that the forecast is made of."""
+        return _members(self.model)
+
+
+def _members(model: Definition) -> tuple[Model, ...]:
+    return model.members if isinstance(model, Ensemble) else (model,)
+
+
+def load_subject(
+    workspace: Workspace, settings: Settings, symbol: str, name: str | None, as_of: date | None
+) -> Subject:
+    """Read the published database, and recompute the forecast with the pipeline's engine."""
+    name = settings.headline if name is None else name
+    require_known("model", [name], settings.known_models)
+    model = settings.known_models[name]
+    with open_published(workspace) as store:
+        choose_symbols(store, workspace, [symbol])
+        whole = read_losses(store, [symbol])[symbol]
+        day = _position(whole, symbol, model, as_of, newest_fit_day(store, symbol, name))
+        stored = stored_forecast(store, symbol, name, whole.dates[day].item())
+        definition_id = definition_ids(store, settings).get(name)
+    known = slice(day + 1)
+    series = LossSeries(whole.dates[known], whole.losses[known], whole.previous_dates[known])
+    levels = list(settings.forecast.levels)
+    forecasts = forecast(series, list(dict.fromkeys([model, *_members(model)])), levels, [day])
+    if stored is None:
+        warning = "No forecast is stored for this day. These figures were computed just now."
+    elif stored.definition_id != definition_id:
+        warning = _outdated("the model's settings have changed")
+    elif stored.window_hash != int(Fingerprints(series).of(model, np.array([day]))[0]):
+        warning = _outdated("the prices in its window have changed")
+    elif not _agree(stored, forecasts[name]):
+        warning = (
+            "The stored forecast differs from the one computed just now, although its prices and "
+            "settings are the same; another version may have issued it. The parts shown explain "
+            "the new figures. `tailwatch backfill --force` replaces the stored ones."
+        )
+    else:
+        warning = ""
+    return Subject(
+        symbol, model, levels, series, whole.dates[-1].item(), forecasts, stored, warning
+    )
+
+
+def _outdated(cause: str) -> str:
+    return (
+        f"The stored forecast is out of date: {cause} since it was issued. The parts shown explain "
+        "the figures computed just now. `tailwatch backfill` replaces the stored ones."
+    )
+
+
+def _agree(stored: StoredForecast, made: Forecasts) -> bool:
+    if not stored.risks:
+        return bool(np.isnan(made.var).all())
+    _, var, es = np.array(stored.risks, dtype=np.float64).T
+    return np.allclose([var, es], [made.var[0], made.es[0]], rtol=_SAME, atol=0.0, equal_nan=True)
+
+
+def _position(
+    series: LossSeries, symbol: str, model: Definition, as_of: date | None, newest: date | None
+) -> int:
+    """Return the position of `as_of`; by default that of the newest fit, or else the last."""
+    first = model.losses_needed - 1
+    if len(series) <= first:
+        raise RefusalError(
+            f"{model.name} needs {first + 2} prices, but {symbol} has {len(series) + 1}; "
+            "load more history, or shorten forecast.window"
+        )
+    wanted = np.datetime64(as_of or newest or date.max)
+    day = int(np.searchsorted(series.dates, wanted, side="right")) - 1
+    if as_of is None:
+        return day if day >= first else len(series) - 1
+    if day < first:
+        raise RefusalError(
+            f"--as-of {as_of} is too early: {model.name} needs {first + 2} prices, which {symbol} "
+            f"first has on {series.dates[first]}"
+        )
+    if series.dates[day] != wanted:
+        raise RefusalError(
+            f"--as-of {as_of}: {symbol} has no close on that day; the last before it is "
+            f"{series.dates[day]}"
+        )
+    return day
