@@ -2,7 +2,7 @@
 
 import typer
 
-from . import _diagnose, _ingest, _reading, _running, _setup
+from . import _diagnose, _ingest, _reading, _running, _setup, _study
 
 app = typer.Typer(
     help="Daily Value-at-Risk and Expected Shortfall: prices in, forecasts and backtests out.",
@@ -26,6 +26,7 @@ app.command()(_running.backfill)
 app.command()(_running.backtest)
 app.command()(_reading.status)
 app.command()(_diagnose.diagnose)
+app.command()(_study.study)
 app.command()(_reading.sql)
 app.command()(_reading.export)
 app.command()(_setup.methods)
