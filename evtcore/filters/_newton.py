@@ -25,14 +25,15 @@ from ._likelihood import (
 from ._quadratic import constrained_step, inner
 
 # (weight of shocks, persistence). The first is typical of daily returns. The others seek the
-# rival optima of a window with little clustering or one dominant day.
+# rival optima that a window can have when it shows little clustering, one dominant day or stale
+# prices. The limits below recognise such a window.
 _STARTS = np.array(
-    [[0.08, 0.98], [0.15, 0.6], [0.01, 0.997], [0.03, 0.9], [0.3, 0.95], [0.02, 0.1], [0.0, 0.9995]]
+    [[0.08, 0.98], [0.05, 0.05], [0.01, 0.997], [0.6, 0.6], [0.15, 0.6], [0.0, 0.9995], [0.85, 1.0]]
 )
-# A fit needs those further starts when it gains less log-likelihood than this over constant
-# volatility, or when a single squared residual exceeds this.
-_CLEAR_GAIN = 30.0
-_DOMINANT_DAY = 36.0
+_CLEAR_GAIN = 20.0  # log-likelihood above that of constant volatility
+_DOMINANT_DAY = 64.0  # a squared residual
+_STALE_RUN, _STALE_SHARE = 10, 0.2
+_LOWEST_NU = 2.05
 
 
 @kernel
@@ -50,7 +51,7 @@ def _constraints(free: Floats, level: float) -> tuple[Floats, Floats]:
         rows[6, ALPHA] = -1.0
     if free[INVERSE_NU]:
         rows[7, INVERSE_NU], limits[7] = 1.0, 1.0 / 500.0
-        rows[8, INVERSE_NU], limits[8] = -1.0, -1.0 / 2.05
+        rows[8, INVERSE_NU], limits[8] = -1.0, -1.0 / _LOWEST_NU
     return rows, limits
 
 
@@ -64,8 +65,13 @@ def _descend(
     backcast: float,
     level: float,
     work: Floats,
+    known: Floats,
+    known_value: float,
 ) -> tuple[float, bool, bool]:
-    """Move `point` to a local optimum. Return its objective, convergence, and a smooth ride."""
+    """Move `point` to a local optimum, or give up on nearing the `known` one.
+
+    Returns the objective, whether it converged, and whether the way there was convex.
+    """
     rows, limits = _constraints(estimated, level)
     free, slack = estimated.copy(), np.empty(9)
     gradient, hessian, step, trial = np.empty(7), np.empty((7, 7)), np.empty(7), np.empty(7)
@@ -99,6 +105,10 @@ def _descend(
             progress, value = value - trial_value, trial_value
         else:
             progress, value = 0.0, objective(point, y, x, squared, backcast, work)
+        if known_value < value < known_value + 1.0:
+            apart = abs(point[BETA] - known[BETA]) + abs(point[ALPHA] - known[ALPHA])
+            if apart < 0.1 * (1.0 - known[BETA]):
+                return math.inf, False, False
         if damping > 0.0 and iteration > 1:
             smooth = False
         if length == 1.0 and damping == 0.0 and gain < 1e-4:
@@ -109,6 +119,58 @@ def _descend(
         elif progress < 1e-7:
             return value, gain < 1e-3, False
     return value, False, False
+
+
+@kernel
+def _may_have_rivals(
+    point: Floats, value: float, y: Floats, x: Floats, squared: bool, backcast: float, work: Floats
+) -> bool:
+    """Tell, just after the descent to `point`, whether a higher optimum is a real risk."""
+    zeros, run, variance = 0, 0, 0.0
+    for t in range(len(y)):
+        s, square = work[STATE, t], work[SHOCK, t] ** 2
+        run = run + 1 if y[t] == 0.0 else 0
+        zeros += y[t] == 0.0
+        variance += square / len(y)
+        if run >= _STALE_RUN or square > _DOMINANT_DAY * (s if squared else s * s):
+            return True
+    if zeros > _STALE_SHARE * len(y):
+        return True
+    flat = point.copy()
+    flat[OMEGA] = variance if squared else math.sqrt(variance)
+    flat[ALPHA], flat[GAMMA], flat[BETA] = 0.0, 0.0, 0.0
+    gain = objective(flat, y, x, squared, backcast, work) - value
+    if point[INVERSE_NU] > 0.0:
+        # Without clustering the same data need a heavier tail.
+        flat[INVERSE_NU] = min(point[INVERSE_NU] + 0.08, 0.45)
+        gain = min(gain, objective(flat, y, x, squared, backcast, work) - value)
+    return gain < _CLEAR_GAIN
+
+
+@kernel
+def _rival_mean(
+    point: Floats, value: float, y: Floats, x: Floats, squared: bool, backcast: float, work: Floats
+) -> float:
+    """Return the mean at the best other dip of TARCH's kinked objective, or NaN if it has none."""
+    trial, rival, lowest = point.copy(), math.nan, value + 0.05
+    for direction in (-0.004, 0.004):
+        previous = value
+        for step in range(1, 16):
+            trial[MU] = point[MU] + step * direction
+            reached = objective(trial, y, x, squared, backcast, work)
+            if reached < previous and reached < lowest:
+                rival, lowest = trial[MU], reached
+            if reached > value + 0.3:
+                break
+            previous = reached
+    if math.isnan(rival) and abs(point[MU]) < 0.02:
+        # Unchanged prices pile their kinks at zero, into a ridge that may hide a dip beyond it.
+        zeros = 0
+        for t in range(len(y)):
+            zeros += y[t] == 0.0
+        if zeros >= 5:
+            return math.copysign(0.005, -point[MU])
+    return rival
 
 
 @kernel
@@ -129,31 +191,35 @@ def solve(
         variance += e * e / n
         largest = max(largest, e * e)
     target = variance if squared else math.sqrt(variance)
-    best, best_value, converged = start.copy(), math.inf, False
-    for attempt in range(len(_STARTS)):
-        shocks, persistence = _STARTS[attempt, 0], _STARTS[attempt, 1]
-        point = start.copy()
-        point[ALPHA] = shocks * (1.0 - 0.5 * free[GAMMA])
-        point[GAMMA] = shocks * free[GAMMA]
-        point[BETA] = persistence - shocks * level / target
-        point[BETA] = min(point[BETA], 1.0 - shocks)
-        point[OMEGA] = target * (1.0 - point[BETA]) - shocks * level
-        point[INVERSE_NU] = 0.14 * free[INVERSE_NU]
-        value, reached, smooth = _descend(point, free, y, x, squared, backcast, level, work)
+    best, best_value, converged, starts = start.copy(), math.inf, False, len(_STARTS)
+    for attempt in range(len(_STARTS) + 2):
+        point, known_value = start.copy(), best_value if converged else math.inf
+        if attempt == starts - 1 > 0 and best[ALPHA] + 0.5 * best[GAMMA] < 0.5:
+            continue  # The last start is for fits that hang on the day before alone.
+        if attempt < starts:
+            shocks, persistence = _STARTS[attempt, 0], _STARTS[attempt, 1]
+            point[ALPHA] = shocks * (1.0 - 0.5 * free[GAMMA])
+            point[GAMMA] = shocks * free[GAMMA]
+            point[BETA] = min(max(persistence - shocks * level / target, 0.0), 1.0 - shocks)
+            point[OMEGA] = target * (1.0 - point[BETA]) - shocks * level
+            point[INVERSE_NU] = 0.14 * free[INVERSE_NU]
+        elif squared or not free[MU]:
+            break
+        else:
+            point, known_value = best.copy(), math.inf
+            point[MU] = _rival_mean(best, best_value, y, x, squared, backcast, work)
+            if math.isnan(point[MU]):
+                break
+        value, reached, smooth = _descend(
+            point, free, y, x, squared, backcast, level, work, best, known_value
+        )
         if value < best_value - 1e-6 or (reached and not converged and value < best_value + 1e-3):
             best, best_value, converged = point, value, reached
-        if attempt == 0 and reached and smooth:
-            worst = 0.0
-            for t in range(n):
-                s = work[STATE, t]
-                worst = max(worst, work[SHOCK, t] ** 2 / (s if squared else s * s))
-            flat = point.copy()
-            flat[OMEGA], flat[ALPHA], flat[GAMMA], flat[BETA] = target, 0.0, 0.0, 0.0
-            if free[INVERSE_NU]:
-                flat[INVERSE_NU] = max(flat[INVERSE_NU], 0.25)
-            gain = objective(flat, y, x, squared, backcast, work) - value
-            if gain > _CLEAR_GAIN and worst < _DOMINANT_DAY:
-                break
+        elif attempt >= starts:
+            break
+        easy = attempt == 0 and reached and smooth
+        if easy and not _may_have_rivals(point, value, y, x, squared, backcast, work):
+            starts = 1
     # arch keeps the variance above a millionth of a moving average of squared shocks. Where that
     # floor might bind, its likelihood is no longer the one that was maximised here.
     objective(best, y, x, squared, backcast, work)
@@ -161,4 +227,7 @@ def solve(
         s = work[STATE, t]
         if (s if squared else s * s) < 1e-6 * largest:
             converged = False
+    # With many unchanged prices the t likelihood degenerates, and has optima all along this bound.
+    if best[INVERSE_NU] > 1.0 / _LOWEST_NU - 1e-6:
+        converged = False
     return best, -best_value, converged

@@ -1,7 +1,7 @@
 """Finding what deserves an alert, and the record of alerts and their delivery."""
 
 from collections.abc import Sequence
-from datetime import date
+import datetime
 from typing import Any, NamedTuple
 
 from ._database import Store
@@ -17,7 +17,7 @@ class Alert(NamedTuple):
     symbol: str | None = None
     model: str | None = None
     level: float | None = None
-    date: date | None = None
+    date: datetime.date | None = None
 
 
 def new_breaches(store: Store, model: str, level: float) -> list[Any]:
