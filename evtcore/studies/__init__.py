@@ -3,11 +3,12 @@
 from ._experiment import Score, compare_estimators
 from ._harness import STUDIES, Figure
 from ._parents import CONTAMINATIONS, PARENTS
-from ._run import run_study
+from ._run import PRICE_SERIES, run_study
 
 __all__ = [
     "CONTAMINATIONS",
     "PARENTS",
+    "PRICE_SERIES",
     "STUDIES",
     "Figure",
     "Score",

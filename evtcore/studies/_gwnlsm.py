@@ -22,7 +22,7 @@ _PRINTED: dict[float, dict[float, tuple[tuple[float, ...], float | None]]] = {
     },
     2.0: {0.99: ((981.834, 958.756, 961.981, 3257.37), None)},
 }
-_UNCONVERGED = "the printed gwnlsm row at xi = 2 looks like an unconverged search"
+_UNCONVERGED = "at xi = 2 the printed gwnlsm error suggests an unconverged search"
 
 
 @STUDIES.register(

@@ -7,10 +7,10 @@ from ..errors import OptionError, SampleError
 from . import _gomes, _gwnlsm, _jockovic, _mlq, _robust  # noqa: F401
 from ._harness import STUDIES, Figure, Harness, Tracker
 
-# The studies with tables on a series that cannot be shipped, and that series.
+# The studies with tables on a series that cannot be shipped: its name, first and last day.
 PRICE_SERIES = {
-    "gomes": "IBOVESPA closes, 2004-01-02 to 2016-06-23",
-    "mlq": "S&P 500 closes, 1960-01-04 to 1993-06-11",
+    "gomes": ("IBOVESPA", "2004-01-02", "2016-06-23"),
+    "mlq": ("S&P 500", "1960-01-04", "1993-06-11"),
 }
 _FEWEST_PRICES = 201
 
@@ -32,7 +32,8 @@ def run_study(
     replications
         For every case. The tolerances are set for the default, which is each case's full number.
     closes
-        Daily closes in time order, for the tables that `gomes` and `mlq` base on a real series.
+        Daily closes in time order, of the series and dates that `PRICE_SERIES` gives for the
+        study. Without them, the tables on that series are left out.
     tracker
         A function `(range, label) -> iterable` that wraps each case, to show progress.
     """

@@ -1,0 +1,97 @@
+import csv
+import io
+import json
+import sys
+
+import numpy as np
+import pytest
+
+from evtcore.gev import block_maxima, hold_out
+from evtcore.studies import compare_estimators, run_study
+from tailwatch.flows.cli import main
+
+
+@pytest.fixture
+def study(monkeypatch, capsys):
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["tailwatch", "study", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stopped:
+            main()
+        return stopped.value.code, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture(scope="module")
+def prices(tmp_path_factory, sp500_closes):
+    path = tmp_path_factory.mktemp("prices") / "spx.csv"
+    sp500_closes.rename("close").rename_axis("date").to_csv(path)
+    return path
+
+
+def test_lists_the_studies(study, tmp_path):
+    status, out, _ = study("--format", "csv", "--dir", tmp_path)
+    names = {row["study"] for row in csv.DictReader(io.StringIO(out))}
+    assert status == 0
+    assert names == {"gomes", "gwnlsm", "jockovic", "mlq", "robust", "holdout", "custom"}
+
+
+def test_prints_the_reference_beside_ours(study):
+    status, out, err = study("mlq", "--replications", 10, "--seed", 3, "--format", "json")
+    rows = [(row["reference"], row["ours"], row["within"]) for row in json.loads(out)]
+    figures = run_study("mlq", replications=10, seed=3)
+    assert status == 0
+    assert rows == [(each.reference, each.ours, each.within) for each in figures]
+    assert f"{sum(each.within for each in figures)} of 8 figures" in err
+    assert "10 replications" in err
+    assert "give --prices" in err
+
+
+def test_custom_comparison(study):
+    _, out, _ = study(
+        *("custom", "--estimator", "zhang", "--estimator", "hill@fixed_k:k=600"),
+        *("--parent", "gpd:xi=0.3", "--contamination", "outliers", "--size", 500, "--k", 40),
+        *("--level", 0.995, "--replications", 4, "--format", "json"),
+    )
+    settings = {"size": 500, "k": 40, "levels": [0.995], "replications": 4}
+    (score,) = compare_estimators("zhang", "gpd:xi=0.3", contamination="outliers", **settings)
+    zhang, hill = json.loads(out)
+    assert (zhang["rmse"], zhang["failures"]) == (score.rmse, 0)
+    assert (hill["rmse"], hill["failures"]) == (None, 4)
+
+
+@pytest.mark.parametrize("family", ["gpd", "gev"])
+def test_hold_out_on_a_price_file(study, prices, sp500_losses, family):
+    _, out, _ = study(
+        *("holdout", "--prices", prices, "--family", family, "--distortion", 0.9),
+        *("--level", 0.9, "--replications", 8, "--format", "json"),
+    )
+    top = np.sort(sp500_losses)[-101:]
+    sample = top[1:] - top[0] if family == "gpd" else block_maxima(sp500_losses, 50)
+    result = hold_out(sample, family, distortions=[0.9], probabilities=[0.9], splits=8)
+    rows = json.loads(out)
+    assert [row["squared_error"] for row in rows] == pytest.approx(result.error[:, 0])
+    assert [row["distortion"] for row in rows if row["best"]] == [result.best[0.9]]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("gomez", "valid: gomes"),
+        ("--size 5", "name a study"),
+        ("gomes --size 500", "does not take --size"),
+        ("gomes --replications 0", "at least 2"),
+        ("mlq --prices PRICES", "from 1960-01-04 to 1993-06-11"),
+        ("custom", "--estimator mle"),
+        ("custom --estimator mle --parent levy", "valid: gpd"),
+        ("holdout", "needs --prices"),
+        ("holdout --prices absent.csv", "absent.csv"),
+        ("holdout --prices PRICES --k 0", "--k must be"),
+        ("holdout --prices PRICES --block-length 5", "--family gev"),
+        ("holdout --prices PRICES --family gev --block-length 2000", "needs 20 values"),
+    ],
+)
+def test_refusals(study, prices, arguments, message):
+    status, out, err = study(*(prices if word == "PRICES" else word for word in arguments.split()))
+    assert (status, out) == (2, "")
+    assert message in err
