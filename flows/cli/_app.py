@@ -2,7 +2,7 @@
 
 import typer
 
-from . import _diagnose, _ingest, _reading, _running, _setup, _study
+from . import _diagnose, _ingest, _reading, _report, _running, _setup, _study, _validate
 
 app = typer.Typer(
     help="Daily Value-at-Risk and Expected Shortfall: prices in, forecasts and backtests out.",
@@ -24,6 +24,8 @@ app.command()(_ingest.ingest)
 app.command()(_running.run)
 app.command()(_running.backfill)
 app.command()(_running.backtest)
+app.command()(_report.report)
+app.command()(_validate.validate)
 app.command()(_reading.status)
 app.command()(_diagnose.diagnose)
 app.command()(_study.study)

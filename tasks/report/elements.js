@@ -1,0 +1,64 @@
+// Building elements and formatting numbers. Text reaches the page only as text nodes.
+
+const report = JSON.parse(document.getElementById("summary").textContent);
+const DAY = 86400000;
+const NONE = "–";
+
+function filled(node, attributes, children) {
+  for (const [name, value] of Object.entries(attributes)) {
+    if (name.startsWith("on")) node.addEventListener(name.slice(2), value);
+    else if (value != null && value !== false) node.setAttribute(name, value);
+  }
+  node.append(...children.flat(Infinity).filter((child) => child != null && child !== false));
+  return node;
+}
+
+const html = (tag, attributes = {}, ...children) =>
+  filled(document.createElement(tag), attributes, children);
+const svg = (tag, attributes = {}, ...children) =>
+  filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+
+function number(value, digits = 0) {
+  if (!Number.isFinite(value)) return NONE;
+  const [whole, fraction] = Math.abs(value).toFixed(digits).split(".");
+  const text = whole.replace(/\B(?=(\d{3})+$)/g, ",") + (fraction ? `.${fraction}` : "");
+  return value < 0 && /[1-9]/.test(text) ? `−${text}` : text;
+}
+
+// A quiet series, such as a pegged currency, gets the decimals that keep it from reading 0.00%.
+function percent(value, digits) {
+  if (!Number.isFinite(value)) return NONE;
+  const needed = value ? 1 - Math.floor(Math.log10(Math.abs(100 * value))) : 2;
+  return `${number(100 * value, digits ?? Math.min(6, Math.max(2, needed)))}%`;
+}
+
+const signed = (text) => (/^[\d.,]*[1-9]/.test(text) ? `+${text}` : text);
+const money = (value) => number(value, Math.abs(value) < 100 ? 2 : 0);
+const isoDate = (day) => (day == null ? NONE : new Date(day * DAY).toISOString().slice(0, 10));
+const levelName = (level) => `${+(100 * level).toPrecision(10)}%`;
+const count = (n, one, many = `${one}s`) => `${number(n)} ${n === 1 ? one : many}`;
+const pValue = (p) => (p == null ? NONE : p < 0.001 ? "<0.001" : p.toFixed(3));
+const badge = (kind, text = kind, title = null) => html("span", { class: `badge ${kind}`, title }, text);
+const muted = (...children) => html("span", { class: "muted" }, children);
+const empty = (text) => html("p", { class: "empty" }, text);
+const cell = (...children) => html("td", {}, children);
+const figure = (...children) => html("td", { class: "figure" }, children);
+
+function card(id, title, aside, ...body) {
+  const heading = html("div", { class: "heading" }, html("h3", {}, title), aside);
+  return html("section", { class: "card", id }, heading, body);
+}
+
+function choices(label, options, chosen, choose) {
+  const button = ([value, text]) =>
+    html("button", { "aria-pressed": String(value === chosen), onclick: () => choose(value) }, text);
+  return html("div", { class: "choices", role: "group", "aria-label": label }, options.map(button));
+}
+
+// A heading that starts with ">" belongs to a column of figures.
+function table(headings, rows) {
+  const heading = (text) =>
+    html("th", { class: text.startsWith(">") && "figure" }, text.replace(/^>/, ""));
+  const head = html("thead", {}, html("tr", {}, headings.map(heading)));
+  return html("div", { class: "scroll" }, html("table", {}, head, html("tbody", {}, rows)));
+}

@@ -1,0 +1,152 @@
+// The first screen: tomorrow's risk, breaches, zones and data to check.
+
+const active = report.symbols.filter((row) => row.problem?.[0] !== "retired");
+const knownDays = report.symbols.map((row) => row.lastDay).filter((day) => day != null);
+const newestDay = knownDays.length ? knownDays.reduce((a, b) => Math.max(a, b)) : null;
+const hasMoney = report.symbols.some((row) => Object.values(row.levels).some((at) => at.money));
+const listing = { filter: "", column: hasMoney ? "VaR in money" : "VaR", descending: true };
+
+const isRecent = (day) => day > newestDay - report.breachDays;
+const zonesOf = (row, level) => row.zones[level] ?? [];
+const headlineZone = (row, level) => zonesOf(row, level).find(([model]) => model === report.headline)?.[1];
+const zoneBadge = ([zone, hits, days]) => badge(zone, `${zone} · ${hits}`, `${count(hits, "breach", "breaches")} in ${days} days`);
+const symbolLink = (row) => html("a", { href: address({ symbol: row.symbol }), title: row.symbol, class: "name", onclick: goToSymbol }, row.symbol);
+const problemBadge = ({ problem }) => problem && badge(problem[0] === "retired" ? "none" : "yellow", ...problem);
+
+// A forecast from before the newest close is not tomorrow's, and is never shown as if it were.
+function tomorrow(row, level) {
+  const forecast = row.levels[level];
+  return forecast?.asOf === row.lastDay ? forecast : undefined;
+}
+
+function recentBreaches(level) {
+  return active
+    .flatMap((row) => (row.levels[level]?.breaches ?? []).map(([day, loss, limit]) => ({ row, day, loss, limit })))
+    .filter(({ day }) => isRecent(day))
+    .sort((a, b) => b.day - a.day || b.loss / b.limit - a.loss / a.limit);
+}
+
+function outsideGreen(level) {
+  const weight = ({ model, zone }) => 2 * (model === report.headline) + (zone[0] === "red");
+  return active
+    .flatMap((row) => zonesOf(row, level).map(([model, zone]) => ({ row, model, zone })))
+    .filter(({ zone }) => zone[0] !== "green")
+    .sort((a, b) => weight(b) - weight(a) || b.zone[1] - a.zone[1]);
+}
+
+function findings() {
+  const finding = (row, [date, kind, detail]) => ({ row, kind: kind.replaceAll("_", " "), text: [date, detail].filter(Boolean).join(": ") });
+  return [
+    ...active.filter((row) => row.problem).map((row) => ({ row, kind: row.problem[0], text: row.problem[1] })),
+    ...active.filter((row) => row.caveat?.[0] === "fallback").map((row) => ({ row, kind: "fallback", text: row.caveat[1] })),
+    ...active.flatMap((row) => row.issues.map((issue) => finding(row, issue))),
+    ...report.otherIssues.map(([name, ...issue]) => ({ ...finding(null, issue), name })),
+  ];
+}
+
+function banners() {
+  const [id, command, , status, error] = report.run ?? [];
+  let age = 0;
+  for (let day = Math.floor(Date.parse(report.written) / DAY) + 1; day <= Date.now() / DAY; day++) {
+    age += (day + 3) % 7 < 5;
+  }
+  return [
+    age > report.staleAfterWeekdays && `This page was written ${count(age, "weekday")} ago. Check that the nightly run still works.`,
+    !report.run && "Nothing has been forecast yet. Run tailwatch backfill.",
+    report.run && status !== "completed" && `The last ${command} (run ${id}) ended as ${status}${error ? `: ${error}` : "."}`,
+    report.pricesSinceRun && "Prices have changed since the last forecasts and backtests were made. Run tailwatch run.",
+  ].map((text) => text && html("p", { class: "banner" }, text));
+}
+
+function tiles(level, breaches, zones, toCheck) {
+  const tile = (id, tone, title, value, note) =>
+    html("div", { class: `tile ${tone}`, id }, html("h2", {}, title), html("strong", {}, value), html("p", {}, note));
+  const current = active.filter((row) => tomorrow(row, level));
+  const largest = current.reduce((a, b) => (a?.levels[level].var >= b.levels[level].var ? a : b), null);
+  const checked = active.filter((row) => row.levels[level]?.checked && isRecent(row.lastDay)).length;
+  const latest = breaches.filter(({ row, day }) => day === row.lastDay).length;
+  const judged = active.filter((row) => headlineZone(row, level)).length;
+  const own = zones.filter(({ model }) => model === report.headline);
+  const red = own.filter(({ zone }) => zone[0] === "red").length;
+  const troubled = new Set(toCheck.map(({ row, name }) => row?.symbol ?? name)).size;
+  const late = active.filter((row) => row.problem).length;
+  const rest = (n, text) => (n ? `; ${number(n)} ${text}` : "");
+  return html(
+    "div", { class: "tiles" },
+    tile("largest", "plain", `Highest ${levelName(level)} VaR`, percent(largest?.levels[level].var),
+      largest ? `${largest.symbol}, with ES ${percent(largest.levels[level].es)}` : "no current forecast"),
+    tile("breach-count", latest ? "red" : checked ? "green" : "plain", "Breaches at the last close", checked ? number(latest) : NONE,
+      `of ${count(checked, "symbol")}${rest(active.length - checked, "not checked")}${rest(breaches.length - latest, "more in the past week")}`),
+    tile("zone-count", red ? "red" : own.length ? "yellow" : judged ? "green" : "plain", "Outside the green zone", judged ? number(own.length) : NONE,
+      `of ${count(judged, "symbol")}${rest(red, "red")}${rest(zones.length - own.length, "under other models")}`),
+    tile("data-count", troubled ? "yellow" : active.length ? "green" : "plain", "Stale or suspect data", number(troubled),
+      `of ${count(active.length, "symbol")}${rest(late, "without a fresh forecast")}`),
+  );
+}
+
+function forecastCard({ level, symbol }) {
+  const at = (row) => tomorrow(row, level);
+  const change = (row) => (at(row)?.previous > 0 ? at(row).var / at(row).previous - 1 : null);
+  const breached = (row) => row.levels[level]?.breaches.some(([day]) => day === row.lastDay);
+  // heading, value to sort by, cell
+  const columns = [
+    ["Symbol", (row) => row.symbol, (row) => cell(symbolLink(row), " ", problemBadge(row))],
+    ["As of", (row) => row.lastDay, (row) => cell(muted(isoDate(row.lastDay)))],
+    ["VaR", (row) => at(row)?.var, (row) => figure(html("b", {}, percent(at(row)?.var)))],
+    ["ES", (row) => at(row)?.es, (row) => figure(percent(at(row)?.es))],
+    hasMoney && ["VaR in money", (row) => at(row)?.money?.[1], (row) => figure(html("b", {}, money(at(row)?.money?.[1])))],
+    hasMoney && ["ES in money", (row) => at(row)?.money?.[2], (row) => figure(money(at(row)?.money?.[2]))],
+    ["VaR trend", change, (row) => figure(at(row) && sparkline(at(row).trend), html("span", { class: "change muted", title: "Relative change from the previous forecast" }, signed(percent(change(row), 0))))],
+    ["Last loss", (row) => row.lastLoss, (row) => figure(breached(row) ? badge("red", percent(row.lastLoss), "Above VaR") : percent(row.lastLoss))],
+    ["Zone", (row) => headlineZone(row, level)?.[1], (row) => figure(headlineZone(row, level) ? zoneBadge(headlineZone(row, level)) : NONE)],
+  ].filter(Boolean);
+  const holder = html("div", { class: "scroll" });
+  const sortBy = (name) => {
+    listing.descending = listing.column === name ? !listing.descending : name !== "Symbol";
+    listing.column = name;
+    fill();
+  };
+  function fill() {
+    const value = columns.find(([name]) => name === listing.column)[1];
+    const direction = listing.descending ? -1 : 1;
+    const rows = report.symbols
+      .filter((row) => row.symbol.toLowerCase().includes(listing.filter.toLowerCase()))
+      .sort((a, b) => (value(a) == null) - (value(b) == null) || direction * ((value(a) > value(b)) - (value(a) < value(b))));
+    const heading = ([name], index) =>
+      html("th", { class: index > 1 && "figure", "aria-sort": name === listing.column && (listing.descending ? "descending" : "ascending") },
+        html("button", { onclick: () => sortBy(name) }, name));
+    const line = (row) => html("tr", { "data-symbol": row.symbol, class: row.symbol === symbol && "chosen" }, columns.map((column) => column[2](row)));
+    holder.replaceChildren(rows.length ? html("table", {}, html("thead", {}, html("tr", {}, columns.map(heading))), html("tbody", {}, rows.map(line))) : empty("No symbol to show."));
+  }
+  const oninput = (event) => {
+    listing.filter = event.target.value;
+    fill();
+  };
+  fill();
+  const search = html("input", { type: "search", placeholder: "Find a symbol", "aria-label": "Find a symbol", value: listing.filter, oninput });
+  return card("forecasts", `Next day's VaR and ES at ${levelName(level)}`, search, holder);
+}
+
+function overview(state) {
+  const [breaches, zones, toCheck] = [recentBreaches(state.level), outsideGreen(state.level), findings()];
+  const list = (id, title, items, none, line) =>
+    card(id, title, muted(items.length ? number(items.length) : ""),
+      items.length ? html("div", { class: "scroll" }, html("table", {}, html("tbody", {}, items.map((item) => html("tr", {}, line(item)))))) : empty(none));
+  return html(
+    "div", {},
+    banners(),
+    tiles(state.level, breaches, zones, toCheck),
+    forecastCard(state),
+    html("div", { class: "lists" },
+      list("breaches", "Breaches in the past week", breaches, "None among the forecasts checked.", ({ row, day, loss, limit }) => [
+        cell(symbolLink(row)), cell(muted(isoDate(day))), figure(html("b", { class: "bad" }, percent(loss)), muted(` > ${percent(limit)}`)),
+      ]),
+      list("zones", "Models outside green", zones, "None among the models backtested.", ({ row, model, zone }) => [
+        cell(symbolLink(row)), cell(html(model === report.headline ? "b" : "span", { class: "name", title: model }, model)), figure(zoneBadge(zone)),
+      ]),
+      list("findings", "Data to check", toCheck, "Nothing stale or suspect.", ({ row, name, kind, text }) => [
+        cell(row ? symbolLink(row) : name ?? NONE), html("td", { class: "prose" }, badge("yellow", kind), " ", text),
+      ]),
+    ),
+  );
+}

@@ -1,0 +1,154 @@
+// One symbol: its charts, verdicts, ranking and findings.
+
+const SPANS = [[1, "1 year"], [5, "5 years"], [0, "All"]];
+
+function unpack(text, ArrayType) {
+  return new ArrayType(Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)).buffer);
+}
+
+function fromHalfPrecision(bits) {
+  const [exponent, fraction] = [(bits >> 10) & 31, (bits & 1023) / 1024];
+  if (exponent === 31) return NaN;
+  return (bits >> 15 ? -1 : 1) * (exponent ? 2 ** (exponent - 15) * (1 + fraction) : 2 ** -14 * fraction);
+}
+
+// Hits among the last `rollingWindow` forecasts. A day with no forecast is not a day without a hit.
+function rollingHits(forecasts, hits) {
+  const totals = [0];
+  return forecasts.map((forecast, i) => {
+    if (Number.isNaN(forecast)) return NaN;
+    totals.push(totals.at(-1) + hits.has(i));
+    return totals.length > report.rollingWindow ? totals.at(-1) - totals.at(-1 - report.rollingWindow) : NaN;
+  });
+}
+
+function seriesAt(detail, level, length) {
+  const stored = detail.levels[level];
+  const values = (name) => (stored ? unpack(stored[name], Float32Array) : new Float32Array(length).fill(NaN));
+  const [limit, hits] = [values("var"), new Set(stored?.hits)];
+  return { limit, es: values("es"), hits, rolling: detail.checkable ? rollingHits(limit, hits) : limit.map(() => NaN) };
+}
+
+function lossChart(frame, loss, { limit, es, hits }) {
+  const draw = ({ x, y, line, left, right }) => {
+    const bars = (sign) => {
+      let path = "";
+      for (let i = frame.from; i < loss.length; i++) if (sign * loss[i] > 0) path += `M${x(i)} ${y(0)}V${y(loss[i])}`;
+      return path;
+    };
+    const thickness = Math.min(6, Math.max(0.7, (0.55 * (right - left)) / (loss.length - frame.from)));
+    return [
+      svg("path", { class: "gains", d: bars(-1), "stroke-width": thickness }),
+      svg("path", { class: "losses", d: bars(1), "stroke-width": thickness }),
+      line(es, "es"),
+      line(limit, "var"),
+      [...hits].filter((i) => i >= frame.from).map((i) => svg("circle", { class: "hit", cx: x(i), cy: y(loss[i]), r: 3.5 })),
+    ];
+  };
+  const describe = (i) => [
+    muted(isoDate(frame.days[i])), key("losses", "Loss", percent(loss[i])), key("var", "VaR", percent(limit[i])),
+    key("es", "ES", percent(es[i])), key("hit", "Breach", Number.isNaN(limit[i]) ? NONE : hits.has(i) ? "yes" : "no"),
+  ];
+  return chart({ frame, height: 280, series: [loss, limit, es], include: [0], inPercent: true, label: "Daily losses against VaR and ES", draw, describe });
+}
+
+function rateChart(frame, level, { rolling }) {
+  const days = report.rollingWindow;
+  if (!rolling.some(Number.isFinite)) return empty(`Needs ${number(days)} checked forecasts.`);
+  const rate = rolling.map((hits) => hits / days);
+  const [low, high] = ["low", "high"].map((end) => report.rollingLimits[level][end] / days);
+  const draw = ({ y, line, left, right }) => [
+    svg("rect", { class: "band", x: left, width: right - left, y: y(high), height: y(low) - y(high) }),
+    svg("path", { class: "target", d: `M${left} ${y(1 - level)}H${right}` }),
+    line(rate, "var"),
+  ];
+  const describe = (i) => [
+    muted(isoDate(frame.days[i])), key("var", "Rate", percent(rate[i], 1)),
+    key("band", "95% band", `${percent(low, 1)} to ${percent(high, 1)}`),
+  ];
+  return chart({ frame, height: 170, series: [rate], include: [0, high], inPercent: true, label: "Rolling failure rate", draw, describe });
+}
+
+function zoneChart(frame, byLevel) {
+  if (![...byLevel.values()].some(({ rolling }) => rolling.some(Number.isFinite))) {
+    return empty(`Needs ${number(report.rollingWindow)} checked forecasts.`);
+  }
+  const zone = (level, i) => {
+    const [hits, limits] = [byLevel.get(level).rolling[i], report.rollingLimits[level]];
+    return Number.isNaN(hits) ? null : hits >= limits.red ? "red" : hits >= limits.yellow ? "yellow" : "green";
+  };
+  const pitch = 140 / report.levels.length;
+  const draw = ({ x, left }) =>
+    report.levels.map((level, row) => {
+      const top = 8 + pitch * row;
+      const marks = [svg("text", { x: left - 7, y: top + pitch * 0.4 + 4, "text-anchor": "end" }, levelName(level))];
+      for (let start = frame.from, i = start + 1; i <= frame.days.length; i++) {
+        if (i < frame.days.length && zone(level, i) === zone(level, start)) continue;
+        const width = Math.max(1, x(Math.min(i, frame.days.length - 1)) - x(start));
+        marks.push(svg("rect", { class: `zone ${zone(level, start) ?? "none"}`, x: x(start), width, y: top, height: pitch * 0.8 }));
+        start = i;
+      }
+      return marks;
+    });
+  const describe = (i) => [muted(isoDate(frame.days[i])), report.levels.map((level) => key(`zone ${zone(level, i) ?? "none"}`, levelName(level), zone(level, i) ?? NONE))];
+  return chart({ frame, height: 170, series: [], label: "Basel zones over time", draw, describe });
+}
+
+function tailChart(frame, detail, part, label) {
+  const fitted = detail.tails
+    .map((pair, index) => ({
+      name: report.tailModels[index],
+      kind: `member${index % 6}`,
+      values: Float32Array.from(unpack(pair[part], Uint16Array), fromHalfPrecision),
+    }))
+    .filter(({ values }) => values.some(Number.isFinite));
+  if (!fitted.length) return empty("This model has fitted no tail.");
+  const draw = ({ line }) => fitted.map(({ values, kind }) => line(values, `member ${kind}`));
+  const describe = (i) => [muted(isoDate(frame.days[i])), fitted.map(({ name, kind, values }) => key(kind, name, number(values[i], 2)))];
+  // The readout goes below, where a change in its length cannot move the chart.
+  return chart({ frame, height: 170, series: fitted.map(({ values }) => values), label, draw, describe }).reverse();
+}
+
+function chartCards(detail, { level, years }) {
+  const days = unpack(detail.days, Int32Array);
+  if (!days.length) return empty("There are no losses yet.");
+  const frame = { days, from: years ? days.findIndex((day) => day > days.at(-1) - 365.25 * years) : 0 };
+  const byLevel = new Map(report.levels.map((each) => [each, seriesAt(detail, each, days.length)]));
+  const window = muted(`last ${number(report.rollingWindow)} forecasts`);
+  return [
+    !detail.checkable && html("p", { class: "banner" }, "This VaR is per calendar day, so breaches cannot be counted on trading-day losses."),
+    card("losses", "Losses against VaR and ES", choices("Period", SPANS, years, (value) => go({ years: value })),
+      lossChart(frame, unpack(detail.loss, Float32Array), byLevel.get(level))),
+    html("div", { class: "halves" },
+      card("rate", "Failure rate", window, rateChart(frame, level, byLevel.get(level))),
+      card("zone-history", "Zones", window.cloneNode(true), zoneChart(frame, byLevel)),
+      card("threshold", "Threshold", muted("where the tail begins, in standardised residuals"), tailChart(frame, detail, 0, "Threshold over time")),
+      card("tail-index", "Tail index ξ", muted("higher is heavier"), tailChart(frame, detail, 1, "Tail index over time"))),
+  ];
+}
+
+function issueCard({ issues }) {
+  if (!issues.length) return null;
+  const row = ([date, kind, text, pressing]) =>
+    html("tr", {}, cell(muted(date ?? NONE)), cell(badge(pressing ? "yellow" : "none", kind.replaceAll("_", " "))), html("td", { class: "prose" }, text));
+  const total = issues[0][4];
+  const note = total > issues.length ? `${issues.length} of ${number(total)}; the table data_issues has them all` : number(total);
+  return card("issues", "Findings in the data", muted(note), table(["Date", "Kind", "Detail"], issues.map(row)));
+}
+
+function symbolView(row, detail, state) {
+  const forecast = tomorrow(row, state.level);
+  const fact = (name, value, amount) =>
+    html("div", {}, html("dt", {}, name), html("dd", {}, value, amount != null && muted(` ${money(amount)}`)));
+  const head = html("div", { class: "symbol-head" },
+    html("div", {}, html("h2", {}, row.symbol), html("p", {}, problemBadge(row), " ", muted(row.problem?.[1] ?? `From the close of ${isoDate(row.lastDay)}`))),
+    html("dl", {},
+      forecast?.money && fact("Position", money(forecast.money[0])),
+      fact(`VaR ${levelName(state.level)}`, percent(forecast?.var), forecast?.money?.[1]),
+      fact(`ES ${levelName(state.level)}`, percent(forecast?.es), forecast?.money?.[2])));
+  const caveat = row.caveat && html("p", { class: "caveat" }, badge("yellow", row.caveat[0]), " ", row.caveat[1]);
+  const body = detail
+    ? [chartCards(detail, state), verdictCard(detail, state.level), rankingCard(detail, state.level), issueCard(detail)]
+    : html("p", { class: "banner" }, `This symbol's history could not be loaded. Reload the page, in case a newer report has replaced it, and keep the folder “${report.dataFolder}” beside it.`);
+  return html("div", {}, head, caveat, body);
+}

@@ -1,0 +1,95 @@
+// A symbol's backtests in plain words, and the ranking of its models.
+
+// Returns model -> test -> result, at one level.
+function resultsAt(detail, wanted) {
+  const models = new Map();
+  for (const [model, level, test, n, hits, statistic, p, verdict, reason, missing, end] of detail.backtests) {
+    if (level !== +wanted) continue;
+    if (!models.has(model)) models.set(model, new Map());
+    models.get(model).set(test, { n, hits, statistic, p, verdict, reason, missing, end });
+  }
+  return models;
+}
+
+function verdictBadge(result) {
+  if (!result?.verdict) return badge("none", "no verdict", result?.reason);
+  return badge({ pass: "green", reject: "red" }[result.verdict] ?? result.verdict, result.verdict);
+}
+
+function sentence(words, result, level) {
+  const reason = result.reason?.replace(/^no verdict: /, "");
+  if (!result.verdict) return muted(reason);
+  const values = {
+    hits: count(result.hits, "breach", "breaches"),
+    n: number(result.n),
+    statistic: number(result.statistic, 2),
+    many_or_few: result.hits > result.n * (1 - level) ? "many" : "few",
+  };
+  const text = words[result.verdict === "reject" ? "reject" : "pass"].replace(/\{(\w+)\}/g, (_, name) => values[name]);
+  return [text, reason && muted(` (${reason})`)];
+}
+
+function verdictCard(detail, level) {
+  const title = "What the backtests say";
+  const results = resultsAt(detail, level).get(report.headline);
+  const all = results?.get("kupiec");
+  if (!all?.n) return card("verdicts", title, null, empty(all?.reason ?? "No backtests yet. Run tailwatch backtest."));
+  const groups = new Map();
+  for (const words of report.wording.filter(({ test }) => results.has(test))) {
+    const result = results.get(words.test);
+    if (!groups.has(words.group)) groups.set(words.group, []);
+    groups.get(words.group).push(html("tr", { "data-test": words.test },
+      cell(verdictBadge(result)), html("td", { class: "prose" }, sentence(words, result, level)),
+      figure(muted(words.name)), figure(result.p == null ? "" : pValue(result.p))));
+  }
+  const tested = report.wording.map(({ test }) => results.get(test)).filter((r) => r?.p != null && ["pass", "reject"].includes(r.verdict));
+  const rejected = tested.filter(({ verdict }) => verdict === "reject").length;
+  const lead = html("p", { class: "lead" },
+    html("b", {}, `${count(all.hits, "breach", "breaches")} in ${count(all.n, "day")}`),
+    ` to ${all.end}, where ${number(all.n * (1 - level), 1)} were expected. `,
+    all.missing > 0 && `${count(all.missing, "day")} had no forecast and could not be checked. `,
+    html("b", {}, `${rejected || "None"} of ${count(tested.length, "test")} ${rejected > 1 ? "reject" : "rejects"}`),
+    " the model. Each test rejects a correct model up to about one time in twenty.");
+  const sections = [...groups].map(([group, rows]) =>
+    html("table", {}, html("thead", {}, html("tr", {}, html("th", { colspan: 3 }, group), html("th", { class: "figure" }, "p"))), html("tbody", {}, rows)));
+  const half = Math.ceil(sections.length / 2);
+  return card("verdicts", title, muted(`${report.headline} at ${levelName(level)}`), lead,
+    html("div", { class: "halves" }, html("div", {}, sections.slice(0, half)), html("div", {}, sections.slice(half))));
+}
+
+function againstBenchmark(model, result) {
+  if (model === report.benchmark) return muted("benchmark");
+  if (!result?.verdict) return html("span", { class: "muted", title: result?.reason }, NONE);
+  if (result.verdict === "reject") return badge("red", "worse");
+  return result.p >= 0.95 ? badge("green", "better") : muted("no clear difference");
+}
+
+function rankingCard(detail, level) {
+  const models = resultsAt(detail, level);
+  const score = (model, test = "quantile_loss") => models.get(model)?.get(test)?.statistic ?? NaN;
+  const names = [...models.keys()].sort((a, b) => isNaN(score(a)) - isNaN(score(b)) || score(a) - score(b));
+  if (!names.length) return null;
+  const relative = (model) => score(model) / score(report.benchmark) - 1;
+  const widest = Math.max(1e-9, ...names.map(relative).filter(Number.isFinite).map(Math.abs));
+  const inSet = names.some((model) => models.get(model).has("model_confidence_set"));
+  const row = (model) => {
+    const result = (test) => models.get(model).get(test);
+    const [kupiec, light, set] = ["kupiec", "traffic_light", "model_confidence_set"].map(result);
+    const share = (50 * Math.abs(relative(model) || 0)) / widest;
+    const bar = html("i", { class: relative(model) < 0 ? "gain" : "cost", style: `width:${share}%` });
+    return html("tr", { class: model === report.headline && "chosen" },
+      cell(muted(isNaN(score(model)) ? NONE : String(1 + names.filter((other) => score(other) < score(model)).length))),
+      cell(html("span", { class: "name", title: model }, model)),
+      figure(html("span", { class: "bar" }, bar), html("span", { class: "change" }, signed(percent(relative(model), 1)))),
+      cell(againstBenchmark(model, result("diebold_mariano"))),
+      inSet && cell(set?.verdict === "pass" ? "yes" : muted(set?.verdict ? "no" : NONE)),
+      figure(signed(number(score(model, "fissler_ziegel") - score(report.benchmark, "fissler_ziegel"), 3))),
+      figure(kupiec?.n ? percent(kupiec.hits / kupiec.n, 2) : NONE),
+      cell(verdictBadge(kupiec)),
+      figure(light?.verdict ? zoneBadge([light.verdict, light.hits, light.n]) : NONE));
+  };
+  const days = models.get(names[0]).get("quantile_loss")?.n ?? 0;
+  const headings = ["", "Model", ">Quantile loss", "Diebold-Mariano", inSet && "Among the best", ">Fissler-Ziegel", ">Failure rate", "Kupiec", ">Zone"];
+  return card("ranking", "Model ranking", muted(`scores relative to ${report.benchmark} on ${count(days, "common day")}; lower is better`),
+    table(headings.filter((heading) => heading !== false), names.map(row)));
+}
