@@ -25,8 +25,8 @@ class ReadOptions(_Section):
     encoding: str | None = None
     delimiter: str | None = None
     sheet: str | None = None
-    skip_rows: int = Field(0, ge=0)
-    header_rows: int | None = Field(None, ge=0, le=100)
+    skip_rows: int = Field(default=0, ge=0)
+    header_rows: int | None = Field(default=None, ge=0, le=100)
     layout: Literal["auto", "single", "long", "wide"] = "auto"
     date_column: _Name | None = None
     price_column: _Name | None = None
@@ -96,15 +96,15 @@ class Source(_Section):
 
     kind: Literal["files", "http", "duckdb", "yahoo"]
     path: _Name | None = None
-    url: _Name | None = Field(None, repr=False)
-    headers: dict[str, str] = Field({}, repr=False)
+    url: _Name | None = Field(default=None, repr=False)
+    headers: dict[str, str] = Field(default={}, repr=False)
     query: _Name | None = None
     symbols: list[_Name] = []
     start: datetime.date = datetime.date(1990, 1, 1)
-    overlap_days: int = Field(14, ge=5, le=36_500)
+    overlap_days: int = Field(default=14, ge=5, le=36_500)
     timeout_seconds: _Positive = 60
-    retries: int = Field(3, ge=0, le=10)
-    backoff_seconds: float = Field(1, ge=0, le=60)
+    retries: int = Field(default=3, ge=0, le=10)
+    backoff_seconds: float = Field(default=1, ge=0, le=60)
     read: ReadOptions = ReadOptions()
 
     @model_validator(mode="after")
@@ -136,9 +136,9 @@ class Quality(_Section):
     """When stored prices are flagged. A flag never removes a price."""
 
     calendar: str | None = None
-    stale_days: int = Field(10, ge=2)
-    unchanged_share: float = Field(0.5, gt=0, le=1)
-    gap_days: int = Field(14, ge=4)
+    stale_days: int = Field(default=10, ge=2)
+    unchanged_share: float = Field(default=0.5, gt=0, le=1)
+    gap_days: int = Field(default=14, ge=4)
     spike_size: _Positive = 0.2
 
     _check_calendar = field_validator("calendar")(_known_calendar)
@@ -149,7 +149,7 @@ class Limits(_Section):
 
     file_megabytes: _Positive = 2000
     download_megabytes: _Positive = 500
-    columns: int = Field(20_000, ge=2)
+    columns: int = Field(default=20_000, ge=2)
 
 
 class SymbolSettings(_Section):

@@ -2,7 +2,7 @@
 
 import datetime
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,11 @@ Floats = NDArray[np.float64]
 def no_days() -> Days:
     """Return an empty array of dates."""
     return np.empty(0, dtype="datetime64[D]")
+
+
+def as_date(day: np.datetime64) -> datetime.date:
+    """Return a numpy day as a plain date."""
+    return cast(datetime.date, day.item())
 
 
 class Issue(NamedTuple):
@@ -57,7 +62,7 @@ def clean_series(
     issues: list[Issue] = []
 
     def report(day: np.datetime64, kind: str, detail: str) -> None:
-        issues.append(Issue(symbol, day.item(), kind, detail, origin))
+        issues.append(Issue(symbol, as_date(day), kind, detail, origin))
 
     if (dates[1:] < dates[:-1]).any():
         order = np.argsort(dates, kind="stable")

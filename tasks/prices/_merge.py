@@ -98,7 +98,11 @@ def _joined(
     kept: PriceRows, groups: NDArray[np.int64], added: PriceRows, tolerance: Floats | None = None
 ) -> Merged:
     count = len(added.dates)
-    prices = PriceRows(*map(np.concatenate, zip(kept, added, strict=True)))
+    prices = PriceRows(
+        np.append(kept.dates, added.dates),
+        np.append(kept.closes, added.closes),
+        np.append(kept.quoted, added.quoted),
+    )
     groups = np.concatenate([groups, np.full(count, CORRECTED)])
     tolerance = np.zeros(len(groups)) if tolerance is None else np.append(tolerance, [0] * count)
     if count and len(kept.dates) and added.dates[0] < kept.dates[-1]:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ...config._prices import Quality, SymbolSettings
 from ..store._prices import LossRows
-from ._delivery import Days, Floats, Issue
+from ._delivery import Days, Floats, Issue, as_date
 from ._losses import declared_ratios
 from ._rescaling import split_factor_near
 
@@ -46,7 +46,7 @@ def check_history(
     future = dates[dates > np.datetime64(datetime.date.today()) + 1]
     if len(future):
         findings.append((future[-1], "future_date", "this date has not come yet; check the file"))
-    return [Issue(symbol, day.item(), kind, detail) for day, kind, detail in findings]
+    return [Issue(symbol, as_date(day), kind, detail) for day, kind, detail in findings]
 
 
 def _percent(loss: float) -> str:

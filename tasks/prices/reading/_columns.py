@@ -119,10 +119,10 @@ def _fields_and_owners(table: Table, candidates: list[int]) -> tuple[Row, Row]:
     names = table.names
     for row in reversed(table.header):
         if row is not names and _names_symbols(row, table, candidates):
-            owners, current = [], ""
+            owners, current, priced = [], "", set(candidates)
             for column, cell in enumerate(row):
                 # A merged cell heads every column up to the next one.
-                current = cell or current if column in candidates else current
+                current = cell or current if column in priced else current
                 owners.append(current)
             if _has_price_field(names) or len({names[c] for c in candidates}) < len(candidates):
                 return names, owners

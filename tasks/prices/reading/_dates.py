@@ -159,7 +159,7 @@ def _choose_order(readings: dict[str, NDArray[np.int64]], given: str, where: Any
 
 
 def _typical_gap(days: NDArray[np.int64]) -> float:
-    gaps = np.diff(np.unique(days))
+    gaps = np.diff(np.unique(days)).astype(np.float64)
     return float(np.median(gaps)) if len(gaps) else 1.0
 
 

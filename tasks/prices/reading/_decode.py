@@ -6,13 +6,12 @@ from pathlib import Path
 from typing import Literal
 
 from ....config.errors import RefusalError
-from ._words import role_of
+from ._words import SPELLINGS, role_of
 
 _BLOCK = 1 << 20
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
@@ -42,8 +41,8 @@ def file_kind(path: Path) -> Literal["parquet", "xlsx", "text"]:
     return "text"
 
 
-def detect_encoding(path: Path) -> str:
-    """Return the encoding of a text file.
+def detect_encoding(path: Path) -> tuple[str, bool]:
+    """Return the encoding of a text file, and whether there is good evidence for it.
 
     Digits are the same in every code page tried, so a wrong choice can misspell a name but
     cannot change a number.
@@ -52,28 +51,37 @@ def detect_encoding(path: Path) -> str:
         head = file.read(1 << 16)
     for mark, encoding in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
-            return encoding
+            return encoding, True
     if head.count(0) > len(head) / 8:
-        return "utf-16-be" if head[0::2].count(0) > head[1::2].count(0) else "utf-16-le"
-    foreign = _first_block_not_utf8(path)
-    if foreign is None:
-        return "utf-8"
-    return _code_page(
-        b"\n".join([line for line in foreign.split(b"\n") if not line.isascii()][:50])
-    )
+        return "utf-16-be" if head[0::2].count(0) > head[1::2].count(0) else "utf-16-le", True
+    fault = _first_fault_in_utf8(path)
+    if fault is None:
+        return ("utf-8-sig" if head.startswith(codecs.BOM_UTF8) else "utf-8"), True
+    line, block = fault
+    foreign = b"\n".join([text for text in block.split(b"\n") if not text.isascii()][:50])
+    as_utf8 = foreign.decode(errors="replace")
+    mostly_valid = len(re.findall(r"[^\x00-\x7f\ufffd]", as_utf8)) > 3 * as_utf8.count("\ufffd")
+    if mostly_valid or head.startswith(codecs.BOM_UTF8):
+        raise RefusalError(
+            f"line {line} is not UTF-8, though the rest seems to be. Retype it, or give --encoding."
+        )
+    return _code_page(foreign)
 
 
-def _first_block_not_utf8(path: Path) -> bytes | None:
+def _first_fault_in_utf8(path: Path) -> tuple[int, bytes] | None:
+    """Return the first line that is not UTF-8, and the block of the file around it."""
+    line = 1
     with path.open("rb") as file:
         while block := file.read(_BLOCK) + file.readline(_BLOCK):
             try:
                 codecs.utf_8_decode(block, "strict", len(block) < _BLOCK)
-            except UnicodeDecodeError:
-                return block
+            except UnicodeDecodeError as error:
+                return line + block.count(b"\n", 0, error.start), block
+            line += block.count(b"\n")
     return None
 
 
-def _code_page(lines: bytes) -> str:
+def _code_page(lines: bytes) -> tuple[str, bool]:
     texts = {}
     for encoding in _CODE_PAGES:
         try:
@@ -83,22 +91,23 @@ def _code_page(lines: bytes) -> str:
     # A price file has too little text for statistics, but its headings are mostly known words.
     known = {encoding: _count_known_words(text) for encoding, text in texts.items()}
     if known and max(known.values()) > 0:
-        return max(known, key=known.__getitem__)
+        return max(known, key=known.__getitem__), True
+    # Western text has an accent here and there; other scripts turn into runs of them.
     if "cp1252" in texts and not re.search(r"[^\x00-\x7f\xa0]{3}", texts["cp1252"]):
-        return "cp1252"
+        return "cp1252", not re.search(r"[^\x00-\x7f\xa0£¥€À-ÿ]", texts["cp1252"])
 
     from charset_normalizer import from_bytes
 
     best = from_bytes(lines).best()
     if best is None:
         raise RefusalError("this is not text in a known encoding. If it is, give --encoding.")
-    return best.encoding
+    return best.encoding, False
 
 
 def _count_known_words(text: str) -> int:
     cells = set(re.split(r'[,;|"\t\r\n]', text))
     return sum(
-        role_of(cell) is not None
+        (role_of(cell) is not None) + ("_".join(cell.lower().split()) in SPELLINGS)
         for cell in cells
         # A misread letter often becomes a sign, which matching would skip over.
         if not cell.isascii() and all(sign.isascii() or sign.isalpha() for sign in cell)

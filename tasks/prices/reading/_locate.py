@@ -1,5 +1,6 @@
 """Stage 2: find the date column, the headings and the first data row among a file's first rows."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 
@@ -13,6 +14,11 @@ from ._words import DATE_ROLES, SYMBOL_ROLES, Role, role_of
 
 _SEARCHED_COLUMNS = 40
 _MOST_HEADER_ROWS = 8
+_UNIT = re.compile(
+    r"(?i)\W*|[(\[].*[)\]]|n/?a|units?|points?|pts|shares|percent|index|number|(?:in )?"
+    r"(?:usd|eur|gbp|gbx|jpy|chf|cad|aud|cny|hkd|inr|brl|sek|nok|dkk|pln|rub)"
+    r"(?: per .*|/(?:bbl|oz|t|share))?"
+)
 
 
 @dataclass(frozen=True)
@@ -151,7 +157,11 @@ def _first_data_row(rows: list[Row], column: int, dated: list[int], options: Rea
     )
     if heading is None:
         dated_rows = set(dated)
-        while first - 1 in dated_rows and len(rows[first - 1]) >= len(rows[first]):
+        while first and len(above := rows[first - 1]) >= len(rows[first]):
+            # A whole number may be a ticker; one with decimals is a price whose date is spoilt.
+            priced = any(is_number(cell) and re.search(r"\d[.,]\d", cell) for cell in above)
+            if not (priced or first - 1 in dated_rows):
+                break
             first -= 1
         return first
     for index in range(heading + 1, first):
@@ -178,7 +188,18 @@ def _without_titles(header: list[Row], column: int, width: int) -> list[Row]:
             return len(row) == 1 == width - 1 and role_of(row[0]) is not None
         return len(row) >= width - 1 or role_of(row[0]) in SYMBOL_ROLES or any(map(role_of, row))
 
+    def gives_units(row: Row, above: Row) -> bool:
+        cells = [cell for index, cell in enumerate(row) if index != column]
+        return (
+            role_of(_cell(above, column)) in DATE_ROLES
+            and role_of(_cell(row, column)) not in SYMBOL_ROLES
+            and len(set(above)) == len(above)
+            and all(map(_UNIT.fullmatch, cells))
+        )
+
     kept = [row for row in header if is_heading(row)]
+    if len(kept) > 1 and gives_units(kept[-1], kept[-2]):
+        kept.pop()
     # A title with separators in it must not widen the table.
     widest = max(width, len(kept[-1])) if kept else width
     return [row for row in kept if not any(row[widest:])]

@@ -5,6 +5,7 @@ shape can be examined with care.
 """
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
@@ -29,6 +30,10 @@ _NUMBER = re.compile(
     rf"(?P<bracket>\()?(?P<before>{_SIGN}?\s*(?:{_CURRENCY})?\s*{_SIGN}?)"
     r"(?P<digits>[.,]?[0-9](?:[0-9.,'’ \xa0\u202f\u2009]*[0-9])?[.,]?)"
     rf"(?P<exponent>[eE][-+]?[0-9]{{1,3}})?(?P<after>-?\s*(?:%|{_CURRENCY})?)(?(bracket)\))"
+)
+# Full-width forms become ASCII, and invisible marks go.
+_PLAIN_SIGNS = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | dict.fromkeys(
+    map(ord, "\ufeff\u200b\u200e\u200f")
 )
 _TO_SHAPE = bytes.maketrans(b"0123456789\x01", b"99999999990")
 # No grouped number starts with a zero, so "0,123" keeps its zero as evidence.
@@ -67,7 +72,9 @@ class Numbers:
 
 def unwrap(cell: str) -> str:
     """Drop the padding, and the wrappers that keep a spreadsheet from converting a cell."""
-    cell = cell.strip().strip("\ufeff\u200b\u200e\u200f\x1a")
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFC", cell).translate(_PLAIN_SIGNS)
+    cell = cell.strip().strip("\x1a")
     if cell.startswith('="') and cell.endswith('"'):
         return cell[2:-1].strip()
     if cell.startswith("'"):
@@ -76,8 +83,8 @@ def unwrap(cell: str) -> str:
 
 
 @lru_cache(maxsize=4096)
-def _form(cell: str) -> _Form:
-    cell = unwrap(cell)
+def _form(written: str) -> _Form:
+    cell = unwrap(written)
     if _MISSING.fullmatch(cell):
         return _Form(missing=True)
     found = _NUMBER.fullmatch(cell) if len(cell) < 80 else None
@@ -92,7 +99,7 @@ def _form(cell: str) -> _Form:
         sign=-1.0 if minuses else 1.0,
         percent="%" in affixes,
         whole="." not in digits and "," not in digits,
-        digits_suffice=not found["exponent"] and "." not in affixes,
+        digits_suffice=not found["exponent"] and "." not in affixes and digits in written,
     )
 
 

@@ -111,8 +111,9 @@ def _row_table(
 
 
 def _delimited_table(path: Path, options: ReadOptions, limits: Limits) -> Table | None:
-    encoding = options.encoding or detect_encoding(path)
-    trials, refusal = [], None
+    encoding, sure = (options.encoding, True) if options.encoding else detect_encoding(path)
+    trials: list[tuple[int, str, Callable[[], Iterator[Batch]], Batch]] = []
+    refusal = None
     for delimiter in [options.delimiter] if options.delimiter else _DELIMITERS:
         # Spaces also occur inside dates, headings and numbers, so they are the last resort.
         if delimiter == " " and (refusal or any(trial[0] for trial in trials)):
@@ -140,6 +141,7 @@ def _delimited_table(path: Path, options: ReadOptions, limits: Limits) -> Table 
             "Save it with commas or tabs."
         )
     table.facts = {"encoding": encoding, "separator": _DELIMITERS.get(delimiter, delimiter)}
+    table.encoding_is_a_guess = not sure
     table.dot_by_convention = _never_groups_digits(table, path, encoding, delimiter, options)
     return table
 

@@ -52,12 +52,19 @@ def read_prices(
         text += [] if columns.symbol_column is None else [columns.symbol_column]
         cells = table.read(text, columns.values)
         dates = parse_dates(cells.text[0], cells.lines, options)
-        only = options.symbol or columns.symbols[0] or default_symbol or path.stem
+        named_outside = options.symbol or default_symbol or path.stem
+        only = options.symbol or columns.symbols[0] or named_outside
         owner = only if len(text) == len(columns.values) == 1 else None
         usable = _dated_rows(reading, table, columns, cells, dates, owner)
         numbers = _numbers(table, cells, usable, options)
         reading.facts = _facts(table, columns, dates, numbers)
-        for symbol, rows, column in _symbols(reading, columns, cells, usable, only, options):
+        found = _symbols(reading, columns, cells, dates, usable, only, options)
+        for symbol, rows, column in found:
+            if table.encoding_is_a_guess and symbol != named_outside and not symbol.isascii():
+                raise RefusalError(
+                    f"the symbol {symbol!r} may be misspelt, since the file does not show its "
+                    f"encoding. Give --encoding; the likeliest is {table.facts['encoding']}."
+                )
             try:
                 _add(reading, symbol, rows, column, columns, cells, dates, numbers, options)
             except RefusalError as refusal:
@@ -139,6 +146,7 @@ def _symbols(
     reading: Reading,
     columns: Columns,
     cells: Cells,
+    dates: Dates,
     usable: NDArray[np.bool_],
     only: str,
     options: ReadOptions,
@@ -156,6 +164,7 @@ def _symbols(
         ends = np.cumsum(np.bincount(codes, minlength=len(known)))
         parts = np.split(rows[np.argsort(codes, kind="stable")], ends[:-1])
         groups = {name: (part, 0) for name, part in zip(known, parts, strict=True) if len(part)}
+        _refuse_respelt_symbols({name: dates.days[part] for name, (part, _) in groups.items()})
         if "" in groups:
             _drop_unnamed(reading, groups.pop("")[0], cells, len(rows))
     if options.symbol and len(groups) == 1:
@@ -169,6 +178,17 @@ def _symbols(
         groups = {options.symbol: groups[options.symbol]}
     for name, (part, place) in groups.items():
         yield name, part, place
+
+
+def _refuse_respelt_symbols(days: dict[str, NDArray[Any]]) -> None:
+    """Refuse `abc` and `ABC` if they share no date. With shared dates they are two instruments."""
+    spellings: dict[str, str] = {}
+    for name in days:
+        other = spellings.setdefault(name.casefold().rstrip("."), name)
+        if other != name and not len(np.intersect1d(days[name], days[other])):
+            raise RefusalError(
+                f"{other!r} and {name!r} look like one symbol. Write it the same way in every row."
+            )
 
 
 def _drop_unnamed(reading: Reading, rows: NDArray[Any], cells: Cells, total: int) -> None:

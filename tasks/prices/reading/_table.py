@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import chain
 from operator import itemgetter
 from typing import Any
@@ -38,23 +39,24 @@ class Table(ABC):
     other_date_columns: list[int] = field(default_factory=list)
     facts: dict[str, str] = field(default_factory=dict)  # how the file was opened
     dot_by_convention: bool = False  # in this dialect 1.234 is never a thousand
+    encoding_is_a_guess: bool = False
 
     @property
     def width(self) -> int:
         """The number of columns."""
         return len(self.sample[0])
 
-    @property
+    @cached_property
     def names(self) -> Row:
         """The heading row with the most known words; the lowest if several tie."""
         if not self.header:
             return [""] * self.width
 
-        def score(row: Row) -> tuple[int, int]:
+        def score(row: Row) -> tuple[int, int, bool]:
             cells = [cell for index, cell in enumerate(row) if cell and index != self.date_column]
             known = sum(role_of(cell) is not None for cell in cells)
             is_title = 2 * len(cells) < self.width - 1 and row is not self.header[-1]
-            return 0 if is_title else known, len(cells)
+            return 0 if is_title else known, len(cells), bool(role_of(row[self.date_column]))
 
         return max(reversed(self.header), key=score)
 

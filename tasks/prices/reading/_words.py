@@ -81,6 +81,7 @@ _WORDS = {
         前收盘 始値 高値 安値 出来高 시가 고가 저가 거래량
     """,
 }
+SPELLINGS = {word for words in _WORDS.values() for word in words.split()}
 _UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]\s*$|\s+(?:in\s+)?(?:USD|EUR|GBP|CHF|JPY)$")
 
 

@@ -1,0 +1,99 @@
+import numpy as np
+import pytest
+
+from tailwatch.config._prices import PriceSettings, ReadOptions
+from tailwatch.tasks.prices import ingest_sources, refresh_derived, store_readings, store_series
+from tailwatch.tasks.prices.reading import read_prices
+from tailwatch.tasks.store import Workspace
+from tailwatch.tasks.store._prices import published_or_empty
+
+TABLES = [
+    "prices",
+    "losses",
+    "replaced_prices",
+    "restatements",
+    "series",
+    "data_issues",
+    "positions",
+    "_price_marks",
+]
+
+
+class Desk:
+    """A real store in memory, and a folder, with one run per call."""
+
+    def __init__(self, store, folder):
+        self.store, self.folder, self.run_id = store, folder, 0
+        self.settings = PriceSettings()
+
+    def configure(self, **keys):
+        self.settings = PriceSettings(**keys)
+
+    def _run(self):
+        self.run_id += 1
+        return self.run_id
+
+    def put(self, days, closes, symbol="X"):
+        return store_series(self.store, self.settings, self._run(), {symbol: (days, closes)}, "t")
+
+    def load(self, *texts, replace=False, **options):
+        readings = []
+        for text in texts:
+            (self.folder / "X.csv").write_text(text, encoding="utf-8")
+            readings.append(read_prices(self.folder / "X.csv", ReadOptions(**options)))
+        return store_readings(self.store, self.settings, self._run(), readings, replace)
+
+    def fetch(self):
+        return ingest_sources(self.store, Workspace(self.folder), self.settings, self._run())
+
+    def refresh(self):
+        return refresh_derived(self.store, self.settings, self._run())
+
+    def _by_date(self, column, table, symbol):
+        query = f"SELECT date::VARCHAR, {column} FROM {table} WHERE symbol = ? ORDER BY date"
+        rows = self.store.rows(query, [symbol])
+        assert len(dict(rows)) == len(rows)
+        return dict(rows)
+
+    def closes(self, symbol="X"):
+        return self._by_date("close", "prices", symbol)
+
+    def losses(self, symbol="X"):
+        return self._by_date("loss", "losses", symbol)
+
+    def issues(self, kind=None):
+        rows = self.store.rows(
+            "SELECT kind, date::VARCHAR FROM data_issues WHERE resolved_run_id IS NULL "
+            "ORDER BY date, kind"
+        )
+        return rows if kind is None else [day for found, day in rows if found == kind]
+
+    def everything(self):
+        return {table: self.store.rows(f"FROM {table} ORDER BY ALL") for table in TABLES}
+
+
+@pytest.fixture
+def desk(tmp_path):
+    with published_or_empty(Workspace(tmp_path)) as store:
+        yield Desk(store, tmp_path)
+
+
+@pytest.fixture
+def walk():
+    """Business days from 2020 and a calm random walk in cents."""
+
+    def make(count=120, seed=0, start=100.0):
+        days = np.busday_offset("2020-01-01", np.arange(count))
+        steps = np.random.default_rng(seed).normal(0, 0.01, count)
+        return days, np.round(start * np.exp(np.cumsum(steps)), 2)
+
+    return make
+
+
+@pytest.fixture
+def as_csv():
+    def write(days, *columns, header="date,close"):
+        rows = (",".join(map(str, row)) for row in zip(days, *columns, strict=True))
+        return "\n".join([header, *rows]) + "\n"
+
+    return write
