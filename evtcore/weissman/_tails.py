@@ -1,5 +1,7 @@
 """Weissman VaR and ES for a run of days."""
 
+import math
+
 import numpy as np
 
 from .._blocks import Choice, Notes, ResidualBlock, Status, TailBlock
@@ -7,7 +9,7 @@ from .._compile import Floats
 from ..errors import SampleError
 from ..thresholds._rules import choose_thresholds
 from ._estimators import ALGORITHMS, check_pairing
-from ._window import Estimate, Search, fit_window, no_mean, shortfall
+from ._window import Estimate, Search, checked_var, fit_window, no_mean, shortfall
 
 
 def weissman_tails(
@@ -33,12 +35,12 @@ def weissman_tails(
     for day in np.flatnonzero(tails.notes.status != Status.FAILED).tolist():
         try:
             fit = fit_window(block.ascending[day], estimator, searches[day], probabilities)
+            rising = _rising(fit.estimates, probabilities, tails.notes, day)
         except SampleError as error:
             tails.notes.add(day, Status.FAILED, str(error))
             continue
         for status, reason in fit.notes:
             tails.notes.add(day, status, reason)
-        rising = _rising(fit.estimates, probabilities, tails.notes, day)
         for column, estimate in enumerate(rising):
             tails.var[day, column], tails.shape[day, column] = estimate.var, estimate.xi
             if estimate.xi >= 1.0:
@@ -64,7 +66,8 @@ def _rising(
         lower, estimate = rising[-1], estimates[column]
         if _crosses(lower, estimate):
             ratio = probabilities[column - 1] / probabilities[column]
-            estimate = lower._replace(var=lower.var * ratio**lower.xi)
+            var = checked_var(math.log(lower.var) + lower.xi * math.log(ratio))
+            estimate = lower._replace(var=var)
             notes.add(
                 day,
                 Status.FLAGGED,

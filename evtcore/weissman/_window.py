@@ -19,6 +19,8 @@ _GUARDED_DECIMALS = 1
 _ORDERS_SEARCHED = 16
 _FEWEST_DISTINCT = 5
 _LARGEST_LOG = 700.0
+# A smaller xi is rounding error among tied losses, and too small to make VaR rise with the level.
+_SMALLEST_XI = 1e-8
 
 
 class Search(NamedTuple):
@@ -115,15 +117,28 @@ def fit_window(
         else:
             row, column, run = 0, search.k - first, None
         k = first + column
-        var = _checked_var(paths.item(row, column) + log_unit if row >= 0 else math.nan)
+        xi = indices.item(row, column)
+        if row < 0 or not _SMALLEST_XI < xi < math.inf:
+            raise SampleError(
+                "the tail index is not positive: the largest losses are tied or the tail is not "
+                f"heavy; at least {_FEWEST_DISTINCT} distinct large losses are needed"
+            )
+        var = checked_var(paths.item(row, column) + log_unit)
         if has_ties:
             _check_ties(ascending, k)
         if k < lowest:
             reason = f"k = {k} puts the threshold above VaR at level {1.0 - probability:.6g}"
             notes.append((Status.FLAGGED, reason))
         p = row * step if over_p else step
-        estimates.append(Estimate(k, p, indices.item(row, column), var, run))
+        estimates.append(Estimate(k, p, xi, var, run))
     return WindowFit(second, positive, estimates, notes, first, indices[row], paths[row], log_unit)
+
+
+def checked_var(log_var: float) -> float:
+    """Return VaR from its logarithm, or raise SampleError when a float cannot hold it."""
+    if not abs(log_var) < _LARGEST_LOG:
+        raise SampleError("VaR overflows: the losses span too many orders of magnitude")
+    return math.exp(log_var)
 
 
 def shortfall(var: float, xi: float) -> float:
@@ -175,17 +190,6 @@ def _range_of_k(
 def _log_median(ascending: Floats, positive: int) -> float:
     upper, lower = ascending.item(-1 - (positive - 1) // 2), ascending.item(-1 - positive // 2)
     return math.log(lower + (upper - lower) / 2.0)
-
-
-def _checked_var(log_var: float) -> float:
-    if math.isnan(log_var):
-        raise SampleError(
-            "the tail index is not positive: the largest losses are tied or the tail is not "
-            f"heavy; at least {_FEWEST_DISTINCT} distinct large losses are needed"
-        )
-    if abs(log_var) > _LARGEST_LOG:
-        raise SampleError("VaR overflows: the losses span too many orders of magnitude")
-    return math.exp(log_var)
 
 
 def _check_ties(ascending: Floats, k: int) -> None:

@@ -83,3 +83,24 @@ def test_algorithms_as_plain_threshold_rules(rule, method, guarded):
     expected = [fit_weissman(each, method, level=0.95, guarded=guarded).k for each in WINDOWS[:5]]
     assert chosen.k.tolist() == [*expected, 0]
     assert chosen.notes.status[-1] == Status.FAILED
+
+
+@pytest.mark.parametrize("method", WEISSMAN_ESTIMATORS.names())
+@pytest.mark.parametrize("guarded", [True, False])
+def test_awkward_windows_are_sane_or_failed(method, guarded):
+    windows = [
+        spoiled
+        for each in WINDOWS[:30]
+        for spoiled in (
+            each.round(),
+            np.minimum(each, 1.0),
+            1.0 + 1e-15 * each,
+            np.exp(np.clip(100.0 * each, -700.0, 700.0)),
+        )
+    ]
+    tails = tails_of(windows, method, "algorithm_41", guarded=guarded)
+    fitted = tails.notes.status != Status.FAILED
+    assert np.isnan(tails.var[~fitted]).all()
+    assert np.isfinite(tails.var[fitted]).all()
+    assert (np.diff(tails.var[fitted]) > 0).all()
+    assert ((tails.es > tails.var) | (tails.shape >= 1))[fitted].all()
