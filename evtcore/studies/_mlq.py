@@ -108,7 +108,7 @@ def _scores(
     gains: tuple[float, float],
     by_blocks: bool,
 ) -> Iterator[Figure]:
-    unknown = f"the paper does not state its {'block layout' if by_blocks else 'threshold'}"
+    unknown = "the paper's block layout is not stated" if by_blocks else "cause unknown"
     dropped = f"{result.dropped} splits dropped" if result.dropped else ""
     tolerance, note = (15.0, dropped) if by_blocks else (None, unknown)
     for column, probability in enumerate(result.probabilities):
