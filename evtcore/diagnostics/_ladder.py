@@ -8,9 +8,8 @@ from numpy.typing import ArrayLike
 
 from .._compile import Floats, Integers
 from ..errors import OptionError
-from ..gpd._risk import excesses_needed
 from ..thresholds import THRESHOLD_RULES
-from ..thresholds._stop_rules import STOP_RULES, candidate_counts, examine_candidate
+from ..thresholds._stop_rules import STOP_RULES, examine_candidate, usable_counts
 from ._samples import finite_sample
 
 
@@ -36,9 +35,8 @@ def threshold_ladder(losses: ArrayLike, level: float, **options: Any) -> Thresho
     grid = THRESHOLD_RULES["forward_stop"].resolve(options)
     alpha = grid.pop("alpha")
     ascending = np.sort(finite_sample(losses, 1, "a threshold search"))
-    counts = candidate_counts(ascending.size, 1.0 - level, **grid)
-    needed = excesses_needed(1.0 - level, ascending.size)
-    tests = [examine_candidate(ascending, k, needed) for k in counts]
+    counts = usable_counts(ascending, 1.0 - level, **grid)
+    tests = [examine_candidate(ascending, k) for k in counts]
     p_values = [test.p_value for test in tests]
     stops = {
         name: (*counts, None)[rule(p_values.__getitem__, len(counts), alpha)]

@@ -16,12 +16,12 @@ from ..gpd._distribution import anderson_darling
 from ..gpd._mle import maximise_likelihood
 
 TABLE_FILE = Path(__file__).with_name("anderson_darling.csv")
-# The stop rules take logarithms of p and of 1 - p.
-_SMALLEST_P = 1e-12
+# StrongStop takes the logarithm of p.
+_SMALLEST_P = 1e-300
 
 
 class Table(NamedTuple):
-    """Critical values of A² by (size, shape, p-value), with its three ascending axes."""
+    """Critical values of A² by (size, fitted shape, p-value), with its three ascending axes."""
 
     log_sizes: Floats
     shapes: Floats

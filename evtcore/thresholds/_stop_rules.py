@@ -36,10 +36,8 @@ _OPTIONS = {
 
 
 class CandidateTest(NamedTuple):
-    """The test of one candidate threshold, the (k+1)-th largest value."""
+    """The test of one candidate threshold."""
 
-    k: int
-    xi: float
     statistic: float
     p_value: float
 
@@ -65,15 +63,27 @@ def candidate_counts(
     return tuple(dict.fromkeys(counts))
 
 
-def examine_candidate(ascending: Floats, k: int, needed: int) -> CandidateTest:
-    """Test one threshold. One that ties leave with under `needed` excesses counts as rejected."""
+def usable_counts(ascending: Floats, tail_probability: float, **grid: Any) -> tuple[int, ...]:
+    """Return the candidates, less those that ties at the threshold leave too few excesses."""
+    counts = candidate_counts(ascending.size, tail_probability, **grid)
+    if not (math.isfinite(ascending[0]) and math.isfinite(ascending[-1])):
+        raise SampleError("the sample must be finite, but holds NaN or infinite values")
+    needed = max(excesses_needed(tail_probability, ascending.size), FEWEST_TO_FORECAST)
+    while counts and scaled_excesses(ascending, counts[-1])[0].size < needed:
+        counts = counts[:-1]
+    if not counts:
+        raise SampleError(
+            f"level {1.0 - tail_probability:g} needs at least {needed} observations above the "
+            "threshold, but ties leave fewer at every candidate"
+        )
+    return counts
+
+
+def examine_candidate(ascending: Floats, k: int) -> CandidateTest:
+    """Fit the MLE over one threshold, and test it."""
     excesses, _ = scaled_excesses(ascending, k)
-    if excesses.size < max(needed, FEWEST_TO_FORECAST):
-        xi, statistic = 0.0, math.inf
-    else:
-        xi, statistic = fitted_statistic(excesses)
-    p_value = table_p_value(statistic, xi, max(excesses.size, 1), *load_table())
-    return CandidateTest(k, xi, statistic, p_value)
+    xi, statistic = fitted_statistic(excesses)
+    return CandidateTest(statistic, table_p_value(statistic, xi, excesses.size, *load_table()))
 
 
 def _stop_rule(name: str, summary: str, source: str) -> Callable[[StopRule], StopRule]:
@@ -83,19 +93,13 @@ def _stop_rule(name: str, summary: str, source: str) -> Callable[[StopRule], Sto
         def choose(
             ascending: Floats, tail_probability: float, alpha: float, **grid: Any
         ) -> TailCount:
-            n = ascending.size
-            counts = candidate_counts(n, tail_probability, **grid)
-            if not (math.isfinite(ascending[0]) and math.isfinite(ascending[-1])):
-                raise SampleError("the sample must be finite, but holds NaN or infinite values")
-            needed = excesses_needed(tail_probability, n)
+            counts = usable_counts(ascending, tail_probability, **grid)
             rejected = rejections(
-                lambda i: examine_candidate(ascending, counts[i], needed).p_value,
-                len(counts),
-                alpha,
+                lambda i: examine_candidate(ascending, counts[i]).p_value, len(counts), alpha
             )
             if rejected < len(counts):
                 return TailCount(counts[rejected])
-            k = min(max(n // 10, counts[-1]), counts[0])
+            k = min(max(ascending.size // 10, counts[-1]), counts[0])
             return TailCount(k, f"{name} rejected every threshold, so k = {k} stands in")
 
         THRESHOLD_RULES.register(name, summary, source=source, options=_OPTIONS)(choose)
@@ -150,7 +154,7 @@ def raw_up(p_value: PValues, count: int, alpha: float) -> int:
 @_stop_rule(
     "raw_down",
     "Walks down from the highest threshold until the Anderson-Darling test rejects",
-    "Bader, Yan and Zhang 2018",
+    "GWNLSM paper, Symmetry 2024",
 )
 def raw_down(p_value: PValues, count: int, alpha: float) -> int:
     """Walk down from the highest threshold, and stop just above the first rejection."""
