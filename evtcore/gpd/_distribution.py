@@ -73,9 +73,12 @@ def profile_shape(excesses: Floats, theta: float) -> float:
 def anderson_darling(ascending: Floats, xi: float, sigma: float) -> float:
     """Return A² (Anderson and Darling 1954); infinite if a point is outside the support."""
     count = ascending.size
+    # Separate passes let the processor overlap the calls to log and exp.
+    values = hazards(ascending, xi, sigma)
     total = 0.0
     for j in range(count):
-        cumulative = hazard(ascending[j] / sigma, xi)
-        total += (2 * j + 1) * math.log(probability(cumulative))
-        total -= (2 * (count - j) - 1) * cumulative
+        total -= (2 * (count - j) - 1) * values[j]
+        values[j] = probability(values[j])
+    for j in range(count):
+        total += (2 * j + 1) * math.log(values[j])
     return -count - total / count

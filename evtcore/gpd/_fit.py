@@ -82,8 +82,8 @@ def fit_gpd(
             f"not {n!r}"
         )
     mean = float(ascending[-1] * np.mean(ascending / ascending[-1]))  # cannot overflow
-    xi, sigma, *rest = fit_scaled(ascending / mean, int(n), estimator, resolved)
-    return GpdFit(xi, sigma * mean, method, *rest)
+    scaled = fit_scaled(ascending / mean, int(n), estimator, resolved)
+    return GpdFit(scaled[0], scaled[1] * mean, method, *scaled[2:])
 
 
 def checked_excesses(excesses: ArrayLike) -> Floats:

@@ -91,6 +91,7 @@ def _design(count: int, n: int, shift: float, power: float) -> Floats:
 
 
 def _fit_survival(excesses: Floats, n: int, shift: float, power: float) -> Estimate:
+    """Descend from Zhang 2010. Small or short-tailed samples can have other, wilder minima."""
     design = _design(excesses.size, n, shift, power)
     start = zhang(excesses, n)
     estimate = Estimate(*_newton(start.xi, start.sigma, excesses, design))
