@@ -68,15 +68,15 @@ def build_up(subject: Subject) -> dict[str, Any]:
                 "reason": made.reasons[0],
             }
         )
-    made, model = subject.forecasts[subject.model.name], subject.model
+    made, whole = subject.forecasts[subject.model.name], subject.model
     return {
         "members": members,
         "var": [number(var) for var in made.var[0]],
         "es": [number(es) for es in made.es[0]],
         "status": Status(made.status[0]).name.lower(),
         "reason": made.reasons[0],
-        "is_ensemble": isinstance(model, Ensemble),
-        "combination": COMBINERS[model.combine.name].summary if isinstance(model, Ensemble) else "",
+        "is_ensemble": isinstance(whole, Ensemble),
+        "combination": COMBINERS[whole.combine.name].summary if isinstance(whole, Ensemble) else "",
     }
 
 
