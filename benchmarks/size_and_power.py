@@ -66,11 +66,11 @@ def records(model: str, level: float, losses: Floats, truth: Floats) -> Iterator
 def tally(counts: Counts, results: list[BacktestResult], column: str) -> None:
     """Count the adverse verdicts, and apart from them the textbook p-values at or below 5%."""
     for result in results:
+        count = counts[result.test]
         if result.verdict is not None:
-            counts[result.test][f"{column} judged"] += 1
-            counts[result.test][column] += result.verdict not in ("pass", "green")
+            count[column] += result.verdict not in ("pass", "green")
         if result.p_value is not None:
-            counts[result.test][f"{column} textbook"] += result.p_value <= 0.05
+            count[f"{column} textbook"] += result.p_value <= 0.05
 
 
 def compare(

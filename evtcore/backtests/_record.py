@@ -20,9 +20,9 @@ def tail_probability(level: float) -> float:
 def daily_values(name: str, values: ArrayLike, days: int | None = None) -> Floats:
     """Return one value per day as a plain array; masked values become NaN."""
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(np.float64).filled(np.nan)
+        values = np.ma.filled(values.astype(np.float64), np.nan)
     # Read-only or strided arrays would each cost the kernels another compilation.
-    array: Floats = np.require(np.asarray(values, dtype=np.float64), requirements="CW")
+    array: Floats = np.require(np.asarray(values, dtype=np.float64), requirements=["C", "W"])
     if array.ndim != 1 or (days is not None and len(array) != days):
         wanted = "one dimension" if days is None else f"one value for each of the {days} losses"
         raise SampleError(f"{name} must have {wanted}, not shape {array.shape}")

@@ -43,7 +43,7 @@ function chart({ frame, height, series, include = [], inPercent, label, draw, de
   [low, high] = [low === 0 ? 0 : low - room, high + room];
 
   holder.paint = () => {
-    const width = holder.clientWidth;
+    const width = Math.max(holder.clientWidth, 200);
     const [first, last] = [days[from], days.at(-1)];
     const atDay = (day) => left + ((day - first) / (last - first || 1)) * (width - left - right);
     const x = (i) => +atDay(days[i]).toFixed(1);

@@ -2,6 +2,7 @@
 
 const report = JSON.parse(document.getElementById("summary").textContent);
 const DAY = 86400000;
+const FIRST_ROWS = 50;
 const NONE = "–";
 
 function filled(node, attributes, children) {
@@ -53,6 +54,17 @@ function choices(label, options, chosen, choose) {
   const button = ([value, text]) =>
     html("button", { "aria-pressed": String(value === chosen), onclick: () => choose(value) }, text);
   return html("div", { class: "choices", role: "group", "aria-label": label }, options.map(button));
+}
+
+// Thousands of rows would make the page slow to open, so the rest are built on request.
+function longBody(items, line) {
+  const body = html("tbody", {}, items.slice(0, FIRST_ROWS).map(line));
+  if (items.length > FIRST_ROWS) {
+    const onclick = () => body.replaceChildren(...items.map(line));
+    const more = html("button", { class: "more", onclick }, `Show all ${number(items.length)}`);
+    body.append(html("tr", {}, html("td", { colspan: body.firstChild.children.length }, more)));
+  }
+  return body;
 }
 
 // A heading that starts with ">" belongs to a column of figures.

@@ -3,9 +3,15 @@
 const details = new Map();
 let shown = {};
 
+function risk(row) {
+  const forecast = tomorrow(row, report.level);
+  return (hasMoney ? forecast?.money?.[1] : forecast?.var) ?? -Infinity;
+}
+const riskiest = report.symbols.reduce((a, b) => (risk(b) > risk(a) ? b : a), report.symbols[0]);
+
 function currentState() {
   const asked = new URLSearchParams(location.hash.slice(1));
-  const row = report.symbols.find(({ symbol }) => symbol === asked.get("symbol")) ?? active.find((each) => tomorrow(each, report.level)) ?? report.symbols[0];
+  const row = report.symbols.find(({ symbol }) => symbol === asked.get("symbol")) ?? riskiest;
   const level = report.levels.includes(asked.get("level")) ? asked.get("level") : report.level;
   const years = SPANS.find(([span]) => String(span) === asked.get("years"))?.[0] ?? 5;
   return { symbol: row?.symbol ?? "", level, years };

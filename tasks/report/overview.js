@@ -74,17 +74,17 @@ function tiles(level, breaches, zones, toCheck) {
   return html(
     "div", { class: "tiles" },
     tile("largest", "plain", `Highest ${levelName(level)} VaR`, percent(largest?.levels[level].var),
-      largest ? `${largest.symbol}, with ES ${percent(largest.levels[level].es)}` : "no current forecast"),
+      largest ? `${largest.symbol}, with ES ${percent(largest.levels[level].es)}${largest.problem ? " (stale)" : ""}` : "no current forecast"),
     tile("breach-count", latest ? "red" : checked ? "green" : "plain", "Breaches at the last close", checked ? number(latest) : NONE,
-      `of ${count(checked, "symbol")}${rest(active.length - checked, "not checked")}${rest(breaches.length - latest, "more in the past week")}`),
+      `of ${count(checked, "symbol")}${rest(active.length - checked, "not checked")}${rest(breaches.length - latest, "earlier in the week")}`),
     tile("zone-count", red ? "red" : own.length ? "yellow" : judged ? "green" : "plain", "Outside the green zone", judged ? number(own.length) : NONE,
-      `of ${count(judged, "symbol")}${rest(red, "red")}${rest(zones.length - own.length, "under other models")}`),
+      `of ${count(judged, "symbol")}${rest(red, "red")}${rest(zones.length - own.length, "more cases in other models")}`),
     tile("data-count", troubled ? "yellow" : active.length ? "green" : "plain", "Stale or suspect data", number(troubled),
       `of ${count(active.length, "symbol")}${rest(late, "without a fresh forecast")}`),
   );
 }
 
-function forecastCard({ level, symbol }) {
+function forecastCard({ level }) {
   const at = (row) => tomorrow(row, level);
   const change = (row) => (at(row)?.previous > 0 ? at(row).var / at(row).previous - 1 : null);
   const breached = (row) => row.levels[level]?.breaches.some(([day]) => day === row.lastDay);
@@ -115,8 +115,9 @@ function forecastCard({ level, symbol }) {
     const heading = ([name], index) =>
       html("th", { class: index > 1 && "figure", "aria-sort": name === listing.column && (listing.descending ? "descending" : "ascending") },
         html("button", { onclick: () => sortBy(name) }, name));
-    const line = (row) => html("tr", { "data-symbol": row.symbol, class: row.symbol === symbol && "chosen" }, columns.map((column) => column[2](row)));
-    holder.replaceChildren(rows.length ? html("table", {}, html("thead", {}, html("tr", {}, columns.map(heading))), html("tbody", {}, rows.map(line))) : empty("No symbol to show."));
+    const line = (row) => html("tr", { "data-symbol": row.symbol, class: row.symbol === shown.symbol && "chosen" }, columns.map((column) => column[2](row)));
+    const head = html("thead", {}, html("tr", {}, columns.map(heading)));
+    holder.replaceChildren(rows.length ? html("table", {}, head, longBody(rows, line)) : empty("No symbol to show."));
   }
   const oninput = (event) => {
     listing.filter = event.target.value;
@@ -131,14 +132,14 @@ function overview(state) {
   const [breaches, zones, toCheck] = [recentBreaches(state.level), outsideGreen(state.level), findings()];
   const list = (id, title, items, none, line) =>
     card(id, title, muted(items.length ? number(items.length) : ""),
-      items.length ? html("div", { class: "scroll" }, html("table", {}, html("tbody", {}, items.map((item) => html("tr", {}, line(item)))))) : empty(none));
+      items.length ? html("div", { class: "scroll" }, html("table", {}, longBody(items, (item) => html("tr", {}, line(item))))) : empty(none));
   return html(
     "div", {},
     banners(),
     tiles(state.level, breaches, zones, toCheck),
     forecastCard(state),
     html("div", { class: "lists" },
-      list("breaches", "Breaches in the past week", breaches, "None among the forecasts checked.", ({ row, day, loss, limit }) => [
+      list("breaches", "Breaches in the last week", breaches, "None among the forecasts checked.", ({ row, day, loss, limit }) => [
         cell(symbolLink(row)), cell(muted(isoDate(day))), figure(html("b", { class: "bad" }, percent(loss)), muted(` > ${percent(limit)}`)),
       ]),
       list("zones", "Models outside green", zones, "None among the models backtested.", ({ row, model, zone }) => [

@@ -49,7 +49,7 @@ function verdictCard(detail, level) {
     ` to ${all.end}, where ${number(all.n * (1 - level), 1)} were expected. `,
     all.missing > 0 && `${count(all.missing, "day")} had no forecast and could not be checked. `,
     html("b", {}, `${rejected || "None"} of ${count(tested.length, "test")} ${rejected > 1 ? "reject" : "rejects"}`),
-    " the model. Each test rejects a correct model up to about one time in twenty.");
+    " the model. By chance alone, about one in twenty would.");
   const sections = [...groups].map(([group, rows]) =>
     html("table", {}, html("thead", {}, html("tr", {}, html("th", { colspan: 3 }, group), html("th", { class: "figure" }, "p"))), html("tbody", {}, rows)));
   const half = Math.ceil(sections.length / 2);

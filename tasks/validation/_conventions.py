@@ -13,7 +13,7 @@ _SUSPECT_RATIO = 10.0
 
 
 def _mostly(condition: Booleans, values: Floats) -> bool:
-    return 2 * np.count_nonzero(condition) > np.count_nonzero(~np.isnan(values))
+    return bool(2 * np.count_nonzero(condition) > np.count_nonzero(~np.isnan(values)))
 
 
 def _correlation(one: Floats, other: Floats) -> float:

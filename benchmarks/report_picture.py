@@ -1,0 +1,23 @@
+"""Photograph a workspace's report in chromium, for the README.
+
+tailwatch demo && python benchmarks/report_picture.py tailwatch-demo docs/report.png
+"""
+
+import io
+import shutil
+import sys
+from pathlib import Path
+
+from PIL import Image
+from playwright.sync_api import sync_playwright
+
+if __name__ == "__main__":
+    workspace, picture = map(Path, sys.argv[1:])
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        page = browser.new_page(viewport={"width": 1280, "height": 900})
+        page.goto((workspace / "reports/index.html").resolve().as_uri() + "#symbol=SP500")
+        last = page.locator("#rate").bounding_box()
+        clip = {"x": 0, "y": 0, "width": 1280, "height": last["y"] + last["height"] + 12}
+        shot = Image.open(io.BytesIO(page.screenshot(full_page=True, clip=clip)))
+    shot.convert("RGB").save(picture, optimize=True)

@@ -1,0 +1,115 @@
+import shutil
+from datetime import date
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from tailwatch.config import load_settings
+from tailwatch.tasks import backtesting, forecasting
+from tailwatch.tasks.prices import refresh_derived, store_series
+from tailwatch.tasks.store import Workspace, open_published, open_working, recorded_run
+from tailwatch.tasks.store._backtests import replace_backtests, set_rolling_window
+from tailwatch.tasks.store._models import register_models
+
+HOSTILE_SYMBOL = "../</script><img src=x onerror=document.title='run'> & #{{script}}\"é"
+HOSTILE_MODEL = "<b onclick=1>__proto__</b><!--"
+CONFIG = f"""
+[forecast]
+window = 300
+headline = "blend"
+models = ["blend", "historical"]
+
+[models.blend]
+members = ["historical", "{HOSTILE_MODEL}"]
+
+[models."{HOSTILE_MODEL}"]
+filter = "none"
+estimator = "pwmu"
+
+[positions.CRASH]
+value = 2000000
+"""
+
+
+def ending(closes, weekdays_ago=0):
+    last = np.busday_offset(date.today(), -weekdays_ago, roll="backward")
+    return np.busday_offset(last, np.arange(1 - len(closes), 1)), closes
+
+
+class Desk:
+    def __init__(self, root):
+        self.workspace = Workspace.at(root)
+        self.settings = load_settings(root)
+
+    def load(self, series):
+        with recorded_run(self.workspace, "ingest") as run, open_working(self.workspace) as store:
+            store_series(store, self.settings, run.run_id, series, "test")
+
+    def forecast(self):
+        """Do what the backfill flow does, without Prefect."""
+        settings = self.settings
+        request = forecasting.Request(tuple(settings.active_models))
+        with recorded_run(self.workspace, "backfill") as run, open_working(self.workspace) as store:
+            refresh_derived(store, settings, run.run_id)
+            symbols = [s for (s,) in store.rows("SELECT DISTINCT symbol FROM losses ORDER BY 1")]
+            register_models(store, settings, request.models, run.run_id)
+            set_rolling_window(store, settings.backtest.rolling_window)
+            jobs = forecasting.prepare_jobs(store, settings, run, request, symbols, 1)
+            forecasting.save_results(store, settings, run, list(map(forecasting.compute, jobs)))
+            tests = backtesting.prepare_backtests(
+                store, symbols, backtesting.Scope.routine(settings)
+            )
+            scored = list(map(backtesting.score, tests))
+            assert not any(each.error for each in scored)
+            parts = [each.columns for each in scored]
+            replace_backtests(store, parts, dict.fromkeys(symbols, ""), run.run_id)
+
+    def rows(self, query, *parameters):
+        with open_published(self.workspace) as store:
+            return store.rows(query, parameters)
+
+
+@pytest.fixture(scope="session")
+def names():
+    return SimpleNamespace(symbol=HOSTILE_SYMBOL, model=HOSTILE_MODEL)
+
+
+@pytest.fixture(scope="session")
+def forecast_root(tmp_path_factory, sp500_closes):
+    """Real closes, moved to end today: a crash, a calm series, and every kind of trouble."""
+    root = tmp_path_factory.mktemp("report")
+    (root / "tailwatch.toml").write_text(CONFIG, encoding="utf-8")
+    closes = sp500_closes.to_numpy()
+    crash = np.append(closes[1700:2450], 0.85 * closes[2449])
+    spiked = closes[1000:1400].copy()
+    spiked[-10] /= 100
+    desk = Desk(root)
+    desk.load(
+        {
+            "CRASH": ending(crash),
+            HOSTILE_SYMBOL: ending(closes[3000:3700]),
+            "OLD": ending(crash[-400:], weekdays_ago=30),
+            "SPIKE": ending(spiked),
+            "SHORT": ending(closes[:40]),
+            "ONE": ending(closes[:1]),
+            "BEHIND": ending(closes[:350], weekdays_ago=1),
+        }
+    )
+    desk.forecast()
+    desk.load({"BEHIND": ending(closes[:351])})
+    return root
+
+
+@pytest.fixture
+def desk(forecast_root, tmp_path):
+    return Desk(shutil.copytree(forecast_root, tmp_path / "risk #desk"))
+
+
+@pytest.fixture
+def new_desk(tmp_path):
+    def build(config):
+        (tmp_path / "tailwatch.toml").write_text(config, encoding="utf-8")
+        return Desk(tmp_path)
+
+    return build

@@ -1,0 +1,93 @@
+import base64
+import json
+import re
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from evtcore.backtests import BACKTESTS
+from tailwatch.config import RefusalError, Settings
+from tailwatch.tasks.report import _write, write_report
+from tailwatch.tasks.report._wording import wording
+from tailwatch.tasks.store import Workspace
+
+
+def contents(desk):
+    """Return each symbol's row and detail from a single-file report."""
+    text = write_report(desk.workspace, desk.settings).read_text(encoding="utf-8")
+    found = re.findall(r'<script type="application/json" id="(\w+)">(.*?)</script>', text)
+    blocks = {name: json.loads(block) for name, block in found}
+    return {row["symbol"]: (row, blocks[row["key"]]) for row in blocks["summary"]["symbols"]}
+
+
+def test_charts_hold_what_the_outcomes_view_holds(desk):
+    _, detail = contents(desk)["CRASH"]
+    for level, series in detail["levels"].items():
+        stored = desk.rows(
+            "SELECT target_date - DATE '1970-01-01', loss, var, es, hit::INTEGER FROM outcomes "
+            "WHERE symbol = 'CRASH' AND model = 'blend' AND level = ? ORDER BY 1",
+            float(level),
+        )
+        days, *numbers, hit = np.array(stored, dtype=float).T
+        assert np.frombuffer(base64.b64decode(detail["days"]), "<i4").tolist() == days.tolist()
+        for text, expected in zip(
+            (detail["loss"], series["var"], series["es"]), numbers, strict=True
+        ):
+            assert np.frombuffer(base64.b64decode(text), "<f4") == approx(expected)
+        assert series["hits"] == np.flatnonzero(hit).tolist() != []
+
+
+def test_every_symbol_without_a_fresh_forecast_says_why(desk, names):
+    rows = {symbol: row for symbol, (row, _) in contents(desk).items()}
+    assert {symbol: row["problem"] and row["problem"][0] for symbol, row in rows.items()} == {
+        "CRASH": None,
+        names.symbol: None,
+        "SPIKE": None,
+        "OLD": "stale",
+        "SHORT": "too short",
+        "ONE": "too short",
+        "BEHIND": "no forecast",
+    }
+    assert "needs 301" in rows["SHORT"]["problem"][1]
+    assert "spike" in [kind for _, kind, _ in rows["SPIKE"]["issues"]]
+
+
+def test_var_per_calendar_day_is_never_called_breached(new_desk, sp500_closes):
+    desk = new_desk(
+        '[forecast]\nwindow = 300\nweekends = "distribute"\n'
+        'headline = "historical"\nmodels = ["historical"]'
+    )
+    closes = sp500_closes[2000:2470]
+    desk.load({"A": (closes.index.to_numpy(), closes.to_numpy())})
+    desk.forecast()
+    row, detail = contents(desk)["A"]
+    assert not row["levels"]["0.99"]["checked"] and not row["zones"]
+    assert detail["levels"]["0.99"]["hits"] == []
+
+
+def test_data_files_follow_the_database_and_leave_other_files_alone(desk, monkeypatch):
+    monkeypatch.setattr(_write, "_SINGLE_FILE_DAYS", 0)
+    folder = desk.workspace.reports / "data"
+    folder.mkdir(parents=True)
+    (folder / "mine.js").touch()
+    write_report(desk.workspace, desk.settings)
+    before = set(folder.iterdir())
+    desk.forecast()
+    page = write_report(desk.workspace, desk.settings).read_text(encoding="utf-8")
+    after = set(folder.iterdir())
+    assert len(before) == len(after) == 8 and before != after
+    assert {path.name for path in after if path.stem not in page} == {"mine.js"}
+
+
+def test_refusals(desk, tmp_path):
+    with pytest.raises(RefusalError, match="there is no database"):
+        write_report(Workspace.at(tmp_path / "nothing"), Settings())
+    assert not (tmp_path / "nothing").exists()
+    desk.workspace.reports.touch()
+    with pytest.raises(RefusalError, match="cannot write the report"):
+        write_report(desk.workspace, desk.settings)
+
+
+def test_the_words_are_for_registered_tests():
+    assert {words["test"] for words in wording()} == set(BACKTESTS.names()) - {"failure_rate"}
