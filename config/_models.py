@@ -24,13 +24,13 @@ _SHORTHAND = {"filter": "volatility", "threshold": "rule", "estimator": "method"
 class ForecastSettings(Section):
     """What is forecast, and the window settings of models that give none of their own."""
 
-    levels: list[StrictFloat] = Field([0.95, 0.975, 0.99], min_length=1)
+    levels: list[StrictFloat] = Field(default=[0.95, 0.975, 0.99], min_length=1)
     window: _Length = 1000
     window_type: _spec.WindowType = "moving"
     refit: _spec.Refit = "daily"
     weekends: _spec.Weekends = "trading"
     solver: _spec.Solver = "compiled"
-    models: list[str] | None = Field(None, min_length=1)
+    models: list[str] | None = Field(default=None, min_length=1)
     headline: str | None = None
     start: datetime.date | None = None
 

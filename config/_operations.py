@@ -15,16 +15,16 @@ AlertKind = Literal["breach", "zone", "stale_data", "failed_run"]
 class BacktestSettings(Section):
     """The rolling window, in forecasts, and the model that others are compared with."""
 
-    rolling_window: StrictInt = Field(250, ge=20, le=10_000)
+    rolling_window: StrictInt = Field(default=250, ge=20, le=10_000)
     benchmark: str | None = None
 
 
 class ExecutionSettings(Section):
     """Where the computing happens. `workers = 0` uses every core."""
 
-    workers: StrictInt = Field(0, ge=0)
-    dask_address: str | None = Field(None, min_length=1)
-    lock_wait_seconds: StrictFloat = Field(60.0, ge=0)
+    workers: StrictInt = Field(default=0, ge=0)
+    dask_address: str | None = Field(default=None, min_length=1)
+    lock_wait_seconds: StrictFloat = Field(default=60.0, ge=0)
 
 
 class ScheduleSettings(Section):
@@ -32,7 +32,7 @@ class ScheduleSettings(Section):
 
     cron: str = "30 22 * * 1-5"
     timezone: str = "UTC"
-    port: StrictInt = Field(4200, ge=0, le=65_535)
+    port: StrictInt = Field(default=4200, ge=0, le=65_535)
 
     @field_validator("cron")
     @classmethod
@@ -60,7 +60,7 @@ class ScheduleSettings(Section):
 class HealthSettings(Section):
     """When a symbol's prices count as stale. `retired` symbols never do."""
 
-    stale_after_weekdays: StrictInt = Field(3, ge=1)
+    stale_after_weekdays: StrictInt = Field(default=3, ge=1)
     retired: list[str] = Field(default_factory=list)
 
 
@@ -69,9 +69,9 @@ class AlertSettings(Section):
 
     kinds: list[AlertKind] = Field(default_factory=lambda: list(get_args(AlertKind)))
     level: StrictFloat | None = None
-    webhook: str | None = Field(None, repr=False)
+    webhook: str | None = Field(default=None, repr=False)
     block: str | None = None
-    timeout_seconds: StrictFloat = Field(10.0, gt=0)
+    timeout_seconds: StrictFloat = Field(default=10.0, gt=0)
 
     @field_validator("webhook")
     @classmethod

@@ -1,10 +1,8 @@
-"""The two long stages. Each streams batches of symbols through the workers and commits as it goes."""
+"""The two long stages, which stream symbols through the workers and commit as they go."""
 
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TypeVar
-
-from prefect.utilities.annotations import quote
 
 from ..tasks import backtesting, forecasting
 from ..tasks.health import shortfall
@@ -58,7 +56,7 @@ def forecast_stage(session: Session, request: forecasting.Request, symbols: Sequ
 
         results = session.workers.map(forecasting.compute, jobs())
         for group in _in_groups(results, lambda result: advance(result.progress)):
-            _tasks.save_forecasts(session, quote(group))
+            _tasks.save_forecasts(session, _tasks.unwalked(group))
     with session.store() as store:
         for symbol, model, day, reason in failures_on_last_day(
             store, run.run_id, request.models[0]
@@ -94,5 +92,7 @@ def backtest_stage(
         results = session.workers.map(backtesting.score, jobs)
         for group in _in_groups(results, lambda _: advance(1)):
             _tasks.save_backtests(
-                session, quote(group), quote(signatures if whole_history else None)
+                session,
+                _tasks.unwalked(group),
+                _tasks.unwalked(signatures if whole_history else None),
             )

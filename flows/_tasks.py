@@ -6,6 +6,7 @@ values pass inside `quote`, which keeps Prefect from walking through them.
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from prefect import task
 from prefect.cache_policies import NO_CACHE
@@ -17,6 +18,11 @@ from ..tasks.store._backtests import add_requested, replace_backtests
 from ._session import Session
 
 _step = task(cache_policy=NO_CACHE, persist_result=False)
+
+
+def unwalked(value: Any) -> Any:
+    """Wrap an argument so that Prefect hands it to the task without looking inside."""
+    return quote(value)
 
 
 @_step
@@ -40,9 +46,7 @@ def derive_positions(session: Session) -> None:
 
 
 @_step
-def plan_forecasts(
-    session: Session, request: forecasting.Request, symbols: Sequence[str]
-) -> quote[list[forecasting.Job]]:
+def plan_forecasts(session: Session, request: forecasting.Request, symbols: Sequence[str]) -> Any:
     """Retire stale forecasts, and cut what is missing into jobs."""
     with session.store() as store:
         return quote(
@@ -60,9 +64,7 @@ def save_forecasts(session: Session, results: Sequence[forecasting.JobResult]) -
 
 
 @_step
-def read_outcomes(
-    session: Session, scope: backtesting.Scope, symbols: Sequence[str]
-) -> quote[list[backtesting.BacktestJob]]:
+def read_outcomes(session: Session, scope: backtesting.Scope, symbols: Sequence[str]) -> Any:
     """Read forecasts and losses for the backtests."""
     with session.store() as store:
         return quote(backtesting.prepare_backtests(store, symbols, scope))

@@ -1,10 +1,26 @@
 import os
+import shutil
+import tempfile
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-os.environ.update(PREFECT_SERVER_ANALYTICS_ENABLED="false", DO_NOT_TRACK="1")
+# Before Prefect is imported: no telemetry, and neither the developer's server nor their profile.
+for name in [name for name in os.environ if name.startswith("PREFECT_")]:
+    del os.environ[name]
+PREFECT_HOME = tempfile.mkdtemp(prefix="tailwatch-prefect-")
+os.environ.update(
+    PREFECT_HOME=PREFECT_HOME,
+    PREFECT_SERVER_ANALYTICS_ENABLED="false",
+    PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY="false",
+    PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS="false",
+    DO_NOT_TRACK="1",
+)
+
+
+def pytest_unconfigure():
+    shutil.rmtree(PREFECT_HOME, ignore_errors=True)
 
 
 @pytest.fixture(scope="session")

@@ -113,7 +113,7 @@ class ArchModel:
         """Return the `arch` model of these returns."""
         from arch.univariate import ARX, ConstantMean, Normal, SkewStudent, StudentsT, ZeroMean
 
-        distribution = {"normal": Normal, "t": StudentsT, "skewt": SkewStudent}
+        distribution: dict[str, Any] = {"normal": Normal, "t": StudentsT, "skewt": SkewStudent}
         parts: dict[str, Any] = {
             "volatility": self._new_process(),
             "distribution": distribution[self.spec.distribution](),

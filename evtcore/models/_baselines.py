@@ -66,7 +66,7 @@ def _skewed_t(tail: Floats, nu: Floats, skew: Floats) -> tuple[Floats, Floats]:
     def lower_moment(t: Floats | float) -> Floats:
         return -peak * nu / (nu - 1.0) * (1.0 + t * t / nu) ** (0.5 - 0.5 * nu)
 
-    # Each side of the mode is a Student t, stretched by 1 - skew on the left, 1 + skew on the right.
+    # Each side of the mode is a Student t, stretched by 1 - skew (left) or 1 + skew (right).
     left = tail < 0.5 * (1.0 - skew)
     with np.errstate(divide="ignore", invalid="ignore"):
         t = special.stdtrit(nu, np.where(left, tail / (1.0 - skew), (tail + skew) / (1.0 + skew)))

@@ -77,9 +77,17 @@ def print_outlook(
     print_table(
         ["symbol", "model", "VaR", "days", "hits", "rate", "Kupiec p", "verdict", "zone"],
         [
-            [row["symbol"], row["model"], _percent(row["var"]), row["n"], row["hits"]]
-            + [_percent(row["failure_rate"]), _rounded(row["kupiec_p_value"])]
-            + [row["kupiec"], row["zone"]]
+            [
+                row["symbol"],
+                row["model"],
+                _percent(row["var"]),
+                row["n"],
+                row["hits"],
+                _percent(row["failure_rate"]),
+                _rounded(row["kupiec_p_value"]),
+                row["kupiec"],
+                row["zone"],
+            ]
             for row in rows
             if row["level"] == top and (row["model"] == lead or not many)
         ],
@@ -98,21 +106,34 @@ def print_verdicts(table: "Table", every_test: bool) -> None:
         key = [symbol, model, _level(level)]
         if every_test:
             lines += [
-                [*key, name, row["n"], row["hits"], row["statistic"], _rounded(row["p_value"])]
-                + [_rounded(row["finite_sample_p_value"]), row["verdict"], row["reason"]]
+                [
+                    *key,
+                    name,
+                    row["n"],
+                    row["hits"],
+                    row["statistic"],
+                    _rounded(row["p_value"]),
+                    _rounded(row["finite_sample_p_value"]),
+                    row["verdict"],
+                    row["reason"],
+                ]
                 for name, row in tests.items()
             ]
             continue
         kupiec = tests["kupiec"]
         rejecting = ", ".join(name for name, row in tests.items() if row["verdict"] == "reject")
         lines.append(
-            [*key, kupiec["n"], kupiec["missing"], kupiec["hits"]]
-            + [_percent(tests["failure_rate"]["statistic"]), _rounded(kupiec["p_value"])]
-            + [
+            [
+                *key,
+                kupiec["n"],
+                kupiec["missing"],
+                kupiec["hits"],
+                _percent(tests["failure_rate"]["statistic"]),
+                _rounded(kupiec["p_value"]),
                 tests["traffic_light"]["verdict"],
                 sum(r["verdict"] == "pass" for r in tests.values()),
+                rejecting or (None if kupiec["n"] else f"not tested: {kupiec['reason']}"),
             ]
-            + [rejecting or (None if kupiec["n"] else f"not tested: {kupiec['reason']}")]
         )
     columns = (
         ["test", "n", "hits", "statistic", "p", "finite-sample p", "verdict", "reason"]

@@ -44,7 +44,8 @@ def _add_known_var(
     store: Store, settings: Settings, ids: dict[str, int], plans: Sequence[Plan]
 ) -> None:
     """Hand learning ensembles their members' stored forecasts, to save recomputing them."""
-    members, first_dates = set(), []
+    members: set[str] = set()
+    first_dates = []
     for plan in plans:
         for name, days in plan.wanted.items():
             model = settings.known_models[name]

@@ -1,7 +1,7 @@
 """Finding what deserves an alert, and the record of alerts and their delivery."""
 
-from collections.abc import Sequence
 import datetime
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from ._database import Store
@@ -99,8 +99,8 @@ def add_alerts(store: Store, alerts: Sequence[Alert], destinations: Sequence[str
                 ],
             )
             store.execute(
-                "INSERT INTO alert_deliveries "
-                "SELECT alert_id, unnest(?::VARCHAR[]), NULL, 0, NULL FROM alerts WHERE alert_id > ?",
+                "INSERT INTO alert_deliveries SELECT alert_id, unnest(?::VARCHAR[]), NULL, 0, NULL "
+                "FROM alerts WHERE alert_id > ?",
                 [list(destinations), last],
             )
     return new

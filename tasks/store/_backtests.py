@@ -46,7 +46,8 @@ def read_for_backtests(
     forecasts = _FIRST_ISSUED.format(history="forecast_history") if as_issued else "forecasts"
     fits = _FIRST_ISSUED.format(history=_FIT_HISTORY) if as_issued else "fits"
     forecast_query = f"""
-        SELECT {keys}, level, var, coalesce(es, 'nan') AS es, coalesce(tail_shape, 'nan') AS tail_shape
+        SELECT {keys}, level, var, coalesce(es, 'nan') AS es,
+            coalesce(tail_shape, 'nan') AS tail_shape
         FROM {forecasts} {OF_SYMBOLS}
     """
     fit_query = f"SELECT {keys}, coalesce(volatility, 'nan') AS volatility FROM {fits} {OF_SYMBOLS}"

@@ -12,7 +12,8 @@ from ._database import Store
 # range lets DuckDB skip the parts of a table that hold other symbols.
 OF_SYMBOLS = """
     JOIN (
-        SELECT unnest($symbols) AS symbol, (generate_subscripts($symbols, 1) - 1)::INTEGER AS position
+        SELECT unnest($symbols) AS symbol,
+            (generate_subscripts($symbols, 1) - 1)::INTEGER AS position
     ) wanted USING (symbol)
     WHERE symbol BETWEEN $lowest AND $highest
 """

@@ -15,6 +15,12 @@ def public_tables(store: Store) -> list[str]:
     return [name for (name,) in store.rows("SHOW TABLES") if not name.startswith("_")]
 
 
+def _spreadsheet_safe(column: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run, as printed CSV does."""
+    risky = f'left("{column}", 1) IN ({", ".join(map(sql_text, FORMULA_STARTS))})'
+    return f'if({risky}, chr(39) || "{column}", "{column}") AS "{column}"'
+
+
 def copy_table(
     store: Store,
     table: str,
@@ -26,12 +32,8 @@ def copy_table(
 ) -> int:
     """Write one of `public_tables` and return its rows. Filters apply where it has the column."""
     kinds = {row[0]: row[1] for row in store.rows(f"DESCRIBE {table}")}
-    starts = ", ".join(map(sql_text, FORMULA_STARTS))
     columns = ", ".join(
-        # The same guard as for printed CSV: a spreadsheet must not run a name as a formula.
-        f"""CASE WHEN left("{name}", 1) IN ({starts}) THEN '''' || "{name}" ELSE "{name}" END AS "{name}" """
-        if csv and kind == "VARCHAR"
-        else f'"{name}"'
+        _spreadsheet_safe(name) if csv and kind == "VARCHAR" else f'"{name}"'
         for name, kind in kinds.items()
     )
     conditions = ["true"]

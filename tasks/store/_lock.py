@@ -46,7 +46,7 @@ def writer_lock(workspace: Workspace, command: str, wait_seconds: float) -> Iter
         ) from None
     except OSError as error:
         raise RefusalError(
-            f"cannot write in {workspace.root}: {error.strerror}. Give a writable folder with --dir."
+            f"cannot write in {workspace.root}: {error.strerror}. Name a writable --dir."
         ) from None
     try:
         _holder_file(workspace).write_text(

@@ -56,7 +56,8 @@ def register_models(
                     [ids[name], name, text, model.backtestable, run_id],
                 )
         store.execute(
-            "UPDATE models SET active = list_contains(?, definition_id), headline = definition_id = ?",
+            "UPDATE models SET active = list_contains(?, definition_id), "
+            "headline = definition_id = ?",
             [[ids[name] for name in settings.active_models], ids[settings.headline]],
         )
     return ids

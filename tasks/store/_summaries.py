@@ -36,7 +36,8 @@ def outlook(store: Store, symbols: Sequence[str], models: Sequence[str]) -> Tabl
             kupiec.p_value AS kupiec_p_value, kupiec.verdict AS kupiec, light.verdict AS zone
         FROM latest_forecasts f
         JOIN fits fit USING (symbol, definition_id, as_of)
-        LEFT JOIN (SELECT symbol, max(date) AS last_price FROM losses GROUP BY symbol) USING (symbol)
+        LEFT JOIN (SELECT symbol, max(date) AS last_price FROM losses GROUP BY symbol)
+            USING (symbol)
         LEFT JOIN (FROM backtests WHERE test = 'kupiec') kupiec
             ON (kupiec.symbol, kupiec.model, kupiec.level) = (f.symbol, f.model, f.level)
         LEFT JOIN (FROM backtests WHERE test = 'traffic_light') light

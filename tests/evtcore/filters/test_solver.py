@@ -1,0 +1,119 @@
+"""The compiled solver against arch, which defines the likelihood."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+from evtcore import Filter
+from evtcore.filters import _likelihood
+from evtcore.filters._arch_model import ArchModel
+from evtcore.filters._spec import ALPHA, BETA, GAMMA
+
+MODELS = list(itertools.product(["garch", "gjr", "tarch"], ["normal", "t"]))
+
+
+def standardised(returns):
+    return returns / returns.std()
+
+
+def awkward_windows(returns):
+    random = np.random.default_rng(7)
+    crash, stale, frozen = (returns[start : start + 1000].copy() for start in (900, 2400, 3300))
+    crash[700] = -25 * crash.std()
+    stale[random.random(1000) < 0.3] = 0.0
+    frozen[530] = frozen[500:531].sum()
+    frozen[500:530] = 0.0
+    return {
+        "flat, normal": random.standard_normal(1000),
+        "flat, heavy": random.standard_t(3, 1000),
+        "trending variance": random.standard_normal(1000) * np.linspace(0.3, 3, 1000),
+        "crash": crash,
+        "stale": stale,
+        "frozen": frozen,
+    }
+
+
+def within_constraints(parameters):
+    """arch's optimiser may overstep its own constraints by its tolerance, and gain by it."""
+    parameters = parameters.copy()
+    parameters[GAMMA] = np.maximum(parameters[GAMMA], -parameters[ALPHA])
+    room = 1 - parameters[ALPHA] - 0.5 * np.nan_to_num(parameters[GAMMA])
+    parameters[BETA] = min(parameters[BETA], room)
+    return parameters
+
+
+def arch_likelihood(model, returns, parameters):
+    return model.build(returns).fix(model.in_arch_order(parameters)).loglikelihood
+
+
+@pytest.mark.parametrize(("volatility", "distribution"), MODELS)
+def test_real_windows_reach_archs_optimum(sp500_losses, volatility, distribution):
+    model = ArchModel(Filter(volatility, distribution))
+    for start in range(0, 4001, 400):
+        returns = standardised(-sp500_losses[start : start + 1000])
+        ours = model.fit_compiled(returns)
+        assert not ours.problem
+        assert ours.log_likelihood == pytest.approx(
+            arch_likelihood(model, returns, ours.parameters), abs=1e-8
+        )
+        assert ours.log_likelihood > model.fit_with_arch(returns).log_likelihood - 0.01
+
+
+@pytest.mark.parametrize(("volatility", "distribution"), MODELS)
+def test_awkward_windows_reach_archs_optimum(sp500_losses, volatility, distribution):
+    model = ArchModel(Filter(volatility, distribution))
+    handed_over = []
+    for name, window in awkward_windows(-sp500_losses).items():
+        returns = standardised(window)
+        ours = model.fit_compiled(returns)
+        if ours.problem:
+            handed_over.append(name)
+            continue
+        theirs = within_constraints(model.fit_with_arch(returns).parameters)
+        assert ours.log_likelihood > arch_likelihood(model, returns, theirs) - 0.01, name
+        assert within_constraints(ours.parameters) == pytest.approx(
+            ours.parameters, abs=1e-9, nan_ok=True
+        )
+    assert set(handed_over) <= {"stale", "frozen"}
+
+
+@pytest.mark.parametrize("mean", ["zero", "ar1"])
+@pytest.mark.parametrize("volatility", ["gjr", "tarch"])
+def test_other_means(sp500_losses, volatility, mean):
+    model = ArchModel(Filter(volatility, "t", mean))
+    returns = standardised(-sp500_losses[2000:3000])
+    ours = model.fit_compiled(returns)
+    assert ours.log_likelihood == pytest.approx(
+        arch_likelihood(model, returns, ours.parameters), abs=1e-8
+    )
+    assert ours.log_likelihood > model.fit_with_arch(returns).log_likelihood - 0.01
+
+
+def test_an_optimum_on_a_bound_lies_exactly_on_it(sp500_losses):
+    fit = ArchModel(Filter("gjr")).fit_compiled(standardised(-sp500_losses[2000:3000]))
+    assert fit.parameters[ALPHA] == pytest.approx(0.0, abs=1e-12)
+    assert fit.parameters[GAMMA] > 0.1
+
+
+@pytest.mark.parametrize("squared", [True, False])
+@pytest.mark.parametrize("inverse_nu", [0.0, 0.15])
+def test_derivatives_match_finite_differences(sp500_losses, squared, inverse_nu):
+    returns = standardised(-sp500_losses[:501])
+    y, x = returns[1:], returns[:-1]
+    free = np.array([1, 1, 1, 1, 1, 1, inverse_nu > 0], dtype=float)
+    work = np.empty((_likelihood.WORK_ROWS, len(y)))
+
+    def evaluate(point):
+        gradient, hessian = np.empty(7), np.empty((7, 7))
+        value = _likelihood.objective(point, y, x, squared, 0.9, work)
+        _likelihood.derivatives(point, free, y, x, squared, 0.9, work, gradient, hessian)
+        return value, gradient, hessian
+
+    point = np.array([0.031, -0.05, 0.04, 0.03, 0.1, 0.87, inverse_nu])
+    _, gradient, hessian = evaluate(point)
+    for index in np.flatnonzero(free):
+        step = 1e-6 * np.eye(7)[index]
+        up, down = evaluate(point + step), evaluate(point - step)
+        assert gradient[index] == pytest.approx((up[0] - down[0]) / 2e-6, rel=1e-5, abs=1e-5)
+        assert hessian[index] == pytest.approx((up[1] - down[1]) / 2e-6, rel=1e-5, abs=1e-4)

@@ -1,0 +1,125 @@
+import json
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import pytest
+
+from tailwatch.flows import RunFailedError, backfill, nightly
+
+
+@pytest.fixture
+def receiver(monkeypatch):
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+            if server.status == 200:
+                server.received.append(body)
+            self.send_response(server.status)
+            self.end_headers()
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.received, server.status = [], 200
+        server.url = f"http://127.0.0.1:{server.server_port}/s3cret"
+        monkeypatch.setenv("HOOK", server.url)
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+def hook(*kinds):
+    return f'[alerts]\nwebhook = "${{HOOK}}"\nkinds = {list(kinds)}\n'
+
+
+def crashed(closes, *days):
+    prices = closes.copy()
+    for count, day in enumerate(days, 1):
+        prices[day:] *= 0.85**count
+    return prices
+
+
+def test_a_breach_is_sent_once_and_history_never(desk, closes, receiver):
+    desk.configure(hook("breach"))
+    prices = crashed(closes, 320, 397)
+    backfill(desk.load(A=prices[:396]).root)
+    nightly(desk.root)
+    assert desk.value("SELECT count(*) FROM outcomes WHERE hit AND level = 0.99") > 0
+    assert receiver.received == []
+    for _ in range(2):
+        nightly(desk.load(A=prices).root)
+    [alert] = receiver.received
+    assert (alert["kind"], alert["symbol"]) == ("breach", "A")
+    assert alert["date"] == str(closes.index[397].date()) and "exceeded VaR" in alert["text"]
+
+
+def test_days_that_a_backfill_caught_up_are_history(desk, closes, receiver):
+    desk.configure(hook("breach"))
+    nightly(desk.load(A=closes[:350]).root)
+    backfill(desk.load(A=crashed(closes, 380)).root)
+    nightly(desk.root)
+    assert desk.rows("FROM alerts") == []
+
+
+def test_a_correction_that_makes_a_breach_alerts(desk, closes, receiver):
+    desk.configure(hook("breach"))
+    nightly(desk.load(A=closes).root)
+    nightly(desk.load(A=crashed(closes, 399)).root)
+    assert [alert["date"] for alert in receiver.received] == [str(closes.index[399].date())]
+
+
+def test_a_worsened_zone(desk, closes, receiver):
+    desk.configure(
+        hook("zone") + "[backtest]\nrolling_window = 20", forecast='models=["historical"]'
+    )
+    prices = crashed(closes, 397, 398, 399)
+    nightly(desk.load(A=prices[:397]).root)
+    nightly(desk.load(A=prices).root)
+    # In 20 days at 99%, one hit has a binomial CDF of 0.983 and three have 0.99996.
+    assert [alert["text"].split(" on ")[0] for alert in receiver.received] == [
+        "A: went from green to yellow",
+        "A: went from yellow to red",
+    ]
+
+
+def test_a_failed_delivery_waits_for_the_next_run(desk, closes, receiver):
+    desk.configure(hook("stale_data"))
+    receiver.status = 503
+    result = nightly(desk.load(A=closes).root)
+    assert any("did not reach the webhook" in note for note in result.notes)
+    assert desk.rows("SELECT delivered_at, attempts, error FROM alert_deliveries") == [
+        (None, 1, "the webhook answered HTTP 503")
+    ]
+    receiver.status = 200
+    nightly(desk.root)
+    nightly(desk.root)
+    assert [alert["kind"] for alert in receiver.received] == ["stale_data"]
+    assert b"s3cret" not in (desk.root / "tailwatch.duckdb").read_bytes()
+
+
+def test_a_failed_run_alerts_once(desk, closes, receiver):
+    desk.configure(hook("failed_run") + '[sources.gone]\nkind = "files"\npath = "nowhere.csv"')
+    with pytest.raises(RunFailedError):
+        nightly(desk.load(A=closes).root)
+    assert len(receiver.received) == 1 and "nowhere.csv" in receiver.received[0]["text"]
+    desk.configure(hook("failed_run"))
+    nightly(desk.root)
+    assert len(receiver.received) == 1
+
+
+def test_a_prefect_notification_block(desk, closes, receiver):
+    from prefect.blocks.notifications import CustomWebhookNotificationBlock
+
+    desk.configure('[alerts]\nblock = "custom-webhook/risk"')
+    result = nightly(desk.load(A=closes).root)
+    assert any("no block named custom-webhook/risk" in note for note in result.notes)
+    CustomWebhookNotificationBlock(
+        name="risk", url=receiver.url, json_data={"text": "{{body}}"}
+    ).save("risk")
+    receiver.status = 500
+    nightly(desk.root)
+    receiver.status = 200
+    nightly(desk.root)
+    assert [alert["text"][:18] for alert in receiver.received] == ["A: no price since "]
+    assert desk.value("SELECT attempts FROM alert_deliveries WHERE delivered_at IS NOT NULL") == 3

@@ -1,0 +1,201 @@
+import logging
+
+import numpy as np
+import pytest
+from prefect import get_client
+from prefect.client.schemas.sorting import ArtifactSort, FlowRunSort
+from scipy import stats
+
+from tailwatch.config import RefusalError
+from tailwatch.flows import RunFailedError, backfill, backtest, nightly
+
+SOURCE = '[sources.inbox]\nkind = "files"\npath = "inbox/*.csv"\n'
+
+
+def test_a_crash_is_a_hit_on_its_own_day_and_raises_var_only_afterwards(desk, closes):
+    crashed = closes.copy()
+    crashed[380:] *= 0.85
+    backfill(desk.load(A=crashed).root)
+    eve, crash, after = desk.rows(
+        "SELECT target_date, var, hit, loss FROM outcomes WHERE model = 'garch_evt' "
+        "AND level = 0.99 AND target_date >= ? ORDER BY target_date LIMIT 3",
+        closes.index[379],
+    )
+    assert crash[0] == closes.index[380].date() and crash[2]
+    assert crash[3] == pytest.approx(-np.log(crashed.iloc[380] / crashed.iloc[379]))
+    assert crash[1] < 1.2 * eve[1] and after[1] > 1.5 * crash[1]
+
+
+def test_friday_has_a_forecast_for_monday_that_is_not_backtested(desk, closes):
+    prices = closes[:"2004-07-16"]
+    friday = prices.index[-1].date()
+    assert friday.isoweekday() == 5
+    backfill(desk.load(A=prices).root)
+    assert desk.rows("SELECT DISTINCT as_of FROM latest_forecasts") == [(friday,)]
+    assert desk.value("SELECT max(target_date) FROM outcomes") == friday
+    assert desk.rows("SELECT DISTINCT n FROM backtests") == [(len(prices) - 301,)]
+
+
+def kupiec_p_value(days, hits, probability):
+    ratio = stats.binom.logpmf(hits, days, hits / days) - stats.binom.logpmf(
+        hits, days, probability
+    )
+    return stats.chi2.sf(2 * ratio, 1)
+
+
+def test_stored_backtests_by_hand(desk, market):
+    desk.configure(forecast='models = ["garch_normal", "historical"]')
+    backfill(desk.load(A=market["SP500"][1700:2700]).root)
+    where = "WHERE model = 'garch_normal' AND level = 0.99"
+    outcomes = desk.rows(f"SELECT target_date, loss, var FROM outcomes {where} ORDER BY 1")
+    dates, loss, var = map(np.array, zip(*outcomes, strict=True))
+    hit = loss > var
+    assert desk.rows(f"SELECT n, hits, p_value FROM backtests {where} AND test = 'kupiec'") == [
+        (699, hit.sum(), pytest.approx(kupiec_p_value(699, hit.sum(), 0.01)))
+    ]
+    score = desk.value(f"SELECT statistic FROM backtests {where} AND test = 'quantile_loss'")
+    assert score == pytest.approx(np.mean((loss - var) * (hit - 0.01)))
+    query = f"SELECT date, hits, failure_rate, kupiec_p_value, zone FROM rolling_backtests {where}"
+    counts = np.convolve(hit, np.ones(250, dtype=int), "valid")
+    zones = np.select([counts <= 4, counts <= 9], ["green", "yellow"], "red")
+    assert len(set(zones)) > 1
+    assert desk.rows(f"{query} ORDER BY 1") == [
+        (day, count, count / 250, pytest.approx(kupiec_p_value(250, count, 0.01)), zone)
+        for day, count, zone in zip(dates[249:], counts, zones, strict=True)
+    ]
+
+    desk.configure("[backtest]\nrolling_window = 100")
+    backtest(desk.root)
+    assert [row[1] for row in desk.rows(f"{query} ORDER BY 1")] == list(
+        np.convolve(hit, np.ones(100, dtype=int), "valid")
+    )
+
+
+def test_simulated_p_values_are_for_the_headline_and_on_request(desk, market):
+    backfill(desk.load(A=market["SP500"][1900:2600]).root)
+    query = (
+        "SELECT DISTINCT model FROM backtests "
+        "WHERE test = 'dynamic_quantile' AND finite_sample_p_value IS NOT NULL"
+    )
+    assert desk.rows(query) == [("ensemble",)]
+    backtest(desk.root, simulated=True)
+    assert len(desk.rows(query)) == desk.value("SELECT count(*) FROM models")
+
+
+def test_a_range_and_forecasts_as_first_issued(desk, closes):
+    days = closes.index.date
+    backfill(desk.load(A=closes).root)
+    score = "SELECT statistic FROM {} WHERE model = 'garch_evt' AND level = 0.99 AND test = ?"
+    issued = desk.value(score.format("backtests"), "quantile_loss")
+    corrected = closes.copy()
+    corrected.iloc[250] *= 0.95
+    nightly(desk.load(A=corrected).root)
+    revised = desk.rows("FROM backtests ORDER BY ALL")
+    assert desk.value(score.format("backtests"), "quantile_loss") != issued
+
+    backtest(desk.root, as_issued=True)
+    assert desk.value(score.format("requested_backtests"), "quantile_loss") == issued
+    run = backtest(desk.root, start=days[310], end=days[359], models=["historical"])
+    assert desk.rows(
+        "SELECT DISTINCT n, first_date, last_date FROM requested_backtests WHERE run_id = ?",
+        run.run_id,
+    ) == [(50, days[311], days[360])]
+    assert desk.rows("FROM backtests ORDER BY ALL") == revised
+
+
+def test_var_per_calendar_day_says_that_it_cannot_be_backtested(desk, closes):
+    desk.configure('[models.spread]\nweekends = "distribute"\n[models.omit]\nweekends = "omit"')
+    backfill(desk.load(A=closes).root)
+    assert desk.value("SELECT count(*) FROM forecasts WHERE model = 'spread'") == 300
+    assert desk.value("SELECT count(*) FROM outcomes WHERE model = 'spread'") == 0
+    [(verdict, p_value, reason)] = desk.rows(
+        "SELECT DISTINCT verdict, p_value, reason FROM backtests WHERE model = 'spread'"
+    )
+    assert (verdict, p_value) == (None, None) and "cannot be backtested" in reason
+    assert desk.rows("SELECT DISTINCT n FROM backtests WHERE model = 'omit'") == [(99,)]
+
+
+def test_too_little_history(desk, closes):
+    with pytest.raises(RefusalError, match="needs 301 prices, and NEW has 40"):
+        backfill(desk.load(NEW=closes[:40]).root)
+    result = nightly(desk.load(A=closes).root)
+    assert "too little history: NEW has 40 prices, and ensemble needs 301" in result.notes
+
+
+def test_positions_and_portfolios_are_forecast_in_money(desk, market):
+    desk.configure(
+        "[portfolios.book]\nweights = { A = 0.7, B = 0.3 }\n[positions]\n"
+        'book = { value = 1e6 }\nA = { side = "short", value = 5e5 }'
+    )
+    backfill(desk.load(A=market["SP500"][:400], B=market["NASDAQ"][:400]).root)
+    rows = desk.rows(
+        "SELECT symbol, var, var_money FROM latest_forecasts "
+        "WHERE model = 'ensemble' AND level = 0.99 AND var_money IS NOT NULL ORDER BY 1"
+    )
+    assert [row[0] for row in rows] == ["A:short", "book"]
+    assert rows[1][2] == pytest.approx(1e6 * (1 - np.exp(-rows[1][1])))
+    assert desk.value("SELECT count(DISTINCT symbol) FROM backtests") == 4
+
+
+def test_a_flow_run_has_tasks_a_summary_and_a_clean_log(desk, closes, caplog):
+    desk.configure(SOURCE)
+    desk.write("inbox/<b>A|", closes[:-1])
+    nightly(desk.root)
+    desk.write("inbox/<b>A|", closes)  # the same path with new contents
+    with caplog.at_level(logging.WARNING):
+        nightly(desk.root)
+    assert not [record for record in caplog.records if record.levelno >= logging.WARNING]
+    assert desk.value("SELECT max(as_of) FROM forecasts") == closes.index[-1].date()
+    with get_client(sync_client=True) as client:
+        [artifact] = client.read_artifacts(sort=ArtifactSort.CREATED_DESC, limit=1)
+        assert client.read_flow_run(artifact.flow_run_id).state.is_completed()
+        tasks = {run.name.rsplit("-", 1)[0] for run in client.read_task_runs()}
+    assert r"| &lt;b&gt;A\| | ensemble |" in artifact.data
+    assert {"plan_forecasts", "save_forecasts"} <= tasks
+
+
+def test_a_failing_source_fails_the_run_but_not_the_rest(desk, closes):
+    desk.configure(f'{SOURCE}[sources.gone]\nkind = "files"\npath = "nowhere.csv"')
+    desk.write("inbox/A", closes)
+    with pytest.raises(RunFailedError, match=r"gone.*nowhere\.csv"):
+        nightly(desk.root)
+    assert desk.value("SELECT count(DISTINCT as_of) FROM forecasts") == 100
+    with get_client(sync_client=True) as client:
+        [run] = client.read_flow_runs(sort=FlowRunSort.START_TIME_DESC, limit=1)
+    assert run.state.is_failed() and "gone" in run.state.message
+
+
+def test_an_error_in_one_symbol_does_not_stop_the_others(desk, market, monkeypatch):
+    from tailwatch.tasks.forecasting import _jobs
+
+    def fragile(series, *arguments, real=_jobs.forecast_days):
+        if len(series) == 349:
+            raise ZeroDivisionError("planted")
+        return real(series, *arguments)
+
+    monkeypatch.setattr(_jobs, "forecast_days", fragile)
+    with pytest.raises(RunFailedError, match="BAD: ZeroDivisionError: planted"):
+        backfill(desk.load(BAD=market["WTI"][:350], GOOD=market["SP500"][:360]).root)
+    assert desk.rows("SELECT DISTINCT symbol FROM forecasts") == [("GOOD",)]
+
+
+def test_sixty_nights_equal_one_backfill(new_desk, market):
+    final = {"A": market["SP500"][2100:2500], "B": market["NASDAQ"][2100:2500]}
+    replay, once = new_desk(), new_desk()
+    replay.configure(f"{SOURCE}[backtest]\nrolling_window = 20")
+    once.configure("[backtest]\nrolling_window = 20")
+    for night in range(341, 401):
+        if night in (350, 351, 352, 377):
+            continue
+        known = final["A"][:night].copy()
+        if 360 < night < 385:
+            known.iloc[360] *= 1.03
+        replay.write("inbox/A", known)
+        if not 365 <= night < 370:
+            replay.write("inbox/B", final["B"][:night])
+        nightly(replay.root)
+    backfill(once.load(**final).root)
+    assert replay.state() == once.state()
+    assert replay.rows("SELECT DISTINCT symbol, replaced_because FROM replaced_fits") == [
+        ("A", "prices changed")
+    ]

@@ -1,0 +1,213 @@
+"""The six promises of the README, through the real flows."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import duckdb
+import numpy as np
+import pandas as pd
+import pytest
+
+from tailwatch.flows import RunFailedError, backfill, backtest, nightly
+
+FORECASTS = "SELECT symbol, model, as_of, level, var, es, tail_shape FROM forecasts"
+AWKWARD_MODELS = """
+[models.weekly]
+refit = "weekly"
+[models.growing]
+window_type = "expanding"
+refit = "monthly"
+[models.learned]
+members = ["weekly", "growing", "historical"]
+combine = { method = "learned", lookback = 30 }
+"""
+
+
+def test_later_prices_do_not_change_earlier_forecasts(new_desk, closes):
+    wild = closes.copy()
+    wild[350:] *= np.exp(np.cumsum(np.random.default_rng(0).normal(0, 0.1, 50)))
+    short, long = new_desk().load(A=closes[:350]), new_desk().load(A=wild)
+    for desk in (short, long):
+        desk.configure(AWKWARD_MODELS)
+        backfill(desk.root)
+    expected = short.rows(f"{FORECASTS} ORDER BY ALL")
+    assert len(expected) == 50 * 3 * short.value("SELECT count(*) FROM models")
+    assert long.rows(f"{FORECASTS} WHERE as_of <= ? ORDER BY ALL", closes.index[349]) == expected
+
+
+def test_order_workers_and_kind_of_run_do_not_matter(new_desk, market):
+    prices = {symbol: market[symbol][1000:1600] for symbol in ("SP500", "NASDAQ")}
+    whole, pieces = new_desk(), new_desk()
+    whole.configure(AWKWARD_MODELS, execution="workers = 2")
+    backfill(whole.load(**prices).root)
+
+    pieces.configure(AWKWARD_MODELS)
+    pieces.load(**{symbol: each[:-2] for symbol, each in prices.items()})
+    days = prices["SP500"].index.date
+    backfill(pieces.root, start=days[452], end=days[500], models=["learned"])
+    backfill(pieces.root, start=days[400], symbols=["NASDAQ"])
+    nightly(pieces.root)
+    nightly(pieces.load(**prices).root)
+    assert pieces.state() == whole.state()
+
+
+def test_a_second_run_changes_nothing(desk, closes):
+    nightly(desk.load(A=closes).root)
+    tables = ("prices", "losses", "forecast_history", "fits", "backtests", "models", "alerts")
+    before = [desk.rows(f"FROM {table} ORDER BY ALL") for table in (*tables, "data_issues")]
+    for flow in (nightly, backfill, backtest):
+        assert not any(flow(desk.load(A=closes).root).counts.values())
+    assert [desk.rows(f"FROM {t} ORDER BY ALL") for t in (*tables, "data_issues")] == before
+
+
+def test_a_new_price_costs_one_day(desk, closes):
+    backfill(desk.load(A=closes[:-1]).root)
+    result = nightly(desk.load(A=closes).root)
+    days = desk.rows("SELECT DISTINCT as_of FROM fits WHERE run_id = ?", result.run_id)
+    assert days == [(closes.index[-1].date(),)]
+
+
+def test_a_corrected_price_replaces_just_the_windows_that_held_it(desk, closes):
+    first = backfill(desk.load(A=closes).root)
+    issued = desk.rows(f"{FORECASTS} ORDER BY ALL")
+    corrected = closes.copy()
+    corrected.iloc[20] *= 1.02
+    second = nightly(desk.load(A=corrected).root)
+    # Price 20 is the oldest of the 301 behind the forecast as of price 320.
+    assert desk.rows(
+        "SELECT min(as_of), max(as_of), run_id, replaced_by_run_id, replaced_because "
+        "FROM forecast_history WHERE replaced_because IS NOT NULL GROUP BY ALL"
+    ) == [(*closes.index[[300, 320]].date, first.run_id, second.run_id, "prices changed")]
+    history = FORECASTS.replace("forecasts", "forecast_history")
+    assert desk.rows(f"{history} WHERE run_id = ? ORDER BY ALL", first.run_id) == issued
+    assert len(desk.rows(FORECASTS)) == len(issued)
+
+
+def test_a_rescaled_history_recomputes_nothing(desk, closes):
+    backfill(desk.load(A=closes).root)
+    assert not nightly(desk.load(A=(closes / 3).round(4)).root).counts.get("fits")
+
+
+def test_a_changed_model_is_never_mixed_with_its_past(desk, closes):
+    desk.configure('[models.mine]\nestimator = "mle"')
+    backfill(desk.load(A=closes).root)
+    desk.configure('[models.mine]\nestimator = "pwmu"')
+    result = backfill(desk.root, start=closes.index[380].date())
+    assert (result.counts["fits_replaced"], result.counts["fits_withdrawn"]) == (20, 80)
+    assert desk.rows("SELECT DISTINCT n FROM backtests WHERE model = 'mine'") == [(19,)]
+    assert desk.rows(
+        "SELECT definition ->> '$.estimator.method', active, replaced_because, count(*) "
+        "FROM forecast_history JOIN models USING (model, definition_id) "
+        "WHERE model = 'mine' AND level = 0.99 GROUP BY ALL ORDER BY 1"
+    ) == [("mle", False, "model changed", 100), ("pwmu", True, None, 20)]
+
+
+def test_force_keeps_what_it_replaces(desk, closes):
+    backfill(desk.load(A=closes).root)
+    before = desk.state()
+    backfill(desk.root, start=closes.index[390].date(), models=["garch_evt"], force=True)
+    assert desk.state() == before
+    assert desk.rows(
+        "SELECT model, replaced_because, count(*) FROM replaced_fits GROUP BY ALL"
+    ) == [("garch_evt", "forced", 10)]
+
+
+def test_a_constant_series_fails_with_a_reason_and_the_others_run(desk, closes):
+    desk.load(PEG=pd.Series(1.9558, closes.index), A=closes)
+    with pytest.raises(RunFailedError, match=r"PEG.*price changed on only 0") as failure:
+        backfill(desk.root)
+    assert desk.rows("SELECT DISTINCT symbol FROM forecasts") == [("A",)]
+    failed = desk.value("SELECT count(*) FROM fits WHERE status = 'failed' AND reason IS NOT NULL")
+    assert failed == failure.value.result.counts["fits_failed"] > 0
+    assert desk.value("SELECT arg_max(status, run_id) FROM runs") == "failed"
+
+
+def test_fallbacks_are_stored_and_counted(desk, closes):
+    frozen = closes.copy()
+    frozen[240:] = closes.iloc[240]
+    result = backfill(desk.load(A=frozen).root, models=["garch_normal"])
+    fallbacks = desk.rows("SELECT solver, reason FROM fits WHERE status = 'fallback'")
+    assert len(fallbacks) == result.counts["fits_fallback"] > 0
+    assert all(solver != "compiled" and "stale prices" in reason for solver, reason in fallbacks)
+
+
+def test_a_missing_forecast_is_not_a_day_without_a_hit(desk, closes):
+    days = closes.index.date
+    backfill(desk.load(A=closes).root, end=days[329])
+    backfill(desk.root, start=days[340])
+    assert desk.rows("SELECT DISTINCT n, missing FROM backtests") == [(89, 10)]
+
+
+def test_stored_forecasts_are_sane_even_without_a_mean(desk, closes):
+    shocks = np.random.default_rng(3).standard_t(0.7, 400)
+    wild = pd.Series(np.exp(np.cumsum(1e-6 * shocks)), closes.index)
+    desk.configure('[models.raw]\nfilter = "none"')
+    backfill(desk.load(A=closes, WILD=wild).root)
+    assert desk.value("SELECT count(*) FROM forecasts WHERE es IS NULL") > 0
+    assert not desk.rows(
+        """
+        FROM forecasts JOIN fits USING (symbol, model, as_of)
+        QUALIFY NOT isfinite(var) OR es < var OR NOT isfinite(es) OR (es IS NULL AND reason IS NULL)
+            OR var <= lag(var) OVER (PARTITION BY symbol, model, as_of ORDER BY level)
+        """
+    )
+
+
+@pytest.mark.parametrize("read_only", [True, False])
+def test_an_open_connection_does_not_block_a_run(desk, closes, read_only):
+    backfill(desk.load(A=closes[:-1]).root)
+    published = desk.root / "tailwatch.duckdb"
+    published.chmod(0o644)
+    script = (
+        "import duckdb, sys\n"
+        f"connection = duckdb.connect(sys.argv[1], read_only={read_only})\n"
+        f"{read_only} or connection.execute('DELETE FROM forecasts')\n"
+        "print(flush=True); input()"
+    )
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", script, published], **pipes) as analyst:
+        analyst.stdout.readline()
+        nightly(desk.load(A=closes).root)
+        assert desk.value("SELECT count(DISTINCT as_of) FROM forecasts") == 100
+        analyst.kill()
+
+
+def test_a_notebook_may_hold_the_database_while_it_runs_a_flow(desk, closes):
+    backfill(desk.load(A=closes[:-1]).root)
+    with duckdb.connect(str(desk.root / "tailwatch.duckdb"), read_only=True):
+        nightly(desk.load(A=closes).root)
+    page = (desk.root / "reports" / "index.html").read_text(encoding="utf-8")
+    assert str(closes.index[-1].date()) in page
+
+
+def test_the_published_copy_restores_a_workspace(new_desk, closes):
+    original, restored = new_desk(), new_desk()
+    backfill(original.load(A=closes[:-5]).root)
+    shutil.copy(original.root / "tailwatch.duckdb", restored.root)
+    results = [nightly(desk.load(A=closes).root) for desk in (original, restored)]
+    assert results[0] == results[1] and restored.state() == original.state()
+
+
+def test_duckdb_1_reads_every_table_and_view(desk, closes):
+    desk.configure("[backtest]\nrolling_window = 50")
+    nightly(desk.load(A=closes).root)
+    published = desk.root / "tailwatch.duckdb"
+    # Bytes 12 to 20 of the header hold the storage version: 64 is that of DuckDB 1.0.
+    assert int.from_bytes(published.read_bytes()[12:20], "little") == 64
+    old = os.environ.get("TAILWATCH_TEST_OLD_DUCKDB")
+    if not old:
+        pytest.skip("TAILWATCH_TEST_OLD_DUCKDB names no folder with DuckDB 1.x")
+    names = [name for (name,) in desk.rows("SHOW TABLES")]
+    script = (
+        "import duckdb, sys\nassert duckdb.__version__.startswith('1.')\n"
+        "connection = duckdb.connect(sys.argv[1], read_only=True)\n"
+        "print([connection.execute(f'FROM {n} ORDER BY ALL').fetchall() for n in sys.argv[2:]])"
+    )
+    seen = subprocess.check_output(
+        [sys.executable, "-c", script, published, *names],
+        env={**os.environ, "PYTHONPATH": old},
+        text=True,
+    )
+    assert seen.strip() == str([desk.rows(f"FROM {name} ORDER BY ALL") for name in names])
