@@ -2,6 +2,8 @@
 
 import codecs
 import datetime
+import re
+from contextlib import suppress
 from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
@@ -65,6 +67,17 @@ class ReadOptions(_Section):
         if len(delimiter) != 1 or delimiter in '"\r\n':
             raise ValueError("use one character, or the word tab or space")
         return delimiter
+
+    @field_validator("date_format")
+    @classmethod
+    def _whole_date(cls, form: str | None) -> str | None:
+        if form is not None:
+            day = datetime.datetime(2024, 3, 14, tzinfo=datetime.UTC)
+            with suppress(ValueError, re.error):
+                if datetime.datetime.strptime(day.strftime(form), form).date() == day.date():
+                    return form
+            raise ValueError("use a strptime format with year, month and day, such as %d%m%Y")
+        return None
 
     @field_validator("timezone")
     @classmethod

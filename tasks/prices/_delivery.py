@@ -83,7 +83,7 @@ def clean_series(
     repeated = np.flatnonzero(dates[1:] == dates[:-1])
     if len(repeated):
         conflicts = repeated[values[repeated] != values[repeated + 1]]
-        if len(conflicts) > max(3, len(dates) // 20):
+        if len(conflicts) > max(1, min(3, len(dates) // 4), len(dates) // 20):
             raise RefusalError(
                 f"{symbol} has different values for one date {len(conflicts):,} times, first on "
                 f"{dates[conflicts[0]]}. If the rows belong to several symbols, give "

@@ -42,7 +42,8 @@ def choose_columns(table: Table, options: ReadOptions) -> Columns:
     candidates = [
         column
         for column in range(table.width)
-        if column not in skipped and role_of(names[column]) not in DATE_ROLES
+        if column not in skipped
+        and (role_of(names[column]) not in DATE_ROLES or _is_ticker(table, column))
     ]
     fields, owners = _fields_and_owners(table, candidates)
     if options.price_column:
@@ -53,19 +54,37 @@ def choose_columns(table: Table, options: ReadOptions) -> Columns:
     elif not table.header:
         values = _without_headings(table, candidates)
     else:
-        values = _by_field(fields, candidates, options) or _by_symbol(table, candidates, options)
+        values = _by_field(fields, owners, candidates, options)
+        values = values or _by_symbol(table, candidates)
     if not values:
         raise _no_price_column(table, options)
 
     role = role_of(fields[values[0]])
+    varied = len({fields[column] for column in values}) > 1
+    if role not in (*PRICE_ROLES, Role.RETURN) and (varied or role in (*DATE_ROLES, *SYMBOL_ROLES)):
+        role = None  # a ticker that happens to spell a heading
     if role is None and not (options.price_column and _has_price_field(fields)):
         owners = [owner or name for owner, name in zip(owners, names, strict=True)]
-    symbols = [owners[column] for column in values]
+    # pandas heads an unnamed series with 0.
+    symbols = [owners[column] for column in values] if owners != ["", "0"] else [""]
+    _refuse_split_numbers(table, values[-1])
     if len(values) > 1:
         _check_side_by_side(table, values, symbols, symbol_column, options)
     heading = fields[values[0]] if role or len(values) == 1 else None
     basis = "returns" if options.values != "prices" else _BASES.get(role or Role.OTHER, "unstated")
     return Columns(values, symbols, symbol_column, heading or None, basis)
+
+
+def _refuse_split_numbers(table: Table, column: int) -> None:
+    """Catch an unquoted 1,234.5 whose second half has landed in a column with no heading."""
+    spare = table.header and column + 1 < table.width and not table.names[column + 1]
+    if spare and table.facts.get("separator") == "comma":
+        for row in table.sample:
+            if re.fullmatch(r"\d+,\d+(\.\d+)?", number := ",".join(row[column : column + 2])):
+                raise RefusalError(
+                    f"{number} may be one number or two. Put quotation marks around numbers that "
+                    "hold a comma, or give every column a heading."
+                )
 
 
 def _has_price_field(fields: Row) -> bool:
@@ -75,6 +94,14 @@ def _has_price_field(fields: Row) -> bool:
 def _is_numeric(table: Table, column: int) -> bool:
     cells = [row[column] for row in table.sample[:30] if not is_missing(row[column])]
     return sum(map(is_number, cells)) * 2 >= len(cells)
+
+
+def _is_ticker(table: Table, column: int) -> bool:
+    """Tell a ticker that spells a heading, such as DIA or TIC, by the prices under it."""
+    name = table.names[column]
+    cells = [row[column] for row in table.sample if not is_missing(row[column])]
+    priced = all(map(is_number, cells)) and any(re.search(r"[.,]0*[1-9]", cell) for cell in cells)
+    return name.isupper() and len(name) <= 4 and (priced or not cells)
 
 
 def _symbol_column(table: Table, options: ReadOptions) -> int | None:
@@ -88,10 +115,8 @@ def _symbol_column(table: Table, options: ReadOptions) -> int | None:
     roles = [role_of(name) for name in table.names]
     for role in SYMBOL_ROLES:
         for column in columns:
-            # In a wide table, CODE or PAIR may be a ticker with prices under it.
-            cells = [row[column] for row in table.sample]
-            priced = all(is_number(cell) and not cell.isdecimal() for cell in cells)
-            if roles[column] is role and any(cells) and not (priced and role is Role.CODE):
+            named = roles[column] is role and any(row[column] for row in table.sample)
+            if named and not _is_ticker(table, column):
                 return column
 
     # Failing a telling heading, it is the column without which dates would repeat.
@@ -168,26 +193,32 @@ def _asked_for(name: str, table: Table, fields: Row) -> list[int]:
     return values
 
 
-def _by_field(fields: Row, candidates: list[int], options: ReadOptions) -> list[int]:
-    roles = {column: role_of(fields[column]) for column in candidates}
-    tickers = [c for c in candidates if roles[c] is None and re.fullmatch(r"[A-Z.^-]+", fields[c])]
-    for role in PRICE_ROLES if options.values == "prices" else (Role.RETURN, Role.VALUE):
-        if values := [column for column in candidates if roles[column] is role]:
-            name = fields[values[0]]
-            if len(tickers) >= max(2, len(candidates) - 2) and name.isupper() and len(name) <= 5:
-                raise RefusalError(
-                    f"{name} could be the price column or one symbol among many. "
-                    f"Give --price-column {name} or --layout wide."
-                )
-            return values
-    return []
+def _by_field(fields: Row, owners: Row, candidates: list[int], options: ReadOptions) -> list[int]:
+    wanted = PRICE_ROLES if options.values == "prices" else (Role.RETURN, Role.VALUE)
+    groups = [[c for c in candidates if role_of(fields[c]) is role] for role in wanted]
+    # yfinance adds an empty Adj Close for just the symbols whose download failed.
+    values = max(groups, key=lambda columns: len({owners[column] for column in columns}))
+    if len(values) == 1 and role_of(name := fields[values[0]]) in (Role.LAST, Role.VALUE):
+        unknown = [fields[column] for column in candidates if role_of(fields[column]) is None]
+        tickers = [field for field in unknown if re.fullmatch(r"[A-Z.^-]+", field)]
+        if len(tickers) * 2 >= len(candidates) and name.isupper() and len(name) <= 4:
+            raise RefusalError(
+                f"{name} could be the price column or one symbol among many. "
+                f"Give --price-column {name} or --layout wide."
+            )
+    return values
 
 
-def _by_symbol(table: Table, candidates: list[int], options: ReadOptions) -> list[int]:
+def _by_symbol(table: Table, candidates: list[int]) -> list[int]:
     names = table.names
     numeric = [c for c in candidates if names[c] and _is_numeric(table, c)]
     numeric = [c for c in numeric if not re.match(r"Unnamed: \d+$|__index_level_", names[c])]
-    known = [column for column in numeric if role_of(names[column])]
+    known = [
+        column
+        for column in numeric
+        if (role := role_of(names[column]))
+        and not (role in (*DATE_ROLES, *SYMBOL_ROLES, Role.LABEL) and _is_ticker(table, column))
+    ]
     # LOW and OPEN are tickers too, but then they stand in capitals among many others.
     if all(names[c].isupper() for c in known) and len(known) * 2 < len(numeric):
         known = [] if "HIGH" not in names else known

@@ -37,7 +37,14 @@ def count_data_rows(rows: list[Row], options: ReadOptions) -> int:
     count = 0
     for row in rows:
         cells = row[:_SEARCHED_COLUMNS] + row[_SEARCHED_COLUMNS:][-1:]
-        dated = next((i for i, cell in enumerate(cells) if stamp_of(cell, options, True)), None)
+        # A written date comes first, since a price such as 41250.5 is also an Excel day number.
+        dates = (
+            index
+            for counts in (False, True)
+            for index, cell in enumerate(cells)
+            if stamp_of(cell, options, counts)
+        )
+        dated = next(dates, None)
         count += dated is not None and any(
             is_number(cell) or is_missing(cell) for i, cell in enumerate(cells) if i != dated
         )
@@ -70,7 +77,7 @@ def locate(rows: list[Row], options: ReadOptions) -> Located | None:
     others = [
         other
         for other, found in dated.items()
-        if other != column and not is_number(rows[found[-1]][other])
+        if other != column and found[-1] >= start and not is_number(rows[found[-1]][other])
     ]
     return Located(start, _padded(header, width), _padded(body, width), column, others)
 

@@ -1,5 +1,6 @@
 """Stages 1 and 2 together: from a path to a table."""
 
+import re
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from functools import partial
@@ -15,6 +16,8 @@ from ._relation import parquet_table
 from ._rows import Batch, delimited_batches, sheet_names, unpacked_size, workbook_batches
 from ._table import RowTable, Table, listed
 from ._words import DATE_ROLES, role_of
+
+_Head = tuple[list[int], list[list[str]]]  # the first rows, and their line numbers
 
 _DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
 _SAMPLE_ROWS = 300
@@ -80,7 +83,7 @@ def _refuse_if_too_wide(width: int, limits: Limits) -> None:
         )
 
 
-def _head(batches: Any, limits: Limits) -> Batch:
+def _head(batches: Callable[[], Any], limits: Limits) -> _Head:
     lines: list[int] = []
     rows: list[list[str]] = []
     with closing(batches()) as source:
@@ -94,7 +97,7 @@ def _head(batches: Any, limits: Limits) -> Batch:
 
 
 def _row_table(
-    batches: Callable[[], Iterator[Batch]], head: Batch, options: ReadOptions, delimited: bool
+    batches: Callable[[], Iterator[Batch]], head: _Head, options: ReadOptions, delimited: bool
 ) -> RowTable | None:
     found = locate(head[1], options)
     if found is None:
@@ -112,7 +115,8 @@ def _row_table(
 
 def _delimited_table(path: Path, options: ReadOptions, limits: Limits) -> Table | None:
     encoding, sure = (options.encoding, True) if options.encoding else detect_encoding(path)
-    trials: list[tuple[int, str, Callable[[], Iterator[Batch]], Batch]] = []
+    trials: list[tuple[int, str, Callable[[], Iterator[Batch]], _Head]] = []
+    batches: Callable[[], Iterator[Batch]]
     refusal = None
     for delimiter in [options.delimiter] if options.delimiter else _DELIMITERS:
         # Spaces also occur inside dates, headings and numbers, so they are the last resort.
@@ -130,6 +134,8 @@ def _delimited_table(path: Path, options: ReadOptions, limits: Limits) -> Table 
             raise refusal
         if _only_headings([trial[3] for trial in trials]):
             raise NoRowsError("it has headings but no rows. Export or download it again.")
+        if any(_count_months(trial[3]) >= 2 for trial in trials):
+            raise RefusalError("it is not daily: its dates are months. Export daily closes.")
         return None
     _, delimiter, batches, head = max(trials, key=lambda trial: trial[0])
     table = _row_table(batches, head, options, delimited=True)
@@ -146,7 +152,12 @@ def _delimited_table(path: Path, options: ReadOptions, limits: Limits) -> Table 
     return table
 
 
-def _only_headings(heads: list[Batch]) -> bool:
+def _count_months(head: _Head) -> int:
+    month = re.compile(r"(19|20)\d\d[-/.M]?[01]\d|([01]?\d|[A-Za-z]{3,9})[-/. ](19|20)\d\d")
+    return sum(len(row) > 1 and month.fullmatch(row[0].strip()) is not None for row in head[1])
+
+
+def _only_headings(heads: list[_Head]) -> bool:
     for _, rows in heads:
         cells = [cell for row in rows for cell in row]
         if len(rows) <= 4 and any(role_of(cell) in DATE_ROLES for cell in cells):
@@ -163,6 +174,10 @@ def _never_groups_digits(
     stamp = stamp_of(table.sample[0][table.date_column], options, True)
     if delimiter != "," or stamp is None or stamp.orders != ("ymd",):
         return False
+    for column in zip(*table.sample, strict=True):
+        # 998 followed by 1.002 is a price passing a thousand.
+        if {"999", "9.999"} <= {re.sub(r"\d", "9", cell) for cell in column}:
+            return False
     with path.open(encoding=encoding, errors="replace") as file:
         return ',"' not in file.read(1 << 14).partition("\n")[2]
 

@@ -1,29 +1,52 @@
 """Rows of text from delimited files and workbooks, in batches with their line numbers."""
 
 import csv
+import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from datetime import date
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any, TextIO
 
 from ....config.errors import RefusalError
 
 Row = list[str]
-Batch = tuple[list[int], list[Row]]
 
-_BATCH_CHARACTERS = 1 << 16
+_BLOCK_CHARACTERS = 1 << 16
 _LONGEST_LINE = 1 << 22
 _WORKBOOK_BATCH = 200
 
 
-def _lines(file: TextIO) -> Iterator[str]:
-    # Reading in blocks bounds the memory that a file with no line breaks can take.
-    while block := file.read(_BATCH_CHARACTERS):
+@dataclass(frozen=True)
+class Grid:
+    """Rows of equal width in one flat list, each followed by a line break.
+
+    Slicing columns out of it costs a fraction of building a list for every row.
+    """
+
+    cells: list[str]
+    width: int
+
+    def __iter__(self) -> Iterator[Row]:
+        for start in range(0, len(self.cells), self.width + 1):
+            yield self.cells[start : start + self.width]
+
+    def column(self, index: int) -> list[str]:
+        """Return one cell of every row."""
+        return self.cells[index :: self.width + 1]
+
+
+Batch = tuple[Sequence[int], list[Row] | Grid]
+
+
+def _blocks(file: TextIO) -> Iterator[str]:
+    """Yield whole lines, a block at a time, with a bound on the memory that one line can take."""
+    while block := file.read(_BLOCK_CHARACTERS):
         rest = file.readline(_LONGEST_LINE)
         if len(rest) == _LONGEST_LINE:
             raise RefusalError(
@@ -34,39 +57,62 @@ def _lines(file: TextIO) -> Iterator[str]:
             raise RefusalError(
                 "the file holds binary data. Export it as CSV, or give its --encoding."
             )
-        *complete, last = block.split("\n")
-        for line in complete:
-            yield line + "\n"
-        if last:
-            yield last
+        yield block if block.endswith("\n") else block + "\n"
+
+
+def _as_grid(block: str, delimiter: str) -> Grid | None:
+    """Split a block that has no quotation marks; None unless its rows are all of one width."""
+    cells = block.replace("\n", f"{delimiter}\n{delimiter}").split(delimiter)
+    cells.pop()
+    grid, count = Grid(cells, cells.index("\n")), block.count("\n")
+    even = len(cells) == count * (grid.width + 1) and grid.column(grid.width).count("\n") == count
+    return grid if even else None
 
 
 def delimited_batches(path: Path, encoding: str, delimiter: str, skip: int) -> Iterator[Batch]:
     """Yield the rows of a text file after its first `skip` lines."""
+    done = skip
     with path.open(encoding=encoding) as file:
-        source = islice(_lines(file), skip, None)
-        if delimiter == " ":
-            source = map(str.strip, source)  # type: ignore[assignment]
-        reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
-        done, size = skip, 20
         try:
-            while rows := list(islice(reader, size)):
-                now = skip + reader.line_num
-                if now - done == len(rows):
-                    yield list(range(done + 1, now + 1)), rows
+            for _ in range(skip):
+                if not file.readline(_LONGEST_LINE):
+                    break
+            blocks = _blocks(file)
+            for block in blocks:
+                batches: Iterable[Batch]
+                if '"' in block or delimiter == " ":
+                    # A quoted cell may run on into the next block.
+                    batches = _parsed(chain([block], blocks), delimiter, done)
+                elif grid := _as_grid(block, delimiter):
+                    batches = [(range(done + 1, done + 1 + block.count("\n")), grid)]
                 else:
-                    yield _number_folded_rows(rows, done + 1, delimiter), rows
-                # Small batches die young, which spares the garbage collector.
-                done, size = now, max(1, min(500, 50_000 // max(1, len(rows[-1]))))
+                    batches = _parsed([block], delimiter, done)
+                for batch in batches:
+                    yield batch
+                    done = batch[0][-1]
         except csv.Error:
             raise RefusalError(
                 f"a cell after line {done} is too long: a quotation mark may be left open. "
                 "Close or remove it."
             ) from None
         except UnicodeError:
-            raise RefusalError(
-                f"the text after line {done} is not {encoding}. Give the right --encoding."
-            ) from None
+            raise RefusalError(f"the text is not {encoding}. Give the right --encoding.") from None
+
+
+def _parsed(blocks: Iterable[str], delimiter: str, before: int) -> Iterator[Batch]:
+    lines: Iterable[str] = chain.from_iterable(map(io.StringIO, blocks))
+    if delimiter == " ":
+        lines = map(str.strip, lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    done, size = before, 20
+    while rows := list(islice(reader, size)):
+        now = before + reader.line_num
+        if now - done == len(rows):
+            yield range(done + 1, now + 1), rows
+        else:
+            yield _number_folded_rows(rows, done + 1, delimiter), rows
+        # Small batches die young, which spares the garbage collector.
+        done, size = now, max(1, min(500, 50_000 // max(1, len(rows[-1]))))
 
 
 def _number_folded_rows(rows: list[Row], line: int, delimiter: str) -> list[int]:

@@ -23,7 +23,7 @@ def daily_series(
     options: ReadOptions,
 ) -> Delivery:
     """Check that rows, in file order, are a daily series of what was declared, and clean them."""
-    if len(symbol) > _LONGEST_SYMBOL or not symbol.isprintable():
+    if len(symbol) > _LONGEST_SYMBOL or not (symbol.isprintable() and symbol.strip()):
         raise RefusalError(
             f"{symbol[:40]!r} cannot be a symbol. Check --symbol-column and --encoding."
         )

@@ -1,7 +1,7 @@
 """A table with a date column, whatever kind of file it came from."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain
@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ....config.errors import RefusalError
 from ._numbers import decimal_shown_by
-from ._rows import Batch, Row
+from ._rows import Batch, Grid, Row
 from ._stamps import split_stamp
 from ._words import plain, role_of
 
@@ -106,27 +106,25 @@ class RowTable(Table):
 
     def read(self, text: Sequence[int], numbers: Sequence[int]) -> Cells:
         """Read every data row of some columns, given by index. Blank rows are skipped."""
-        width = self.width
-        pickers = [itemgetter(column) for column in text] + [itemgetter(*numbers)]
-        columns = [_Column() for _ in pickers]
+        wanted = [*([column] for column in text), numbers]
+        columns = [_Column() for _ in wanted]
         line_parts, last_line = [], 0
         short: list[int] = []
         for lines, rows in self.batches():
-            if lines[0] < self.first_line or set(map(len, rows)) != {width}:
+            widths = {rows.width} if isinstance(rows, Grid) else set(map(len, rows))
+            if lines[0] < self.first_line or widths != {self.width}:
                 lines, rows = self._straighten(lines, rows, short)
-            for column, pick in zip(columns, pickers, strict=True):
-                picked = map(pick, rows)
-                side_by_side = column is columns[-1] and len(numbers) > 1
-                column.extend(chain.from_iterable(picked) if side_by_side else picked)
+            for column, indices in zip(columns, wanted, strict=True):
+                column.extend(_picked(rows, indices))
             line_parts.append(np.array(lines, dtype=np.int64))
             last_line = lines[-1] if lines else last_line
         *texts, values = (column.finish() for column in columns)
         cut_short = self.delimited and short == [last_line] != [self.first_line]
         return Cells(np.concatenate(line_parts), texts, values.reshape(-1, len(numbers)), cut_short)
 
-    def _straighten(self, lines: list[int], rows: list[Row], short: list[int]) -> Batch:
+    def _straighten(self, lines: Sequence[int], rows: Iterable[Row], short: list[int]) -> Batch:
         width = self.width
-        kept: Batch = ([], [])
+        kept: tuple[list[int], list[Row]] = ([], [])
         for line, row in zip(lines, rows, strict=True):
             if line < self.first_line or not any(row):
                 continue
@@ -149,6 +147,12 @@ class RowTable(Table):
         return kept
 
 
+def _picked(rows: list[Row] | Grid, columns: Sequence[int]) -> Iterable[str]:
+    if len(columns) > 1:
+        return chain.from_iterable(map(itemgetter(*columns), rows))
+    return rows.column(columns[0]) if isinstance(rows, Grid) else map(itemgetter(*columns), rows)
+
+
 class _Column:
     """Collects strings in numpy's compact form, a quarter of the size of Python's."""
 
@@ -156,7 +160,7 @@ class _Column:
         self._parts: list[NDArray[Any]] = []
         self._pending: list[str] = []
 
-    def extend(self, cells: Iterator[Any]) -> None:
+    def extend(self, cells: Iterable[str]) -> None:
         self._pending.extend(cells)
         if len(self._pending) > 50_000:
             self._pack()

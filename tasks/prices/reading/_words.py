@@ -82,7 +82,11 @@ _WORDS = {
     """,
 }
 SPELLINGS = {word for words in _WORDS.values() for word in words.split()}
-_UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]\s*$|\s+(?:in\s+)?(?:USD|EUR|GBP|CHF|JPY)$")
+# A running number before a heading, or a unit after it.
+_TRIMMING = re.compile(
+    r"^\d+[a-z]?\. |\s*[(\[](?!(?i:prev|prior|ch[ag]))[^()\[\]]*[)\]]\s*$"
+    r"|\s+(?:in\s+)?(?:USD|EUR|GBP|CHF|JPY)$"
+)
 
 
 def plain(text: str) -> str:
@@ -97,7 +101,7 @@ _ROLES = {plain(word): role for role, words in _WORDS.items() for word in words.
 @lru_cache(maxsize=4096)
 def role_of(heading: str) -> Role | None:
     """Return what a heading says its column holds, or None if it is not a known word."""
-    role = _ROLES.get(plain(heading)) or _ROLES.get(plain(_UNIT.sub("", heading)))
+    role = _ROLES.get(plain(heading)) or _ROLES.get(plain(_TRIMMING.sub("", heading)))
     if role in PRICE_ROLES and "%" in heading:
         return Role.OTHER
     return role

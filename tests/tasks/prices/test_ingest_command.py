@@ -95,6 +95,7 @@ def test_the_commented_examples_are_valid():
         ({"sources": {"s": {"kind": "http", "url": "u", "symbols": ["A"]}}}, "go together"),
         ({"portfolios": {"p": {"weights": {"A": 60, "B": 40}}}}, "fractions"),
         ({"positions": {"A": {"value": -5}}}, "greater than 0"),
+        ({"ingest": {"date_format": "%d%d"}}, "strptime"),
         ({"quality": {"calendar": "Narnia"}}, "XNYS"),
     ],
 )

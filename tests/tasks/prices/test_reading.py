@@ -65,6 +65,10 @@ ONE_SERIES = {
     "old mac": "date,close\r2024-03-14,1234.5\r2024-03-15,1240.25\r",
     "weekday": 'Date,Close\n"Thursday, March 14th, 2024",1234.5\n"Fri, Mar 15, 2024",1240.25\n',
     "rupees": "Date,Close\n14MAR2024,Rs. 1234.5\n15MAR2024,Rs. 1240.25\n",
+    "numbered": "date,1. open,4. close\n2024-03-14,1,1234.5\n2024-03-15,1,1240.25\n",
+    "unnamed series": ",0\n2024-03-14,1234.5\n2024-03-15,1240.25\n",
+    "dates in titles": "Start,1/14/2024,\nEnd,3/15/2024,\n,,\nDate,PX_LAST,PX_VOLUME\n"
+    "3/15/2024,1240.25,9\n3/14/2024,1234.5,9\n",
     "joined files": "date,close\n2024-03-14,1234.5\ndate,close\n2024-03-15,1240.25\n",
 }
 
@@ -102,7 +106,18 @@ def test_symbols_come_from_the_file(read, layout):
     }
 
 
+@pytest.mark.parametrize("names", ["DIA,SPY,QQQ", "KO,DT,TIC", "LOW,KO,V", "KO,V,FUND"])
+def test_tickers_that_spell_a_heading_are_still_symbols(read, names):
+    assert ",".join(contents(read(f"Date,{names}\n2024-03-14,1.5,2.5,3.5\n"))) == names
+
+
+def test_one_failed_download_does_not_hide_the_other_symbols(read):
+    text = "Price,Adj Close,Close,Close\nTicker,BAD,AA,BAD\nDate,,,\n2024-03-14,,1.5,\n"
+    assert contents(read(text)) == {"AA": {"2024-03-14": 1.5}, "BAD": {}}
+
+
 def test_symbols_that_look_like_something_else_stay_text(read):
+    assert contents(read("close,date\n41250.5,2024-03-14\n")) == {"X": {"2024-03-14": 41250.5}}
     long = "symbol,date,close\nNA,2024-03-14,1\n000001,2024-03-14,2\n"
     assert list(contents(read(long))) == ["NA", "000001"]
     assert list(contents(read("date,KO,LOW,7203\n2024-03-14,1,2,3\n"))) == ["KO", "LOW", "7203"]
@@ -222,6 +237,9 @@ REFUSED = [
     (H + lines("2024-01-02,{}", range(1, 9)), "--symbol-column"),
     (H + "2024-03-14,1,234.5\n2024-03-15,1,240.25\n", "line 2 has 3 cells"),
     (H + '2024-03-13,1\n2024-03-14,"1\n2024-03-15,2\n', "quotation mark on line 3"),
+    ("date,close,\n2024-03-14,1,234.5\n", "one number or two"),
+    (H + "2024-03-14,998\n2024-03-15,1.002\n", "--decimal"),
+    (H + "2024-03,1.5\n2024-04,1.6\n", "dates are months"),
     (H + "13/01/2024,1\n01/14/2024,2\n", "mix two orders"),
     ("date;close\n2024-03-14;1.5\n2024-03-15;1,5\n", "mix decimal marks"),
     (H + "2024-03-14,high\n2024-03-15,low\n2024-03-16,1\n", "not numbers"),
@@ -319,3 +337,17 @@ def test_parquet(tmp_path):
     zoned = "SELECT 2 AS B, TIMESTAMPTZ '2024-03-14 00:00:00+09' AS Date"
     note = """, KV_METADATA {pandas: '{"columns": [{"metadata": {"timezone": "Asia/Tokyo"}}]}'}"""
     assert saved(zoned, note) == {"B": {"2024-03-14": 2}}
+
+
+@pytest.mark.parametrize(
+    "odd_row", ['S7,2024-03-14,"7.5"', "\nS7,2024-03-14,7.5", "S7,2024-03-14,7.5,"]
+)
+def test_an_odd_row_deep_in_a_large_file(read, odd_row):
+    rows = ["symbol,date,close", *(f"T{number},2024-03-14,{number}.5" for number in range(9000))]
+    rows[4000] = odd_row
+    found = contents(read("\n".join(rows)))
+    assert len(found) == 9000
+    assert all(days == {"2024-03-14": int(name[1:]) + 0.5} for name, days in found.items())
+    rows[8000] += ",1"
+    with pytest.raises(RefusalError, match=f"line {8001 + odd_row.count(chr(10))} has 4 cells"):
+        read("\n".join(rows))
