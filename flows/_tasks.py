@@ -25,6 +25,13 @@ def unwalked(value: Any) -> Any:
     return quote(value)
 
 
+def _record(session: Session, result: prices.IngestResult) -> None:
+    run = session.run
+    run.failures.update(result.failures)
+    run.notes.extend(note for note in result.notes if note not in run.notes)
+    run.count({name.replace(" ", "_"): count for name, count in result.counts.items()})
+
+
 @_step
 def fetch_sources(session: Session) -> None:
     """Load every configured source."""
@@ -32,8 +39,7 @@ def fetch_sources(session: Session) -> None:
         result = prices.ingest_sources(
             store, session.workspace, session.settings, session.run.run_id
         )
-    session.run.failures.update(result.failures)
-    session.run.notes.extend(result.notes)
+    _record(session, result)
 
 
 @_step
@@ -41,8 +47,7 @@ def derive_positions(session: Session) -> None:
     """Bring portfolios, short positions and declared splits in line with the configuration."""
     with session.store() as store:
         result = prices.refresh_derived(store, session.settings, session.run.run_id)
-    session.run.failures.update(result.failures)
-    session.run.notes.extend(result.notes)
+    _record(session, result)
 
 
 @_step

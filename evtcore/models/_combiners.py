@@ -41,7 +41,7 @@ def _middle_mean(values: Floats, dropped: Callable[[Integers], Integers]) -> Flo
     "The mean with more weight on members whose recent quantile loss was lower",
     options={
         "lookback": Option(250, "a number of days, 20 or more", lambda days: days >= 20),
-        "sharpness": Option(20.0, "zero or more", lambda sharpness: sharpness >= 0.0),
+        "sharpness": Option(10.0, "zero or more", lambda sharpness: sharpness >= 0.0),
     },
 )
 def _mean(values: Floats, weights: Floats, **_: float) -> Floats:

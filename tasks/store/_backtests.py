@@ -106,7 +106,8 @@ def replace_backtests(
             )
         _append(store, "backtests", parts, run_id)
         store.execute(
-            "INSERT INTO _backtest_inputs SELECT unnest(?), unnest(?)",
+            "INSERT INTO _backtest_inputs FROM (SELECT unnest(?) AS symbol, unnest(?)) "
+            "WHERE symbol IN (SELECT symbol FROM losses)",
             [list(signatures), list(signatures.values())],
         )
 

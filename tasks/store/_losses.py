@@ -11,11 +11,17 @@ from ._database import Store
 
 
 def loss_counts(store: Store) -> dict[str, int]:
-    """Return every symbol, in order, with its number of losses."""
+    """Return every symbol, in order, with its number of losses.
+
+    One that has lost its prices is listed until its forecasts and backtests are withdrawn.
+    """
     rows = store.rows(
         """
         SELECT symbol, coalesce(days, 0)
-        FROM (SELECT DISTINCT symbol FROM prices)
+        FROM (
+            SELECT symbol FROM prices UNION SELECT symbol FROM fits
+            UNION SELECT symbol FROM _backtest_inputs
+        )
         FULL JOIN (SELECT symbol, count(*) AS days FROM losses GROUP BY symbol) USING (symbol)
         """
     )

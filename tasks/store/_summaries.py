@@ -74,7 +74,15 @@ def freshness(store: Store, model: str, issued_by: int | None = None) -> list[An
     return store.rows(
         """
         SELECT symbol, days, last_price, last_forecast, last_attempt, reason
-        FROM (SELECT symbol, count(*) AS days, max(date) AS last_price FROM prices GROUP BY symbol)
+        FROM (
+            -- Portfolios and return series have losses but no prices.
+            SELECT symbol, max(days) AS days, max(last_price) AS last_price
+            FROM (
+                SELECT symbol, count(*) AS days, max(date) AS last_price FROM prices GROUP BY symbol
+                UNION ALL SELECT symbol, count(*) + 1, max(date) FROM losses GROUP BY symbol
+            )
+            GROUP BY symbol
+        )
         LEFT JOIN (
             SELECT symbol, max(as_of) FILTER (status <> 'failed') AS last_forecast,
                 max(as_of) AS last_attempt,

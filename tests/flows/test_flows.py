@@ -179,6 +179,7 @@ def test_an_error_in_one_symbol_does_not_stop_the_others(desk, market, monkeypat
     assert desk.rows("SELECT DISTINCT symbol FROM forecasts") == [("GOOD",)]
 
 
+@pytest.mark.slow
 def test_sixty_nights_equal_one_backfill(new_desk, market):
     final = {"A": market["SP500"][2100:2500], "B": market["NASDAQ"][2100:2500]}
     replay, once = new_desk(), new_desk()
@@ -199,3 +200,14 @@ def test_sixty_nights_equal_one_backfill(new_desk, market):
     assert replay.rows("SELECT DISTINCT symbol, replaced_because FROM replaced_fits") == [
         ("A", "prices changed")
     ]
+
+
+def test_a_dropped_portfolio_leaves_no_current_forecast(desk, closes):
+    desk.configure("[portfolios.half]\nweights = { A = 0.5 }")
+    nightly(desk.load(A=closes).root)
+    desk.configure()
+    nightly(desk.root)
+    for table in ("latest_forecasts", "backtests"):
+        assert desk.rows(f"SELECT DISTINCT symbol FROM {table}") == [("A",)]
+    assert desk.rows("SELECT DISTINCT symbol FROM replaced_forecasts") == [("half",)]
+    assert nightly(desk.root).notes == []

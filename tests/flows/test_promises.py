@@ -127,7 +127,7 @@ def test_a_constant_series_fails_with_a_reason_and_the_others_run(desk, closes):
 def test_fallbacks_are_stored_and_counted(desk, closes):
     frozen = closes.copy()
     frozen[240:] = closes.iloc[240]
-    result = backfill(desk.load(A=frozen).root, models=["garch_normal"])
+    result = backfill(desk.load(A=frozen[:310]).root, models=["garch_normal"])
     fallbacks = desk.rows("SELECT solver, reason FROM fits WHERE status = 'fallback'")
     assert len(fallbacks) == result.counts["fits_fallback"] > 0
     assert all(solver != "compiled" and "stale prices" in reason for solver, reason in fallbacks)
@@ -144,7 +144,7 @@ def test_stored_forecasts_are_sane_even_without_a_mean(desk, closes):
     shocks = np.random.default_rng(3).standard_t(0.7, 400)
     wild = pd.Series(np.exp(np.cumsum(1e-6 * shocks)), closes.index)
     desk.configure('[models.raw]\nfilter = "none"')
-    backfill(desk.load(A=closes, WILD=wild).root)
+    backfill(desk.load(A=closes, WILD=wild[:304]).root)
     assert desk.value("SELECT count(*) FROM forecasts WHERE es IS NULL") > 0
     assert not desk.rows(
         """

@@ -1,0 +1,137 @@
+"""The commands, run as a user runs them."""
+
+import csv
+import io
+import json
+import re
+import socket
+from pathlib import Path
+
+import duckdb
+import pandas as pd
+import pytest
+
+from evtcore.gpd import GPD_ESTIMATORS
+from tailwatch.flows import backfill, nightly
+
+HOSTILE = "=cmd|'x'; DROP TABLE prices;--"
+
+
+def up_to_today(closes):
+    return closes.set_axis(pd.bdate_range(end=pd.Timestamp.now().normalize(), periods=len(closes)))
+
+
+@pytest.fixture(scope="module")
+def ready(new_desk, market):
+    desk = new_desk()
+    desk.configure("[positions]\nSP500 = { value = 1e6 }")
+    desk.load(**{"SP500": market["SP500"][1900:2600], HOSTILE: market["WTI"][:320]})
+    nightly(desk.root)
+    return desk
+
+
+def test_from_an_empty_folder_to_a_forecast_on_the_ephemeral_server(desk, market):
+    (desk.root / "tailwatch.toml").unlink()
+    for name in ("tasks", "config", "flows"):
+        (desk.root / f"{name}.py").write_text("raise SystemExit('the user module was imported')")
+    desk.command("init")
+    assert "exists already" in desk.command("init", status=2).stderr
+    desk.command("ingest", desk.write("SPX", up_to_today(market["SP500"][:1010])))
+    assert "stale forecasts: SPX" in desk.command("status", status=1).stderr
+    result = desk.command("run", server=False)
+    var = desk.value("SELECT var FROM latest_forecasts WHERE model = 'ensemble' AND level = 0.99")
+    assert re.search(rf"SPX .* 99% +{var:.2%}", result.stdout) and "Kupiec" in result.stdout
+    assert desk.command("status").stderr == "Healthy.\n"
+    assert (desk.root / "reports" / "index.html").exists()
+
+
+def test_commands_that_read_or_import_start_no_server(desk, ready, closes, tmp_path):
+    options = {"server": False, "env": {"PREFECT_HOME": str(tmp_path / "prefect")}}
+    desk.command("ingest", desk.write("A", closes), **options)
+    desk.command("status", status=1, **options)
+    desk.command("sql", "SELECT 1", **options)
+    listed = json.loads(desk.command("methods", "--format", "json", **options).stdout)
+    assert set(GPD_ESTIMATORS.names()) < {row["name"] for row in listed}
+    (desk.root / "tailwatch.toml").write_text("[forecast]\nwindwo = 3")
+    assert "did you mean window" in desk.command("run", status=2, **options).stderr
+    assert not (tmp_path / "prefect").exists()
+
+
+def test_sql_formats_keep_text_as_text(ready):
+    query = "SELECT symbol, max(close) AS top, NULL AS top FROM prices GROUP BY 1 ORDER BY 1"
+    top = ready.value("SELECT max(close) FROM prices WHERE symbol = ?", HOSTILE)
+    as_json = json.loads(ready.command("sql", query, "--format", "json").stdout)
+    assert as_json[0] == {"symbol": HOSTILE, "top": top, "top_1": None}
+    as_csv = list(csv.reader(io.StringIO(ready.command("sql", query, "--format", "csv").stdout)))
+    assert as_csv[1] == [f"'{HOSTILE}", str(top), ""]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["sql", "DELETE FROM prices"], "read-only"),
+        (["sql", "SELECT 1; COPY prices TO 'out.csv'"], "read-only"),
+        (["sql", "SELECT nope FROM prices"], "nope"),
+        (["backfill", "--model", "nope"], "unknown model 'nope'; valid: ensemble"),
+        (["backfill", "--symbol", "nope"], "unknown symbol 'nope'; valid: "),
+        (["backfill", "--start", "2020-01-02", "--end", "2020-01-01"], "is after --end"),
+        (["export", "_alert_marks"], "unknown table"),
+    ],
+)
+def test_refusals(ready, arguments, message):
+    result = ready.command(*arguments, status=2)
+    assert message in result.stderr and result.stdout == ""
+
+
+def test_a_server_that_is_down_is_named(ready):
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        url = f"http://127.0.0.1:{unused.getsockname()[1]}/api"
+        env = {"PREFECT_API_URL": url, "PREFECT_CLIENT_MAX_RETRIES": "0"}
+        assert f"{url} does not answer" in ready.command("run", status=2, env=env).stderr
+
+
+def test_backtest_prints_the_stored_verdicts(ready):
+    rows = json.loads(ready.command("backtest", "--symbol", "SP500", "--format", "json").stdout)
+    stored = ready.rows("SELECT model, level, test, p_value FROM backtests WHERE symbol = 'SP500'")
+    assert {(r["model"], r["level"], r["test"], r["p_value"]) for r in rows} == set(stored)
+    assert "rejected by" in ready.command("backtest").stdout
+    assert "finite-sample p" in ready.command("backtest", "--model", "historical").stdout
+
+
+def test_export(ready, tmp_path):
+    ready.command("export", "--to", tmp_path)
+    exported = duckdb.execute("FROM read_parquet(?)", [str(tmp_path / "outcomes.parquet")])
+    assert sorted(exported.fetchall()) == sorted(ready.rows("FROM outcomes"))
+    ready.command("export", "losses", "--format", "csv", "--symbol", HOSTILE, "--end", "1986-01-10")
+    frame = pd.read_csv(ready.root / "exports" / "losses.csv")
+    assert frame["symbol"].tolist() == [f"'{HOSTILE}"] * 6
+
+
+def test_status_sees_old_prices_corrections_and_failed_runs(desk, closes):
+    fresh = up_to_today(closes)
+    backfill(desk.load(A=fresh, OLD=closes).root)
+    assert "stale prices: OLD" in desk.command("status", status=1).stderr
+    retired = '[health]\nretired = ["OLD"]\n'
+    desk.configure(retired)
+    desk.command("status")
+    fresh.iloc[5] *= 1.01
+    assert "prices changed" in desk.load(A=fresh).command("status", status=1).stdout
+    desk.configure(retired + '[sources.gone]\nkind = "files"\npath = "nowhere.csv"')
+    assert "FAILED gone" in desk.command("run", status=1).stderr
+    assert "the last `run`" in desk.load(A=fresh).command("status", status=1).stderr
+
+
+def test_the_demo_keeps_out_of_a_real_workspace(ready):
+    assert "your own prices" in ready.command("demo", status=2).stderr
+
+
+def test_the_cookbook_and_the_schema_page(ready):
+    page = (Path(__file__).parents[2] / "docs" / "schema.md").read_text(encoding="utf-8")
+    backfill(ready.root, symbols=["SP500"], models=["historical"], force=True)
+    queries = re.findall(r"(?s)```sql\n(.*?)```", page)
+    assert len(queries) >= 8
+    for query in queries:
+        assert ready.rows(query), query
+    for (table,) in ready.rows("SHOW TABLES"):
+        assert table.startswith("_") or f"`{table}`" in page

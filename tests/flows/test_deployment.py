@@ -1,0 +1,122 @@
+"""A schedule on a real Prefect server, and a real Dask cluster, all on 127.0.0.1."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import httpx
+import psutil
+import pytest
+
+from tailwatch.flows import backfill
+
+pytestmark = pytest.mark.slow
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def wait_for(condition, seconds=240, pause=0.5):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(pause)
+    return found
+
+
+def test_serve_fires_its_schedule_and_cleans_up(desk, closes, tmp_path):
+    port = free_port()
+    desk.configure(
+        f'[schedule]\ncron = "* * * * *"\ntimezone = "Asia/Tokyo"\nport = {port}\n'
+        '[sources.inbox]\nkind = "files"\npath = "inbox"'
+    )
+    desk.write("inbox/A", closes)
+    for name in ("tasks", "config", "flows"):
+        (desk.root / f"{name}.py").write_text("raise SystemExit('the user module was imported')")
+    with (tmp_path / "log").open("w") as log:
+        env = {"PREFECT_HOME": str(tmp_path / "prefect")}
+        process = desk.start("serve", server=False, env=env, stdout=log, stderr=log)
+    try:
+        wait_for(lambda: (desk.root / "reports" / "index.html").exists())
+        assert desk.value("SELECT count(DISTINCT as_of) FROM forecasts") == 100
+        with httpx.Client(base_url=f"http://127.0.0.1:{port}/api") as api:
+            scheduled, on_demand = sorted(
+                api.post("/deployments/filter").json(), key=lambda each: not each["schedules"]
+            )
+            assert scheduled["schedules"][0]["schedule"]["timezone"] == "Asia/Tokyo"
+            # What the UI's "Custom run" button sends.
+            parameters = {"start": str(closes.index[-3].date()), "force": True}
+            api.post(
+                f"/deployments/{on_demand['id']}/create_flow_run", json={"parameters": parameters}
+            ).raise_for_status()
+        wait_for(lambda: desk.value("SELECT count(DISTINCT as_of) FROM replaced_fits") == 3)
+        children = psutil.Process(process.pid).children(recursive=True)
+        listening = [
+            connection.laddr.ip
+            for child in children
+            if child.is_running()
+            for connection in child.net_connections()
+            if connection.status == psutil.CONN_LISTEN
+        ]
+        assert set(listening) == {"127.0.0.1"}
+    finally:
+        os.killpg(process.pid, signal.SIGINT)
+        process.wait(90)
+    assert not psutil.wait_procs(children, timeout=30)[1]
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    from distributed import Client
+
+    # Beside the command under test, so that the workers run the same installation.
+    command = os.environ.get("TAILWATCH_TEST_COMMAND", sys.executable)
+    dask, address = Path(command).with_name("dask"), f"tcp://127.0.0.1:{(port := free_port())}"
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    quiet = {"cwd": tmp_path, "stderr": subprocess.DEVNULL}
+    scheduler = subprocess.Popen([dask, "scheduler", "--port", str(port), *local], **quiet)
+    workers = [
+        subprocess.Popen([dask, "worker", address, "--nthreads=1", "--no-nanny", *local], **quiet)
+        for _ in range(2)
+    ]
+    try:
+        with Client(address, timeout=120, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=120)
+            yield address, client
+    finally:
+        for process in (*workers, scheduler):
+            process.kill()
+            process.wait()
+
+
+@pytest.mark.parametrize("own_server", [True, False])
+def test_dask_gives_the_local_forecasts_though_a_worker_dies(new_desk, market, cluster, own_server):
+    address, client = cluster
+    prices = {symbol: closes[1000:2200] for symbol, closes in market.items()}
+    local, remote = new_desk().load(**prices), new_desk().load(**prices)
+    backfill(local.root)
+    remote.configure(execution=f'dask_address = "{address}"')
+    pids = client.run(os.getpid)
+
+    process = remote.start("backfill", server=own_server)
+    wait_for(lambda: any(client.has_what().values()), pause=0.02)
+    busy = wait_for(lambda: [w for w, keys in client.processing().items() if keys], pause=0.02)
+    os.kill(pids[busy[0]], signal.SIGKILL)
+    _, stderr = process.communicate(timeout=300)
+    assert process.returncode == 0, stderr
+    assert len(client.nthreads()) == 1
+    assert remote.state() == local.state()
+
+
+def test_a_cluster_that_is_down_fails_the_run_with_its_address(desk, closes):
+    address = f"tcp://127.0.0.1:{free_port()}"
+    desk.configure(execution=f'dask_address = "{address}"')
+    env = {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "2s"}
+    assert address in desk.load(A=closes).command("backfill", status=1, env=env).stderr

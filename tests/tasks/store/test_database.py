@@ -1,0 +1,85 @@
+import duckdb
+import pytest
+
+from tailwatch.config import RefusalError
+from tailwatch.tasks.store import Workspace, _schema, open_published, open_working, recorded_run
+
+
+@pytest.fixture
+def workspace(tmp_path):
+    workspace = Workspace.at(tmp_path)
+    with recorded_run(workspace, "ingest"), open_working(workspace) as store:
+        store.execute("INSERT INTO positions (symbol, value) VALUES ('A', 5)")
+    return workspace
+
+
+def published(workspace, query):
+    with open_published(workspace) as store:
+        return store.rows(query)
+
+
+def test_every_table_view_and_column_has_a_comment(workspace):
+    for catalogue in ("tables", "views", "columns"):
+        comments = published(
+            workspace,
+            f"SELECT comment, * FROM duckdb_{catalogue}() "
+            "WHERE database_name = 'tailwatch' AND NOT internal",
+        )
+        assert comments and [row for row in comments if not row[0]] == []
+
+
+def test_a_migration_keeps_the_data_and_runs_once(workspace, monkeypatch):
+    monkeypatch.setattr(_schema, "MIGRATIONS", ["ALTER TABLE positions ADD COLUMN desk VARCHAR"])
+    for _ in range(2):
+        with recorded_run(workspace, "ingest"):
+            pass
+    assert published(workspace, "SELECT symbol, value, desk FROM positions") == [("A", 5, None)]
+    assert published(workspace, "FROM schema_version") == [(1,), (2,)]
+
+    monkeypatch.undo()
+    with pytest.raises(RefusalError, match=r"has format 2.*Upgrade"), recorded_run(workspace, "x"):
+        pass
+
+
+def test_a_failed_migration_changes_nothing(workspace, monkeypatch):
+    monkeypatch.setattr(_schema, "MIGRATIONS", ["DELETE FROM positions; SELECT nonsense"])
+    with pytest.raises(duckdb.BinderException), recorded_run(workspace, "ingest"):
+        pass
+    with open_working(workspace) as store:
+        assert store.value("SELECT count(*) FROM positions") == 1
+
+
+def test_an_error_rolls_back_its_transaction_and_is_published(workspace):
+    with (
+        pytest.raises(ZeroDivisionError),
+        recorded_run(workspace, "run"),
+        open_working(workspace) as store,
+        store.transaction(),
+    ):
+        store.execute("DELETE FROM positions")
+        raise ZeroDivisionError("planted")
+    assert published(workspace, "SELECT count(*) FROM positions") == [(1,)]
+    assert published(workspace, "SELECT status, error FROM runs WHERE run_id = 2") == [
+        ("failed", "run: ZeroDivisionError: planted")
+    ]
+
+
+def test_a_second_writer_is_told_who_holds_the_workspace(workspace):
+    with (
+        recorded_run(workspace, "backfill"),
+        pytest.raises(RefusalError, match=r"held by `tailwatch backfill` \(process \d+"),
+        recorded_run(workspace, "run", wait_seconds=0.1),
+    ):
+        pass
+
+
+def test_someone_elses_database_is_not_overwritten(tmp_path):
+    with duckdb.connect(str(tmp_path / "tailwatch.duckdb")) as connection:
+        connection.execute("CREATE TABLE mine AS SELECT 1")
+    before = (tmp_path / "tailwatch.duckdb").read_bytes()
+    with (
+        pytest.raises(RefusalError, match="not a tailwatch database"),
+        recorded_run(Workspace.at(tmp_path), "run"),
+    ):
+        pass
+    assert (tmp_path / "tailwatch.duckdb").read_bytes() == before
