@@ -136,25 +136,42 @@ def _on_shortfalls(
     return on_part_of(record.days, sample.days, hits, finding)
 
 
-def _judge(
-    sample: _Shortfalls,
-    statistic: Callable[[Floats], Floats],
-    simulated: bool,
-    *,
-    degrees: int | None = None,
+def _judge_low(
+    sample: _Shortfalls, statistic: Callable[[Floats], Floats], simulated: bool
 ) -> Finding:
-    """Judge a chi-square statistic or, without `degrees`, one that is bad when it is low."""
-    observed = float(statistic(sample.observed))
-    finite = None
+    """Judge a statistic that is low when risk is understated, and has no large-sample law."""
+    observed, p_value = float(statistic(sample.observed)), None
     if simulated and can_simulate(sample.days, sample.probability):
-        sign = 1.0 if degrees else -1.0
-        finite = share_as_extreme(sign * statistic(sample.simulated), sign * observed)
-    p_value = chdtrc(degrees, observed) if degrees else finite
-    finding = judged_if_reliable(observed, p_value, finite, simulated=simulated)
-    if finite is not None and sample.assumed_shapes:
-        assumption = f"simulated with an assumed tail shape of {_ASSUMED_SHAPE}"
-        return finding._replace(reason=f"{assumption} on {sample.assumed_shapes} days")
-    return finding
+        p_value = share_as_extreme(-statistic(sample.simulated), -observed)
+    return _with_assumption(
+        sample, judged_if_reliable(observed, p_value, p_value, simulated=simulated)
+    )
+
+
+def _judge_chi_square(
+    sample: _Shortfalls,
+    statistic: float,
+    degrees: int,
+    simulate: Callable[[], float | None],
+    simulated: bool,
+) -> Finding:
+    finite = simulate() if simulated and can_simulate(sample.days, sample.probability) else None
+    finding = judged_if_reliable(statistic, chdtrc(degrees, statistic), finite, simulated=simulated)
+    return _with_assumption(sample, finding)
+
+
+def _wald(u: Floats, v: Floats, uu: Floats, uv: Floats, vv: Floats) -> Floats:
+    """Return the squared length of (u, v) in the metric of these second moments."""
+    determinant = uu * vv - uv * uv
+    length = (u * u * vv - 2.0 * u * v * uv + v * v * uu) / determinant
+    return np.where(determinant > 1e-12 * uu * vv, length, np.nan)
+
+
+def _with_assumption(sample: _Shortfalls, finding: Finding) -> Finding:
+    if finding.finite_sample_p_value is None or not sample.assumed_shapes:
+        return finding
+    assumption = f"simulated with an assumed tail shape of {_ASSUMED_SHAPE}"
+    return finding._replace(reason=f"{assumption} on {sample.assumed_shapes} days")
 
 
 def _t_statistics(count: int, sums: Floats, squares: Floats) -> Floats:
@@ -215,7 +232,7 @@ def acerbi_szekely_z1(record: ForecastRecord, simulated: bool) -> Finding:
     """Test 1 - mean(loss / ES) over the hits, which is negative when ES is too low."""
 
     def test(sample: _Shortfalls) -> Finding:
-        return _judge(sample, lambda sums: 1.0 - sums[_RATIO] / sums[_COUNT], simulated)
+        return _judge_low(sample, lambda sums: 1.0 - sums[_RATIO] / sums[_COUNT], simulated)
 
     return _on_shortfalls(record, 1, test)
 
@@ -230,7 +247,7 @@ def acerbi_szekely_z2(record: ForecastRecord, simulated: bool) -> Finding:
 
     def test(sample: _Shortfalls) -> Finding:
         expected = sample.days * sample.probability
-        return _judge(sample, lambda sums: 1.0 - sums[_RATIO] / expected, simulated)
+        return _judge_low(sample, lambda sums: 1.0 - sums[_RATIO] / expected, simulated)
 
     return _on_shortfalls(record, 1, test)
 
@@ -244,22 +261,28 @@ def nolde_ziegel_simple(record: ForecastRecord, simulated: bool) -> Finding:
     """Test that both identification functions have mean zero: two-sided, chi-square(2).
 
     With a = 1 - level they are u = a - hit and v = hit (loss - VaR) / a - (ES - VaR).
+    The statistic scales their sums by the sample's own second moments. A few small hits make
+    those nearly singular, so its null law has so long a tail that four times too many hits would
+    pass. The simulation therefore scales the same sums by their moments under the forecast law.
     """
 
     def test(sample: _Shortfalls) -> Finding:
-        days, a, margin = sample.days, sample.probability, sample.margins
-        margins, squared_margins = margin.sum(), margin @ margin
+        days, a, sums = sample.days, sample.probability, sample.observed
+        margins = sample.margins.sum()
 
-        def statistic(sums: Floats) -> Floats:
-            u, uu = days * a - sums[_COUNT], days * a * a + sums[_COUNT] * (1.0 - 2.0 * a)
-            v = sums[_X] / a - margins
-            vv = squared_margins + (sums[_XX] / a - 2.0 * sums[_DX]) / a
-            uv = a * v - sums[_X] / a + sums[_D]
-            determinant = uu * vv - uv * uv
-            wald = (u * u * vv - 2.0 * u * v * uv + v * v * uu) / determinant
-            return np.where(determinant > 1e-12 * uu * vv, wald, np.nan)
+        def errors(sums: Floats) -> tuple[Floats, Floats]:
+            return days * a - sums[_COUNT], sums[_X] / a - margins
 
-        return _judge(sample, statistic, simulated, degrees=2)
+        def simulate() -> float | None:
+            us, vs = errors(sample.simulated)
+            moments = (us * us).sum(), (us * vs).sum(), (vs * vs).sum()
+            return share_as_extreme(_wald(us, vs, *moments), float(_wald(u, v, *moments)))
+
+        u, v = errors(sums)
+        uu = days * a * a + sums[_COUNT] * (1.0 - 2.0 * a)
+        uv = a * v - sums[_X] / a + sums[_D]
+        vv = sample.margins @ sample.margins + (sums[_XX] / a - 2.0 * sums[_DX]) / a
+        return _judge_chi_square(sample, float(_wald(u, v, uu, uv, vv)), 2, simulate, simulated)
 
     return _on_shortfalls(record, 1, test)
 
@@ -279,6 +302,12 @@ def nolde_ziegel_general(record: ForecastRecord, simulated: bool) -> Finding:
         def statistic(sums: Floats) -> Floats:
             return np.where(sums[_COUNT] >= 2.0, sums[_R] ** 2 / sums[_RR], np.nan)
 
-        return _judge(sample, statistic, simulated, degrees=1)
+        def simulate() -> float | None:
+            # Skewness makes large values far commoner on the safe side, so compare like with like.
+            same_side = (sample.simulated[_R] > 0.0) == (sample.observed[_R] > 0.0)
+            return share_as_extreme(statistic(sample.simulated)[same_side], observed)
+
+        observed = float(statistic(sample.observed))
+        return _judge_chi_square(sample, observed, 1, simulate, simulated)
 
     return _on_shortfalls(record, 2, test)

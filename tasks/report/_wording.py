@@ -39,7 +39,7 @@ _WORDS = {
     "haas_independence": (
         _TIMING,
         "Haas",
-        "The waits between breaches fit.",
+        "No sign that the waits are too short or long.",
         "The waits are too short or too long.",
     ),
     "weibull_duration": (
@@ -87,31 +87,36 @@ _WORDS = {
     "du_escanciano_unconditional": (
         _SIZE,
         "Du-Escanciano",
-        "The weight of the tail fits.",
+        "No sign that the tail weighs more or less.",
         "The tail weighs more or less than forecast.",
     ),
     "berkowitz_tail": (
         _SIZE,
         "Berkowitz",
-        "The shape of the tail fits.",
+        "No sign that the tail has another shape.",
         "The tail does not have the forecast shape.",
     ),
     "nolde_ziegel_simple": (
         _SIZE,
         "Nolde-Ziegel",
-        "VaR and ES together fit on average.",
+        "No sign that VaR or ES is off on average.",
         "VaR or ES is off on average.",
     ),
     "nolde_ziegel_general": (
         _SIZE,
         "Nolde-Ziegel, general",
-        "ES fits, allowing for volatility.",
+        "No sign that ES is too high or too low.",
         "ES is too high or too low.",
     ),
     "traffic_light": (_RULES, "Traffic light", "{hits} in {n} days.", ""),
     "basel_multiplier": (_RULES, "Basel 1996", "The capital multiplier is {statistic}.", ""),
     "frtb_multiplier": (_RULES, "FRTB", "The capital multiplier is {statistic}.", ""),
-    "frtb_desk": (_RULES, "FRTB desk", "{hits}, within the limit.", "{hits}, over the limit."),
+    "frtb_desk": (
+        _RULES,
+        "FRTB desk",
+        "Within the limit with {hits}.",
+        "Over the limit with {hits}.",
+    ),
 }
 
 

@@ -9,9 +9,15 @@ const listing = { filter: "", column: hasMoney ? "VaR in money" : "VaR", descend
 const isRecent = (day) => day > newestDay - report.breachDays;
 const zonesOf = (row, level) => row.zones[level] ?? [];
 const headlineZone = (row, level) => zonesOf(row, level).find(([model]) => model === report.headline)?.[1];
-const zoneBadge = ([zone, hits, days]) => badge(zone, `${zone} · ${hits}`, `${count(hits, "breach", "breaches")} in ${days} days`);
+const zoneBadge = ([zone, hits, days]) =>
+  badge(zone, `${zone} · ${hits}${days < 250 ? ` in ${days}` : ""}`, `${count(hits, "breach", "breaches")} in ${days} days`);
 const symbolLink = (row) => html("a", { href: address({ symbol: row.symbol }), title: row.symbol, class: "name", onclick: goToSymbol }, row.symbol);
-const problemBadge = ({ problem }) => problem && badge(problem[0] === "retired" ? "none" : "yellow", ...problem);
+
+function problemBadge({ problem, issues, caveat }) {
+  if (problem) return badge(problem[0] === "retired" ? "none" : "yellow", ...problem);
+  if (issues.length) return badge("yellow", "check data", issues.map(([, , detail]) => detail).join("\n"));
+  return caveat?.[0] === "fallback" && badge("yellow", ...caveat);
+}
 
 // A forecast from before the newest close is not tomorrow's, and is never shown as if it were.
 function tomorrow(row, level) {

@@ -92,3 +92,8 @@ def test_an_es_that_is_too_low_is_rejected_although_var_is_right(backtest, corre
     assert results["kupiec"].verdict == "pass"
     for name in ("mcneil_frey", "acerbi_szekely_z1", "berkowitz_tail", "nolde_ziegel_general"):
         assert results[name].verdict == "reject", name
+
+
+def test_calibration_rejects_several_times_too_many_hits(backtest, correct_model):
+    model = correct_model(8, 450, 0.96) | {"level": 0.99}
+    assert backtest(**model, simulated=True)["nolde_ziegel_simple"].verdict == "reject"

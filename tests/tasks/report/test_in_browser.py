@@ -78,6 +78,7 @@ def test_the_first_screen_and_a_symbol_agree_with_sql(desk, visit):
     expect(page.locator("#zones tr").first).to_contain_text("blend")
     expect(page.locator("#data-count strong")).to_have_text("5")
     expect(page.locator("tr[data-symbol=BEHIND] td").nth(2)).to_have_text("–")
+    expect(page.locator("tr[data-symbol=SPIKE]")).to_contain_text("check data")
     expect(page.locator(".banner")).to_contain_text("Prices have changed")
 
 
