@@ -9,6 +9,7 @@ from typing import Any, Generic, TypeVar
 from .errors import OptionError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_ACCEPTED_TYPES: dict[type, Any] = {bool: bool, int: Integral, float: Real, str: str}
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class Option:
         kind = type(self.default)
         if isinstance(value, bool) != (kind is bool):
             return None
-        if not isinstance(value, {bool: bool, int: Integral, float: Real, str: str}[kind]):
+        if not isinstance(value, _ACCEPTED_TYPES[kind]):
             return None
         value = kind(value)
         if isinstance(value, float) and not math.isfinite(value):

@@ -3,13 +3,13 @@
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from importlib.metadata import version
 from typing import Any
 
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 from prefect.settings import get_current_settings
-from prefect.utilities.annotations import quote
 
 from ..config.errors import RefusalError, RunStoppedError
 from ._workers import Job, Result, Workers
@@ -20,8 +20,8 @@ _MUST_MATCH = ("tailwatch", "arch", "numpy", "scipy", "numba")
 
 
 @task(name="compute-on-dask", cache_policy=NO_CACHE, persist_result=False)
-def _compute(function: Callable[[Any], Any], job: Any) -> Any:
-    return function(job)
+def _compute(work: Callable[[], Any]) -> Any:
+    return work()
 
 
 class DaskWorkers(Workers):
@@ -64,11 +64,13 @@ class DaskWorkers(Workers):
 
     def submit(self, function: Callable[[Job], Result], job: Job) -> Callable[[], Result]:
         """Start a job. If its worker dies, Dask gives it to another."""
+        # Dask and Prefect would both take a bare job apart in search of futures.
+        work = partial(function, job)
         # A Prefect task reports to a server, and other machines cannot reach the ephemeral one.
         if get_current_settings().api.url:
-            tracked = self._runner.submit(_compute, {"function": function, "job": quote(job)})
+            tracked = self._runner.submit(_compute, {"work": work})
             return lambda: self._wait(tracked)
-        future = self._runner.client.submit(function, job, pure=False)
+        future = self._runner.client.submit(work, pure=False)
         return lambda: self._wait(future)
 
     def _wait(self, future: Any) -> Any:

@@ -1,12 +1,14 @@
 """Reaching the user's Prefect server, or starting one on this machine."""
 
+import atexit
 import os
+import signal
 import socket
 import subprocess
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 import httpx
 from filelock import FileLock
@@ -17,6 +19,21 @@ from ..config.errors import RefusalError
 
 _HOST = "127.0.0.1"
 _STARTUP_SECONDS = 120
+# Its input closes when this process ends, however it ends.
+_WATCHDOG = "import os, signal, sys; sys.stdin.read(); os.kill(int(sys.argv[1]), signal.SIGTERM)"
+
+
+def _stop_when_we_die(server_pid: int) -> None:
+    """Keep a server from outliving a command that is killed before it can stop the server."""
+    watchdog = subprocess.Popen(
+        [sys.executable, "-I", "-S", "-c", _WATCHDOG, str(server_pid)],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+    )
+    atexit.register(watchdog.wait)
+    atexit.register(watchdog.kill)
 
 
 def _starting_lock() -> FileLock:
@@ -24,6 +41,20 @@ def _starting_lock() -> FileLock:
     home = get_current_settings().home
     home.mkdir(parents=True, exist_ok=True)
     return FileLock(home / "tailwatch-start.lock")
+
+
+def _start_ephemeral() -> None:
+    from prefect.server.api.server import SubprocessASGIServer
+
+    with _starting_lock(), ExitStack() as stack:
+        # The server inherits this mask. If Ctrl-C reached it too, Prefect would spend minutes
+        # trying to tell it that the flow was interrupted.
+        if hasattr(signal, "pthread_sigmask"):
+            before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+            stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, before)
+        get_client(sync_client=True)
+        if server := SubprocessASGIServer().server_process:
+            _stop_when_we_die(server.pid)
 
 
 def connect() -> None:
@@ -35,8 +66,7 @@ def connect() -> None:
                 if error := client.api_healthcheck():
                     raise RuntimeError(error)
         else:
-            with _starting_lock():
-                get_client(sync_client=True)
+            _start_ephemeral()
     except (RuntimeError, ValueError, OSError) as error:
         if url:
             address = httpx.URL(url).copy_with(userinfo=b"")
@@ -93,6 +123,7 @@ def lasting_server(port: int) -> Iterator[str]:
             start_new_session=True,
         )
         try:
+            _stop_when_we_die(server.pid)
             _wait_until_up(server, url)
             lock.release()
             with temporary_settings({PREFECT_API_URL: url}):

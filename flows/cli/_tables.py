@@ -84,14 +84,14 @@ def print_outlook(
                 row["n"],
                 row["hits"],
                 _percent(row["failure_rate"]),
-                _rounded(row["kupiec_p_value"]),
+                _rounded(row["kupiec_exact_p_value"]),
                 row["kupiec"],
                 row["zone"],
             ]
             for row in rows
             if row["level"] == top and (row["model"] == lead or not many)
         ],
-        title=f"Backtests at {_level(top)} (the zone covers the last 250 days)",
+        title=f"Backtests at {_level(top)} (exact p-values; the zone covers the last 250 days)",
     )
 
 
@@ -129,7 +129,7 @@ def print_verdicts(table: "Table", every_test: bool) -> None:
                 kupiec["missing"],
                 kupiec["hits"],
                 _percent(tests["failure_rate"]["statistic"]),
-                _rounded(kupiec["p_value"]),
+                _rounded(kupiec["finite_sample_p_value"]),
                 tests["traffic_light"]["verdict"],
                 sum(r["verdict"] == "pass" for r in tests.values()),
                 rejecting or (None if kupiec["n"] else f"not tested: {kupiec['reason']}"),

@@ -33,7 +33,8 @@ def outlook(store: Store, symbols: Sequence[str], models: Sequence[str]) -> Tabl
         SELECT f.symbol, f.model, f.as_of, f.level, var, es, var_money, es_money,
             CASE WHEN f.as_of < last_price THEN 'outdated' ELSE fit.status END AS status,
             kupiec.n, kupiec.hits, kupiec.hits / nullif(kupiec.n, 0) AS failure_rate,
-            kupiec.p_value AS kupiec_p_value, kupiec.verdict AS kupiec, light.verdict AS zone
+            kupiec.p_value AS kupiec_p_value, kupiec.finite_sample_p_value AS kupiec_exact_p_value,
+            kupiec.verdict AS kupiec, light.verdict AS zone
         FROM latest_forecasts f
         JOIN fits fit USING (symbol, definition_id, as_of)
         LEFT JOIN (SELECT symbol, max(date) AS last_price FROM losses GROUP BY symbol)

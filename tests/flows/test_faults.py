@@ -17,7 +17,7 @@ from tailwatch.flows import backfill
 slow = pytest.mark.slow
 MODELS = 'models = ["garch_evt", "historical"]'
 
-# Publishing is too brief to hit with a timer, so the process kills itself at a given file operation.
+# Publishing is too brief to hit with a timer, so the process kills itself at a file operation.
 DIE_AT = """
 import os, signal, sys
 event, name = sys.argv.pop(1).split(":")
@@ -174,8 +174,7 @@ def test_a_stopped_backfill_leaves_no_process_and_resumes(new_desk, market, stop
     desk = new_desk()
     desk.configure(execution="workers = 2")
     desk.load(**market)
-    # After kill -9 nobody is left to stop an ephemeral server, so that case uses the shared one.
-    process = desk.start("backfill", server=stop == "kill")
+    process = desk.start("backfill", server=False)
     private = desk.root / ".tailwatch"
     size = sum(file.stat().st_size for file in private.glob("working*"))
     wait_for(lambda: sum(f.stat().st_size for f in private.glob("working*")) > size + 300_000)

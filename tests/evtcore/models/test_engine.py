@@ -131,5 +131,5 @@ def test_nonsense_is_withheld_and_a_missing_es_explained():
 
 def test_too_little_history_says_how_much_is_needed(sp500_closes):
     short = LossSeries.from_closes(sp500_closes.index[:40], sp500_closes[:40])
-    with pytest.raises(SampleError, match="needs 1001 prices.*has 40"):
+    with pytest.raises(SampleError, match=r"needs 1001 prices.*has 40"):
         forecast(short, [Model.define("it", filter=Filter("gjr"))])
