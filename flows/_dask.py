@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from functools import partial
 from importlib.metadata import version
 from typing import Any
+from urllib.parse import urlsplit
 
 from prefect import task
 from prefect.cache_policies import NO_CACHE
@@ -24,6 +25,11 @@ def _compute(work: Callable[[], Any]) -> Any:
     return work()
 
 
+def _is_local(address: str) -> bool:
+    host = urlsplit(address if "//" in address else f"//{address}").hostname
+    return host in ("127.0.0.1", "localhost", "::1")
+
+
 class DaskWorkers(Workers):
     """The workers of a running scheduler, reached through prefect-dask."""
 
@@ -35,6 +41,9 @@ class DaskWorkers(Workers):
                 "execution.dask_address needs the `dask` extra: in the tailwatch checkout, run "
                 'pip install ".[dask]"'
             ) from None
+        # A Prefect task reports to the server, which other machines cannot reach on 127.0.0.1.
+        url = get_current_settings().api.url
+        self._workers_reach_prefect = url and (_is_local(address) or not _is_local(url))
         self._stack = ExitStack()
         self._runner = self._stack.enter_context(DaskTaskRunner(address=address))
         try:
@@ -66,8 +75,7 @@ class DaskWorkers(Workers):
         """Start a job. If its worker dies, Dask gives it to another."""
         # Dask and Prefect would both take a bare job apart in search of futures.
         work = partial(function, job)
-        # A Prefect task reports to a server, and other machines cannot reach the ephemeral one.
-        if get_current_settings().api.url:
+        if self._workers_reach_prefect:
             tracked = self._runner.submit(_compute, {"work": work})
             return lambda: self._wait(tracked)
         future = self._runner.client.submit(work, pure=False)

@@ -5,7 +5,6 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
-import httpx
 from prefect import serve
 from prefect.schedules import Cron
 from prefect.types.entrypoint import EntrypointType
@@ -14,7 +13,7 @@ from ..config import Settings
 from ..tasks._text import file_stem
 from ..tasks.store import Workspace
 from ._flows import backfill, nightly
-from ._prefect_server import lasting_server
+from ._prefect_server import prefect_server, shown
 
 
 def serve_workspace(workspace: Workspace, settings: Settings, say: Callable[[str], None]) -> None:
@@ -30,7 +29,7 @@ def serve_workspace(workspace: Workspace, settings: Settings, say: Callable[[str
     }
     for stop in (signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
         signal.signal(stop, lambda *_: sys.exit(0))
-    with lasting_server(schedule.port) as url:
+    with prefect_server(lasting_port=schedule.port) as url:
         deployments: list[Any] = [
             nightly.to_deployment(
                 schedule=Cron(schedule.cron, timezone=schedule.timezone), **shared
@@ -39,7 +38,7 @@ def serve_workspace(workspace: Workspace, settings: Settings, say: Callable[[str
         ]
         say(
             f'Serving nightly/{name} on "{schedule.cron}" ({schedule.timezone}), and '
-            f"backfill/{name} on demand.\nPrefect API: {httpx.URL(url).copy_with(userinfo=b'')}\n"
+            f"backfill/{name} on demand.\nPrefect API: {shown(url)}\n"
             "Stop with Ctrl-C."
         )
         # One at a time: a nightly run then queues behind a backfill and is not refused the lock.

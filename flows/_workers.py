@@ -1,5 +1,6 @@
 """Running jobs on this machine's cores."""
 
+import gc
 import os
 import signal
 import threading
@@ -48,6 +49,7 @@ def _become_worker(parent: int) -> None:
             time.sleep(0.5)
         os._exit(1)
 
+    gc.set_threshold(100_000)  # as for the command itself, this speeds up the imports
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
 

@@ -1,5 +1,6 @@
 """The command line. Commands import their work when called, so that `--help` is quick."""
 
+import gc
 import os
 import sys
 
@@ -8,6 +9,8 @@ from ...config.errors import RefusalError, RunStoppedError
 
 def main() -> None:
     """Run the `tailwatch` command."""
+    # Imports create a million lasting objects, which the default threshold scans again and again.
+    gc.set_threshold(100_000)
     from ._app import app
     from ._output import say
 

@@ -33,14 +33,15 @@ def _run_flow(name: str, workspace: "Workspace", **parameters: Any) -> RunResult
     # We report errors ourselves, without a traceback. Prefect's server still receives its logs.
     if "PREFECT_LOGGING_LEVEL" not in os.environ:
         os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
-    from .. import _flows
-    from .._prefect_server import connect
+    from .._prefect_server import prefect_server
 
-    connect()
-    try:
-        return getattr(_flows, name)(str(workspace.root), **parameters)
-    except RunFailedError as failure:
-        return failure.result
+    with prefect_server():
+        from .. import _flows
+
+        try:
+            return getattr(_flows, name)(str(workspace.root), **parameters)
+        except RunFailedError as failure:
+            return failure.result
 
 
 def _finish(result: RunResult) -> None:

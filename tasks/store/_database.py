@@ -20,7 +20,7 @@ _WORKING_SETTINGS: dict[str, Any] = {
     # The working file is published byte for byte, and DuckDB 1.x must be able to open it.
     "storage_compatibility_version": "v1.0.0",
     # DuckDB would otherwise cache up to 80% of the machine's memory; past this it spills to disk.
-    "memory_limit": os.environ.get("TAILWATCH_DATABASE_MEMORY", "512MB"),
+    "memory_limit": os.environ.get("TAILWATCH_DATABASE_MEMORY", "256MB"),
 }
 
 

@@ -105,7 +105,9 @@ def test_dask_gives_the_local_forecasts_though_a_worker_dies(new_desk, market, c
     remote.configure(execution=f'dask_address = "{address}"')
     pids = client.run(os.getpid)
 
-    process = remote.start("backfill", server=own_server)
+    # With a server the jobs are Prefect tasks. A script without one sends them as plain functions.
+    script = (sys.executable, "-c", "from tailwatch.flows import backfill; backfill()")
+    process = remote.start("backfill") if own_server else remote.start(prefix=script, server=False)
     wait_for(lambda: any(client.has_what().values()), pause=0.02)
     busy = wait_for(lambda: [w for w, keys in client.processing().items() if keys], pause=0.02)
     os.kill(pids[busy[0]], signal.SIGKILL)

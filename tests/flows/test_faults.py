@@ -41,15 +41,11 @@ def holding(desk):
     return (desk.root / ".tailwatch" / "writer.txt").exists()
 
 
-def survivors(process):
-    alive = []
-    for other in psutil.process_iter():
-        try:
-            if os.getsid(other.pid) == process.pid and other.status() != psutil.STATUS_ZOMBIE:
-                alive.append(other)
-        except (psutil.Error, ProcessLookupError):
-            pass
-    return alive
+def alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
 
 
 class Scenario:
@@ -179,14 +175,15 @@ def test_a_stopped_backfill_leaves_no_process_and_resumes(new_desk, market, stop
     size = sum(file.stat().st_size for file in private.glob("working*"))
     wait_for(lambda: sum(f.stat().st_size for f in private.glob("working*")) > size + 300_000)
     time.sleep(1)
-    assert len(survivors(process)) >= 3
+    family = psutil.Process(process.pid).children(recursive=True)
+    assert len(family) >= 3
     if stop == "Ctrl-C":
         os.killpg(process.pid, signal.SIGINT)
     else:
         getattr(process, stop)()
     _, stderr = process.communicate(timeout=60)
     assert process.returncode != 0 and "Traceback" not in stderr
-    wait_for(lambda: not survivors(process), 20)
+    wait_for(lambda: not any(map(alive, family)), 20)
 
     resumed = backfill(desk.root)
     assert desk.value("SELECT status FROM runs WHERE run_id = 2") == "interrupted"
