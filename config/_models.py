@@ -31,7 +31,7 @@ class ForecastSettings(Section):
     weekends: _spec.Weekends = "trading"
     solver: _spec.Solver = "compiled"
     models: list[str] | None = Field(default=None, min_length=1)
-    headline: str | None = None
+    headline: str | None = Field(default=None, min_length=1)
     start: datetime.date | None = None
 
     @field_validator("levels")

@@ -16,7 +16,7 @@ class BacktestSettings(Section):
     """The rolling window, in forecasts, and the model that others are compared with."""
 
     rolling_window: StrictInt = Field(default=250, ge=20, le=10_000)
-    benchmark: str | None = None
+    benchmark: str | None = Field(default=None, min_length=1)
 
 
 class ExecutionSettings(Section):

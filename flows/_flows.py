@@ -7,11 +7,18 @@ from typing import Any
 
 from prefect import flow
 
-from ..config import RefusalError, load_settings
+from ..config import load_settings
 from ..tasks.backtesting import Scope
 from ..tasks.forecasting import Request
-from ..tasks.selection import choose_models, require_database, require_order, require_stored_models
+from ..tasks.selection import (
+    choose_models,
+    require_database,
+    require_history,
+    require_order,
+    require_stored_models,
+)
 from ..tasks.store import Workspace
+from ..tasks.store._losses import loss_counts
 from . import _tasks
 from ._result import RunResult
 from ._session import open_session
@@ -28,18 +35,15 @@ def nightly(directory: Path | str = ".") -> RunResult:
     request = Request(tuple(settings.active_models), settings.forecast.start, renew_all_stale=True)
     with open_session(workspace, settings, "run", {}) as session:
         # One connection stays open so that those of the tasks share it and cost nothing.
-        with session.store():
+        with session.store() as store:
             _tasks.fetch_sources(session)
             _tasks.derive_positions(session)
-            try:
-                forecast_stage(session, request, [])
-            except RefusalError as refusal:
-                # A failed source is the cause, and the lack of prices only its effect.
-                if not session.run.failures:
-                    raise
-                session.run.notes.append(str(refusal))
-            else:
+            # If a source has failed, a lack of prices is only its effect.
+            if loss_counts(store) or not session.run.failures:
+                counts = forecast_stage(session, request, [])
                 backtest_stage(session, Scope.routine(settings), [])
+                if not session.run.failures:
+                    require_history(settings, request.models, counts)
             session.release_workers()
             _tasks.send_alerts(session, on_markets=True)
         _tasks.publish_database(session)
@@ -69,9 +73,11 @@ def backfill(
     with open_session(workspace, settings, "backfill", arguments) as session:
         with session.store():
             _tasks.derive_positions(session)
-            forecast_stage(session, request, symbols or [])
+            counts = forecast_stage(session, request, symbols or [])
             mark_history(session)
             backtest_stage(session, Scope.routine(settings), symbols or [])
+            # Refused only now, so that forecasts from a history since cut short are withdrawn.
+            require_history(settings, request.models, counts)
             if session.run.failures:
                 _tasks.send_alerts(session, on_markets=False)
         _tasks.publish_database(session)
@@ -112,6 +118,6 @@ def backtest(
                 scope = replace(scope, scored=named, simulated=named, confidence_sets=True)
                 scope = replace(scope, compared=(*named, settings.benchmark))
             whole_history = not (start or end or models or as_issued)
-            backtest_stage(session, scope, symbols or [], whole_history)
+            backtest_stage(session, scope, symbols or [], whole_history, check_prices=not as_issued)
         _tasks.publish_database(session)
     return session.conclude()

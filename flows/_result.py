@@ -14,8 +14,8 @@ class RunResult:
 
     def lines(self, most: int = 15) -> list[str]:
         """Return a summary in words, with at most `most` notes and as many failures."""
-        counted = [f"{n:,} {name.replace('_', ' ')}" for name, n in self.counts.items() if n]
-        lines = [f"Run {self.run_id}: {', '.join(counted) or 'nothing to do'}."]
+        counted = [f"{name.replace('_', ' ')} {n:,}" for name, n in self.counts.items() if n]
+        lines = [f"Run {self.run_id}: {'; '.join(counted) or 'nothing to do'}."]
         failures = [f"FAILED {name}: {cause}" for name, cause in self.failures.items()]
         for group in (self.notes, failures):
             lines += group[:most]

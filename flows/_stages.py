@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TypeVar
 
 from ..tasks import backtesting, forecasting
-from ..tasks.health import shortfall
-from ..tasks.selection import batches, choose_symbols, require_history
-from ..tasks.store._alerts import advance_marks
+from ..tasks.health import shortfall, with_changed_prices
+from ..tasks.selection import batches, choose_symbols
+from ..tasks.store._alerts import advance_marks, caught_up
 from ..tasks.store._backtests import set_rolling_window, stored_signatures
 from ..tasks.store._models import register_models
-from ..tasks.store._summaries import failures_on_last_day, freshness
+from ..tasks.store._summaries import failures_on_last_day
 from . import _tasks
 from ._progress import progress
 from ._session import Session
@@ -34,12 +34,13 @@ def _in_groups(
         yield group
 
 
-def forecast_stage(session: Session, request: forecasting.Request, symbols: Sequence[str]) -> None:
-    """Bring the requested forecasts up to date; no symbols means all."""
+def forecast_stage(
+    session: Session, request: forecasting.Request, symbols: Sequence[str]
+) -> dict[str, int]:
+    """Bring the requested forecasts up to date; no symbols means all. Return their lengths."""
     settings, run = session.settings, session.run
     with session.store() as store:
         counts = choose_symbols(store, session.workspace, symbols)
-        require_history(settings, request.models, counts)
         register_models(store, settings, request.models, run.run_id)
         set_rolling_window(store, settings.backtest.rolling_window)
     for symbol, losses in counts.items():
@@ -57,23 +58,30 @@ def forecast_stage(session: Session, request: forecasting.Request, symbols: Sequ
         results = session.workers.map(forecasting.compute, jobs())
         for group in _in_groups(results, lambda result: advance(result.progress)):
             _tasks.save_forecasts(session, _tasks.unwalked(group))
+    lead = request.models[0]
     with session.store() as store:
-        for symbol, model, day, reason in failures_on_last_day(
-            store, run.run_id, request.models[0]
-        ):
-            run.failures[symbol] = f"no {model} forecast as of {day}: {reason}"
+        for symbol, day, reason in failures_on_last_day(store, lead, request.end):
+            if symbol in counts and symbol not in settings.health.retired:
+                run.failures[symbol] = (
+                    f"no {lead} forecast as of {day}: {reason}. To stop this failing the run, "
+                    "list the symbol under health.retired."
+                )
+    return counts
 
 
 def mark_history(session: Session) -> None:
     """Keep the nightly run from alerting on days that a backfill has covered."""
     with session.store() as store:
-        rows = freshness(store, session.settings.headline, issued_by=session.run.run_id)
-        covered = [symbol for symbol, _, last_price, _, attempt, _ in rows if attempt == last_price]
-        advance_marks(store, covered, session.run.run_id)
+        headline, run_id = session.settings.headline, session.run.run_id
+        advance_marks(store, caught_up(store, headline, run_id), run_id)
 
 
 def backtest_stage(
-    session: Session, scope: backtesting.Scope, symbols: Sequence[str], whole_history: bool = True
+    session: Session,
+    scope: backtesting.Scope,
+    symbols: Sequence[str],
+    whole_history: bool = True,
+    check_prices: bool = False,
 ) -> None:
     """Score the symbols (none means all). Routine results that still hold are not redone."""
     settings = session.settings
@@ -82,7 +90,13 @@ def backtest_stage(
         set_rolling_window(store, settings.backtest.rolling_window)
         signatures = backtesting.signatures(store, settings)
         done = stored_signatures(store) if scope == backtesting.Scope.routine(settings) else {}
-    due = {name: n for name, n in counts.items() if signatures.get(name) != done.get(name)}
+        due = {name: n for name, n in counts.items() if signatures.get(name) != done.get(name)}
+        for name in sorted(with_changed_prices(store, settings, due)) if check_prices else ():
+            del due[name]
+            session.run.failures[name] = (
+                "not backtested, since its prices were corrected after its forecasts were made. "
+                "Renew them with `tailwatch run`, or score them as they are with --as-issued."
+            )
     jobs = (
         job
         for batch in batches(due)

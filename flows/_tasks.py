@@ -5,13 +5,13 @@ values pass inside `quote`, which keeps Prefect from walking through them.
 """
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 from prefect.utilities.annotations import quote
 
+from ..config import RefusalError
 from ..tasks import alerts, backtesting, forecasting, prices
 from ..tasks.store import finish_run
 from ..tasks.store._backtests import add_requested, replace_backtests
@@ -107,8 +107,12 @@ def publish_database(session: Session) -> None:
 
 
 @_step
-def write_report(session: Session) -> Path:
+def write_report(session: Session) -> None:
     """Write the HTML report from the published database."""
     from ..tasks import report
 
-    return report.write_report(session.workspace, session.settings)
+    try:
+        report.write_report(session.workspace, session.settings, just_updated=True)
+    except RefusalError as error:
+        session.run.failures["report"] = str(error)
+        session.alert_on_failures()

@@ -31,6 +31,7 @@ class Scope:
     compared: tuple[str, ...]
     benchmark: str
     simulated: tuple[str, ...]
+    levels: tuple[float, ...]
     scored: tuple[str, ...] | None = None
     start: date | None = None
     end: date | None = None
@@ -40,7 +41,12 @@ class Scope:
     @classmethod
     def routine(cls, settings: Settings) -> "Scope":
         """Score everything, with simulated p-values for the headline model."""
-        return cls(tuple(settings.active_models), settings.benchmark, (settings.headline,))
+        return cls(
+            tuple(settings.active_models),
+            settings.benchmark,
+            (settings.headline,),
+            tuple(settings.forecast.levels),
+        )
 
 
 class BacktestJob(NamedTuple):
@@ -126,7 +132,8 @@ def _rows(job: BacktestJob) -> Iterator[tuple[Any, ...]]:
         expected = int(attempts[-1] - attempts[0] + 1) if len(attempts) else 0
         own = np.flatnonzero(job.forecasts["definition_id"] == definition_id)
         levels = job.forecasts["level"][own]
-        for level in np.unique(levels).tolist():
+        # A model that failed on every day still gets its rows, with all days missing.
+        for level in np.unique(levels).tolist() or scope.levels:
             rows = own[levels == level]
             columns = (job.forecasts[column][rows] for column in ("day", "var", "es", "tail_shape"))
             var, es, shape = calendar.spread(*columns)

@@ -1,5 +1,6 @@
 """Whether a workspace is healthy: fresh prices, current forecasts, and a good last run."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date, datetime
 from typing import NamedTuple
@@ -9,9 +10,11 @@ import numpy as np
 
 from ..config import Settings
 from .forecasting import Request, plan_symbols
+from .prices._portfolios import redefined_portfolios
+from .prices._storing import with_changed_settings
 from .selection import batches
 from .store import Store, Workspace, open_published
-from .store._lock import writer_state
+from .store._lock import turned_away, writer_state
 from .store._summaries import Table, freshness, recent_runs
 
 _RUNS_SHOWN = 5
@@ -52,6 +55,27 @@ def shortfall(settings: Settings, model: str, prices: int) -> str | None:
     return f"has {prices} prices, and {model} needs {needed}" if prices < needed else None
 
 
+def outdated_symbols(store: Store, settings: Settings, counts: Mapping[str, int]) -> dict[str, str]:
+    """Return the symbols whose stored headline forecasts no longer hold, and what has changed."""
+    redefined = [*with_changed_settings(store, settings), *redefined_portfolios(store, settings)]
+    return dict.fromkeys(redefined, "settings changed") | {
+        plan.symbol: plan.outdated[0].because
+        for batch in batches(counts)
+        for plan in plan_symbols(store, settings, Request(()), batch, [settings.headline])
+        if plan.outdated
+    }
+
+
+def with_changed_prices(store: Store, settings: Settings, counts: Mapping[str, int]) -> set[str]:
+    """Return the symbols with any forecast that rests on prices since corrected."""
+    return {
+        plan.symbol
+        for batch in batches(counts)
+        for plan in plan_symbols(store, settings, Request(()), batch, as_defined_then=True)
+        if plan.outdated
+    }
+
+
 def check_health(workspace: Workspace, settings: Settings) -> Health:
     """Examine the published database. Takes no lock that a run would wait for."""
     with open_published(workspace) as store:
@@ -68,6 +92,7 @@ def check_health(workspace: Workspace, settings: Settings) -> Health:
     for run_id, command, _, _, status, error in dict.fromkeys(counted[:1] + forecasting[:1]):
         if status != "completed":
             problems.append(f"the last `{command}` (run {run_id}) ended as {status}: {error}")
+    problems += [f"a nightly run was refused: {cause}" for cause in turned_away(workspace)[-1:]]
     holder, alive = writer_state(workspace) or (None, False)
     if holder and not alive:
         problems.append(f"{holder} ended without publishing; run it again")
@@ -77,12 +102,7 @@ def check_health(workspace: Workspace, settings: Settings) -> Health:
 def _symbols(store: Store, settings: Settings) -> list[SymbolHealth]:
     headline = settings.headline
     rows = freshness(store, headline)
-    outdated = {
-        plan.symbol: plan.outdated[0].because
-        for batch in batches({row[0]: row[1] for row in rows})
-        for plan in plan_symbols(store, settings, Request(()), batch, [headline])
-        if plan.outdated
-    }
+    outdated = outdated_symbols(store, settings, {row[0]: row[1] for row in rows})
     symbols = []
     for symbol, prices, last_price, last_forecast, last_attempt, reason in rows:
         state, detail = "ok", None

@@ -38,6 +38,9 @@ def gev_tails(block: ResidualBlock, estimator: Choice, levels: Floats) -> TailBl
         tails.k[day], tails.xi[day], tails.sigma[day] = fit.n, fit.xi, fit.sigma
         if fit.reason:
             tails.notes.add(day, fit.status, fit.reason)
+        if options.get("distortion", 1.0) < 1.0:
+            reason = f"distortion {options['distortion']:g} is inconsistent: it thins the tail"
+            tails.notes.add(day, Status.FLAGGED, reason)
         if fit.xi >= 1.0:
             reason = f"xi = {fit.xi:.3g} is at least 1, so the tail has no mean and no ES"
             tails.notes.add(day, Status.FLAGGED, reason)

@@ -138,3 +138,26 @@ class Ensemble:
 
 
 Definition = Model | Ensemble
+
+
+def _as_choice(spelt_out: Mapping[str, Any], key: str) -> Choice:
+    return Choice.of(spelt_out[key], {k: v for k, v in spelt_out.items() if k != key})
+
+
+def _described_model(name: str, described: Mapping[str, Any]) -> Model:
+    return Model(
+        name,
+        Filter(**described["filter"]),
+        Window(**described["window"]),
+        _as_choice(described["estimator"], "method"),
+        described["threshold"] and _as_choice(described["threshold"], "rule"),
+    )
+
+
+def from_description(name: str, described: Mapping[str, Any]) -> Definition:
+    """Rebuild a definition from what its `describe` returned."""
+    if "members" not in described:
+        return _described_model(name, described)
+    members = tuple(_described_model(member["name"], member) for member in described["members"])
+    weights = described["weights"] and tuple(described["weights"])
+    return Ensemble(name, members, _as_choice(described["combine"], "method"), weights)

@@ -1,6 +1,7 @@
 """The command line. Commands import their work when called, so that `--help` is quick."""
 
 import gc
+import io
 import os
 import sys
 
@@ -14,6 +15,9 @@ def main() -> None:
     from ._app import app
     from ._output import say
 
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Under cron's bare locale, a symbol such as Nestlé must not cost the run its output.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="tailwatch")
     except RefusalError as refusal:

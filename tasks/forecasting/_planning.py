@@ -1,8 +1,9 @@
 """Deciding which forecasts are missing, and which stored ones no longer hold."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from ...config import Settings
 from ..store import Store
 from ..store._forecasts import Outdated, stored_fits
 from ..store._losses import read_losses
-from ..store._models import definition_ids, definition_names
+from ..store._models import definition_ids, stored_definitions
 from ._fingerprints import Fingerprints
 
 
@@ -49,59 +50,82 @@ def plan_symbols(
     settings: Settings,
     request: Request,
     symbols: Sequence[str],
-    models: Sequence[str],
+    models: Sequence[str] | None = None,
+    as_defined_then: bool = False,
 ) -> list[Plan]:
-    """Compare the stored fits of `models` with the losses and definitions. Changes nothing."""
-    present, names = definition_ids(store, settings), definition_names(store)
+    """Compare the stored fits of `models` (default: all) with the losses and the settings.
+
+    A model that the settings no longer name, or any with `as_defined_then`, is judged by the
+    definition that it was computed with. Changes nothing.
+    """
+    present, definitions = definition_ids(store, settings), stored_definitions(store)
     losses = read_losses(store, symbols)
     plans = []
-    for symbol, fits in stored_fits(store, symbols, models):
+    for symbol, fits in stored_fits(
+        store, symbols, models or [d.name for d in definitions.values()]
+    ):
         plan = Plan(symbol, losses[symbol])
         fingerprints = Fingerprints(plan.series)
-        stored: dict[str, dict[int, tuple[np.ndarray, np.ndarray]]] = {}
+        wanted = {
+            name: _asked(plan, request, settings.known_models[name]) for name in request.models
+        }
         for definition_id in np.flatnonzero(np.bincount(fits["definition_id"])).tolist():
-            rows = fits["definition_id"] == definition_id
-            stored.setdefault(names[definition_id], {})[definition_id] = (
+            rows, then = fits["definition_id"] == definition_id, definitions[definition_id]
+            model = then if as_defined_then else settings.known_models.get(then.name, then)
+            stored = _Stored(
+                definition_id,
                 fits["day"][rows].astype("datetime64[D]"),
                 fits["window_hash"][rows],
+                redefined=model is not then and definition_id != present.get(then.name),
+                renewable=model is not then and then.name in present,
             )
-        for name in dict.fromkeys([*request.models, *stored]):
-            model = settings.known_models[name]
-            _plan_model(plan, request, model, present.get(name), stored.get(name, {}), fingerprints)
+            days = wanted.setdefault(model.name, np.zeros(len(plan.series), dtype=bool))
+            _judge(plan, request, model, stored, fingerprints, days)
+        plan.wanted = {name: np.flatnonzero(days) for name, days in wanted.items() if days.any()}
         plans.append(plan)
     return plans
 
 
-def _plan_model(
+class _Stored(NamedTuple):
+    """A symbol's fits under one definition. It has only one per model at any time."""
+
+    definition_id: int
+    as_of: np.ndarray
+    window_hash: np.ndarray
+    redefined: bool
+    renewable: bool
+
+
+def _asked(plan: Plan, request: Request, model: Definition) -> np.ndarray:
+    dates = plan.series.dates
+    asked = np.arange(len(dates)) >= model.losses_needed - 1
+    asked &= dates >= np.datetime64(request.start or date.min)
+    return asked & (dates <= np.datetime64(request.end or date.max))
+
+
+def _judge(
     plan: Plan,
     request: Request,
     model: Definition,
-    present_id: int | None,
-    stored: Mapping[int, tuple[np.ndarray, np.ndarray]],
+    stored: _Stored,
     fingerprints: Fingerprints,
+    wanted: np.ndarray,
 ) -> None:
-    dates = plan.series.dates
-    possible = np.arange(len(dates)) >= model.losses_needed - 1
-    asked = possible & (model.name in request.models)
-    asked &= dates >= np.datetime64(request.start or date.min)
-    asked &= dates <= np.datetime64(request.end or date.max)
-    wanted = asked.copy()
-    for definition_id, (as_of, window_hash) in stored.items():
-        position = np.searchsorted(dates, as_of)
-        exists = position < len(dates)
-        exists[exists] = (dates[position[exists]] == as_of[exists]) & possible[position[exists]]
-        holds, forced = np.zeros((2, len(as_of)), dtype=bool)
-        if definition_id == present_id:
-            holds[exists] = fingerprints.of(model, position[exists]) == window_hash[exists]
-        if request.force:
-            forced[holds] = asked[position[holds]]
-        wanted[position[holds & ~forced]] = False
-        if request.renew_all_stale and present_id is not None:
-            wanted[position[exists & ~holds]] = True
-        because = "prices changed" if definition_id == present_id else "model changed"
-        for rows, reason in ((~holds, because), (forced, "forced")):
-            if rows.any():
-                plan.outdated.append(Outdated(plan.symbol, definition_id, as_of[rows], reason))
-        plan.withdrawn += int((~holds).sum() - wanted[position[exists & ~holds]].sum())
-    if wanted.any():
-        plan.wanted[model.name] = np.flatnonzero(wanted)
+    """Take the days that still hold out of `wanted`, and list the others as outdated."""
+    dates, as_of = plan.series.dates, stored.as_of
+    position = np.searchsorted(dates, as_of)
+    exists = (position < len(dates)) & (position >= model.losses_needed - 1)
+    exists[exists] = dates[position[exists]] == as_of[exists]
+    holds, forced = np.zeros((2, len(as_of)), dtype=bool)
+    if not stored.redefined:
+        holds[exists] = fingerprints.of(model, position[exists]) == stored.window_hash[exists]
+    if request.force:
+        forced[holds] = wanted[position[holds]]
+    wanted[position[holds & ~forced]] = False
+    if request.renew_all_stale and stored.renewable:
+        wanted[position[exists & ~holds]] = True
+    because = "model changed" if stored.redefined else "prices changed"
+    for rows, reason in ((~holds, because), (forced, "forced")):
+        if rows.any():
+            plan.outdated.append(Outdated(plan.symbol, stored.definition_id, as_of[rows], reason))
+    plan.withdrawn += int((~holds).sum() - wanted[position[exists & ~holds]].sum())

@@ -29,7 +29,7 @@ def prepare_jobs(
     Retiring comes first and is atomic, so an interrupted run leaves forecasts missing, which the
     next run fills, and never leaves two definitions of a model side by side.
     """
-    plans = plan_symbols(store, settings, request, symbols, list(settings.known_models))
+    plans = plan_symbols(store, settings, request, symbols)
     outdated = [group for plan in plans for group in plan.outdated]
     retire(store, outdated, run.run_id)
     withdrawn = sum(plan.withdrawn for plan in plans)

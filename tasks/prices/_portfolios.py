@@ -63,6 +63,18 @@ def _definitions(settings: PriceSettings) -> dict[str, tuple[str, Portfolio]]:
     return {name: ("portfolio", each) for name, each in settings.portfolios.items()} | shorts
 
 
+def _series_row(basis: str, portfolio: Portfolio) -> tuple[str, None, str]:
+    definition = portfolio.model_dump(mode="json", exclude_none=True)
+    return basis, None, json.dumps(definition, sort_keys=True, ensure_ascii=False)
+
+
+def redefined_portfolios(store: Store, settings: PriceSettings) -> list[str]:
+    """Return the stored portfolios and shorts that the settings no longer define that way."""
+    rows = {name: _series_row(*each) for name, each in _definitions(settings).items()}
+    series = sql.load_series(store)
+    return [name for name, row in series.items() if row[0] in DERIVED and row != rows.get(name)]
+
+
 def refresh_portfolios(store: Store, settings: PriceSettings, run_id: int) -> IngestResult:
     """Bring portfolios, shorts and `positions` in line with the settings and the stored losses.
 
@@ -96,11 +108,7 @@ def refresh_portfolios(store: Store, settings: PriceSettings, run_id: int) -> In
             result.failures[name] = f"the {definitions[name][0]} cannot be built: {refusal}"
     for name in derived:
         plan.change_losses(name, stored[name], built.get(name, LossRows.empty()))
-        row = None
-        if name in built:
-            basis, portfolio = definitions[name]
-            definition = portfolio.model_dump(mode="json", exclude_none=True)
-            row = (basis, None, json.dumps(definition, sort_keys=True, ensure_ascii=False))
+        row = _series_row(*definitions[name]) if name in built else None
         if row != series.get(name):
             plan.series[name] = row
     plan.write(store, run_id)

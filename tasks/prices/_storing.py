@@ -157,12 +157,19 @@ def _settings_mark(settings: PriceSettings, symbol: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
-def apply_changed_settings(store: Store, settings: PriceSettings, run_id: int) -> IngestResult:
-    """Redo the losses and checks of the symbols whose splits or quality settings have changed."""
+def with_changed_settings(store: Store, settings: PriceSettings) -> list[str]:
+    """Return the symbols whose splits or quality settings have changed since they were stored."""
     marks = sql.load_marks(store, _CHECKED)
-    outdated: dict[str, Sequence[Delivery]] = {
-        symbol: []
+    return [
+        symbol
         for symbol, (basis, _, _) in sql.load_series(store).items()
         if basis not in DERIVED and marks.get(symbol) != _settings_mark(settings, symbol)
-    }
+    ]
+
+
+def apply_changed_settings(store: Store, settings: PriceSettings, run_id: int) -> IngestResult:
+    """Redo the losses and checks of the symbols whose splits or quality settings have changed."""
+    outdated: dict[str, Sequence[Delivery]] = dict.fromkeys(
+        with_changed_settings(store, settings), ()
+    )
     return store_deliveries(store, settings, run_id, outdated) if outdated else IngestResult()

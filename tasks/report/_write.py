@@ -18,6 +18,7 @@ from evtcore.backtests import rolling_table
 
 from ...config import RefusalError, Settings
 from .._files import replacing
+from ..health import outdated_symbols
 from ..selection import batches
 from ..store import Store, Workspace, open_published
 from ..store import _report_queries as queries
@@ -40,15 +41,18 @@ _RANKING_TESTS = (
 )
 
 
-def write_report(workspace: Workspace, settings: Settings) -> Path:
-    """Write reports/index.html from the published database, and return its path."""
+def write_report(workspace: Workspace, settings: Settings, just_updated: bool = False) -> Path:
+    """Write reports/index.html from the published database, and return its path.
+
+    `just_updated` skips the search for outdated forecasts, which a nightly run never leaves.
+    """
     page, folder = workspace.reports / "index.html", workspace.reports / _DATA_FOLDER
     try:
         with open_published(workspace) as store:
             workspace.private.mkdir(exist_ok=True)
             # Two writers at once would each delete the other's data files.
             with FileLock(workspace.private / "report.lock"):
-                _write(store, settings, page, folder)
+                _write(store, settings, page, folder, just_updated)
     except OSError as error:
         raise RefusalError(
             f"cannot write the report in {workspace.reports}: {error.strerror}. "
@@ -57,7 +61,7 @@ def write_report(workspace: Workspace, settings: Settings) -> Path:
     return page
 
 
-def _write(store: Store, settings: Settings, page: Path, folder: Path) -> None:
+def _write(store: Store, settings: Settings, page: Path, folder: Path, just_updated: bool) -> None:
     queries.economise(store)
     lengths = queries.symbol_lengths(store)
     single_file = sum(lengths.values()) <= _SINGLE_FILE_DAYS
@@ -65,8 +69,14 @@ def _write(store: Store, settings: Settings, page: Path, folder: Path) -> None:
     issues = queries.open_issues(
         store, 3 * settings.active_models[settings.headline].losses_needed // 2
     )
+    outdated = {} if just_updated else outdated_symbols(store, settings, lengths)
     rows, embedded, kept = [], [], set()
     for row, detail in _symbols(store, settings, lengths, issues):
+        if because := outdated.get(row["symbol"]):
+            # A figure from prices or a model that no longer hold must not pass for tomorrow's.
+            row["problem"] = ("outdated", f"{because.capitalize()} since; run tailwatch run.")
+            for level in row["levels"].values():
+                level["asOf"] = None
         text = _script_safe_json(detail)
         # Named by content, so that a page left open can never load another night's numbers,
         # and so that a symbol's name never reaches a path.

@@ -20,14 +20,23 @@ class Alert(NamedTuple):
     date: datetime.date | None = None
 
 
+# Per symbol, the first day that is news: the day after its mark, or a corrected day in the week
+# before it. A month before its last price is history in any case.
+_IS_NEW = "l.date > mark.date OR (l.run_id > mark.run_id AND l.date > mark.date - 7)"
+_NEWS = f"""(
+    SELECT symbol, greatest(min(l.date) FILTER ({_IS_NEW}), max(l.date) - 31) AS since
+    FROM _alert_marks mark JOIN losses l USING (symbol)
+    GROUP BY symbol
+    HAVING bool_or({_IS_NEW})
+) news"""
+
+
 def new_breaches(store: Store, model: str, level: float) -> list[Any]:
-    """Return (symbol, date, loss, VaR) of hits after the mark, or on a recent corrected price."""
+    """Return (symbol, date, loss, VaR) of the hits that are news."""
     return store.rows(
-        """
-        SELECT symbol, target_date, o.loss, var
-        FROM outcomes o JOIN _alert_marks mark USING (symbol) JOIN losses l USING (symbol)
-        WHERE model = ? AND level = ? AND hit AND l.date = target_date
-            AND (target_date > mark.date OR (l.run_id > mark.run_id AND l.date > mark.date - 7))
+        f"""
+        SELECT symbol, target_date, loss, var FROM outcomes JOIN {_NEWS} USING (symbol)
+        WHERE model = ? AND level = ? AND hit AND target_date >= since
         ORDER BY target_date, symbol
         """,
         [model, level],
@@ -35,20 +44,35 @@ def new_breaches(store: Store, model: str, level: float) -> list[Any]:
 
 
 def worsened_zones(store: Store, model: str, level: float) -> list[Any]:
-    """Return (symbol, date, zone before, zone, hits, days) of each worsening after the mark."""
+    """Return (symbol, date, zone before, zone, hits, days) of each worsening that is news."""
     return store.rows(
-        """
-        SELECT symbol, r.date, earlier, zone, hits, n
+        f"""
+        SELECT symbol, date, earlier, zone, hits, n
         FROM (
             SELECT *, lag(zone) OVER (PARTITION BY symbol ORDER BY date) AS earlier
             FROM rolling_backtests WHERE model = ? AND level = ?
-        ) r JOIN _alert_marks mark USING (symbol)
-        WHERE r.date > mark.date AND list_position(['green', 'yellow', 'red'], zone)
+        ) JOIN {_NEWS} USING (symbol)
+        WHERE date >= since AND list_position(['green', 'yellow', 'red'], zone)
             > list_position(['green', 'yellow', 'red'], earlier)
-        ORDER BY r.date, symbol
+        ORDER BY date, symbol
         """,
         [model, level],
     )
+
+
+def caught_up(store: Store, model: str, run_id: int) -> list[str]:
+    """Return the symbols for which this run fitted the model, leaving no day of news without it."""
+    rows = store.rows(
+        f"""
+        SELECT symbol FROM fits WHERE model = $model AND run_id = $run_id
+        EXCEPT
+        SELECT l.symbol FROM losses l JOIN {_NEWS} USING (symbol)
+        ANTI JOIN fits f ON (f.symbol, f.as_of, f.model) = (l.symbol, l.previous_date, $model)
+        WHERE l.date >= since
+        """,
+        {"model": model, "run_id": run_id},
+    )
+    return [symbol for (symbol,) in rows]
 
 
 def unnoticed_failures(store: Store) -> list[Any]:
@@ -107,10 +131,12 @@ def add_alerts(store: Store, alerts: Sequence[Alert], destinations: Sequence[str
 
 
 def pending_alerts(store: Store, destination: str) -> list[tuple[int, Alert]]:
-    """Return the alerts that this destination has not accepted yet, oldest first."""
+    """Return the alerts that this destination has not accepted yet, least tried first."""
     rows = store.rows(
         f"SELECT alert_id, {', '.join(Alert._fields)} FROM alerts JOIN alert_deliveries "
-        "USING (alert_id) WHERE destination = ? AND delivered_at IS NULL ORDER BY alert_id",
+        "USING (alert_id) WHERE destination = ? AND delivered_at IS NULL "
+        # So that a few alerts which the destination will never accept cannot block the rest.
+        "ORDER BY attempts, alert_id",
         [destination],
     )
     return [(row[0], Alert(*row[1:])) for row in rows]

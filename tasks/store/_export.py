@@ -40,7 +40,9 @@ def copy_table(
     if symbols and "symbol" in kinds:
         conditions.append(f"symbol IN ({', '.join(map(sql_text, symbols))})")
     for column in [name for name in _DATE_COLUMNS if name in kinds][:1]:
-        conditions.append(f"{column} BETWEEN '{start or date.min}' AND '{end or date.max}'")
+        conditions += [
+            f"{column} {sign} '{day}'" for sign, day in ((">=", start), ("<=", end)) if day
+        ]
     return int(
         store.value(
             f"COPY (SELECT {columns} FROM {table} WHERE {' AND '.join(conditions)}) "

@@ -40,7 +40,7 @@ def stored_fits(
         SELECT position, definition_id, {day_number("as_of")} AS day, window_hash
         FROM fits {OF_SYMBOLS}
             AND definition_id IN (
-                SELECT definition_id FROM models WHERE list_contains($models, model)
+                SELECT definition_id FROM models WHERE list_contains($models::VARCHAR[], model)
             )
     """
     return by_symbol(store, query, symbols, models=list(models))

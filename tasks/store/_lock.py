@@ -10,6 +10,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from ...config.errors import RefusalError
+from .._text import printable
 from ._workspace import Workspace
 
 
@@ -19,6 +20,20 @@ def _lock(workspace: Workspace) -> FileLock:
 
 def _holder_file(workspace: Workspace) -> Path:
     return workspace.private / "writer.txt"
+
+
+def _refusals_file(workspace: Workspace) -> Path:
+    return workspace.private / "refused.txt"
+
+
+def turned_away(workspace: Workspace, forget: bool = False) -> list[str]:
+    """Return the message of each nightly run that gave up waiting and is not yet in `runs`."""
+    with suppress(OSError):
+        messages = _refusals_file(workspace).read_text(encoding="utf-8").splitlines()
+        if forget:
+            _refusals_file(workspace).unlink()
+        return messages
+    return []
 
 
 def _holder(workspace: Workspace) -> str | None:
@@ -39,11 +54,16 @@ def writer_lock(workspace: Workspace, command: str, wait_seconds: float) -> Iter
         workspace.private.mkdir(parents=True, exist_ok=True)
         lock.acquire(timeout=wait_seconds)
     except Timeout:
-        raise RefusalError(
+        message = (
             f"{workspace.root} is held by {_holder(workspace) or 'another run'}; waited "
             f"{wait_seconds:g} s. Try again when it has finished, or raise "
             "execution.lock_wait_seconds."
-        ) from None
+        )
+        if command == "run":
+            # Nobody watches a nightly run, and without the lock it cannot enter itself in `runs`.
+            with suppress(OSError), _refusals_file(workspace).open("a", encoding="utf-8") as file:
+                print(printable(message), file=file)
+        raise RefusalError(message) from None
     except OSError as error:
         raise RefusalError(
             f"cannot write in {workspace.root}: {error.strerror}. Name a writable --dir."

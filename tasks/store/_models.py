@@ -3,7 +3,7 @@
 import json
 from collections.abc import Collection, Mapping, Sequence
 
-from evtcore.models._definitions import Definition
+from evtcore.models._definitions import Definition, from_description
 
 from ...config import Settings
 from ._database import Store
@@ -28,6 +28,12 @@ def definition_ids(store: Store, settings: Settings) -> dict[str, int]:
 def definition_names(store: Store) -> dict[int, str]:
     """Return the model name of every stored definition."""
     return dict(store.rows("SELECT definition_id, model FROM models"))
+
+
+def stored_definitions(store: Store) -> dict[int, Definition]:
+    """Return every definition that has been used, by id."""
+    rows = store.rows("SELECT definition_id, model, definition FROM models")
+    return {id_: from_description(name, json.loads(text)) for id_, name, text in rows}
 
 
 def forecast_models(store: Store) -> list[str]:

@@ -12,7 +12,7 @@ import duckdb
 
 from ...config.errors import RefusalError, RunStoppedError
 from ._database import Store, open_working, prepare_working, publish
-from ._lock import clear_holder, writer_lock
+from ._lock import clear_holder, turned_away, writer_lock
 from ._workspace import Workspace
 
 
@@ -56,6 +56,11 @@ def recorded_run(
                 clear_holder(workspace)
                 raise
             with open_working(workspace) as store:
+                for message in turned_away(workspace, forget=True):
+                    store.execute(
+                        "UPDATE runs SET status = 'refused', error = ? WHERE run_id = ?",
+                        [message, _start(store, "run", {})],
+                    )
                 run = Run(_start(store, command, arguments or {}))
             try:
                 yield run

@@ -1,6 +1,7 @@
 """The tables that commands print, and users' own queries."""
 
 from collections.abc import Iterator, Sequence
+from datetime import date
 from typing import Any, NamedTuple
 
 import duckdb
@@ -70,7 +71,7 @@ def verdicts(
     )
 
 
-def freshness(store: Store, model: str, issued_by: int | None = None) -> list[Any]:
+def freshness(store: Store, model: str) -> list[Any]:
     """Return per symbol: prices, dates of the last price, forecast and attempt, last failure."""
     return store.rows(
         """
@@ -88,23 +89,23 @@ def freshness(store: Store, model: str, issued_by: int | None = None) -> list[An
             SELECT symbol, max(as_of) FILTER (status <> 'failed') AS last_forecast,
                 max(as_of) AS last_attempt,
                 arg_max(reason, as_of) FILTER (status = 'failed') AS reason
-            FROM fits WHERE model = ? AND run_id = coalesce(?, run_id) GROUP BY symbol
+            FROM fits WHERE model = ? GROUP BY symbol
         ) USING (symbol)
         ORDER BY symbol
         """,
-        [model, issued_by],
+        [model],
     )
 
 
-def failures_on_last_day(store: Store, run_id: int, model: str) -> list[Any]:
-    """Return (symbol, model, as_of, reason) where this run's newest fit of the model failed."""
+def failures_on_last_day(store: Store, model: str, until: date | None) -> list[Any]:
+    """Return (symbol, as_of, reason) where the model's newest fit up to a date failed."""
     return store.rows(
         """
-        SELECT symbol, model, max(as_of), arg_max(reason, as_of)
-        FROM fits WHERE run_id = ? AND model = ?
-        GROUP BY symbol, model HAVING arg_max(status, as_of) = 'failed' ORDER BY symbol
+        SELECT symbol, max(as_of), arg_max(reason, as_of)
+        FROM fits WHERE model = ? AND as_of <= ?
+        GROUP BY symbol HAVING arg_max(status, as_of) = 'failed' ORDER BY symbol
         """,
-        [run_id, model],
+        [model, until or date.max],
     )
 
 

@@ -4,7 +4,9 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
+from tailwatch.config import RefusalError
 from tailwatch.flows import RunFailedError, backfill, nightly
+from tailwatch.tasks.store import Workspace, recorded_run
 
 
 @pytest.fixture
@@ -123,3 +125,31 @@ def test_a_prefect_notification_block(desk, closes, receiver):
     nightly(desk.root)
     assert [alert["text"][:18] for alert in receiver.received] == ["A: no price since "]
     assert desk.value("SELECT attempts FROM alert_deliveries WHERE delivered_at IS NOT NULL") == 3
+
+
+def test_a_backfill_that_skips_a_new_day_does_not_silence_it(desk, closes, receiver):
+    desk.configure(hook("breach"))
+    nightly(desk.load(A=closes[:395]).root)
+    backfill(desk.load(A=crashed(closes, 397)).root, start=closes.index[-1].date())
+    nightly(desk.root)
+    assert [alert["date"] for alert in receiver.received] == [str(closes.index[397].date())]
+
+
+def test_alerts_that_are_never_accepted_do_not_block_newer_ones(desk, closes, receiver):
+    desk.configure(hook("stale_data"))
+    receiver.status = 400
+    nightly(desk.load(A=closes[:302], B=closes[:302], C=closes[:302]).root)
+    nightly(desk.load(D=closes[:302]).root)
+    assert desk.value("SELECT attempts FROM alert_deliveries WHERE alert_id = 4") == 1
+
+
+def test_a_night_lost_to_the_lock_is_reported(desk, closes, receiver):
+    desk.configure(hook("failed_run"), execution="lock_wait_seconds = 0")
+    desk.load(A=closes[:302])
+    with recorded_run(Workspace.at(desk.root), "backfill"), pytest.raises(RefusalError):
+        nightly(desk.root)
+    assert "a nightly run was refused" in desk.command("status", status=1).stderr
+    nightly(desk.root)
+    assert ["held by" in alert["text"] for alert in receiver.received] == [True]
+    desk.command("export", "alerts", "--format", "csv")
+    assert "failed_run" in (desk.root / "exports" / "alerts.csv").read_text()

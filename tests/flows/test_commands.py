@@ -115,6 +115,10 @@ def test_status_sees_old_prices_corrections_and_failed_runs(desk, closes):
     retired = '[health]\nretired = ["OLD"]\n'
     desk.configure(retired)
     desk.command("status")
+    desk.configure(retired + "[portfolios.P]\nweights = { A = 0.5 }")
+    backfill(desk.root)
+    desk.configure(retired + "[portfolios.P]\nweights = { A = 2 }")
+    assert "stale forecasts: P" in desk.command("status", status=1).stderr
     fresh.iloc[5] *= 1.01
     assert "prices changed" in desk.load(A=fresh).command("status", status=1).stdout
     desk.configure(retired + '[sources.gone]\nkind = "files"\npath = "nowhere.csv"')

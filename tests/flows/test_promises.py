@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tailwatch.config import RefusalError
 from tailwatch.flows import RunFailedError, backfill, backtest, nightly
 
 FORECASTS = "SELECT symbol, model, as_of, level, var, es, tail_shape FROM forecasts"
@@ -122,6 +123,11 @@ def test_a_constant_series_fails_with_a_reason_and_the_others_run(desk, closes):
     failed = desk.value("SELECT count(*) FROM fits WHERE status = 'failed' AND reason IS NOT NULL")
     assert failed == failure.value.result.counts["fits_failed"] > 0
     assert desk.value("SELECT arg_max(status, run_id) FROM runs") == "failed"
+    assert desk.rows("SELECT DISTINCT n, missing FROM backtests WHERE symbol = 'PEG'") == [(0, 99)]
+    with pytest.raises(RunFailedError, match="PEG"):
+        backfill(desk.root)
+    desk.configure('[health]\nretired = ["PEG"]')
+    assert not nightly(desk.root).failures
 
 
 def test_fallbacks_are_stored_and_counted(desk, closes):
@@ -211,3 +217,38 @@ def test_duckdb_1_reads_every_table_and_view(desk, closes):
         text=True,
     )
     assert seen.strip() == str([desk.rows(f"FROM {name} ORDER BY ALL") for name in names])
+
+
+def test_a_model_dropped_from_the_config_keeps_only_forecasts_that_hold(desk, closes):
+    desk.configure(AWKWARD_MODELS)
+    nightly(desk.load(A=closes).root)
+    desk.configure()
+    assert not nightly(desk.root).counts.get("fits_withdrawn")
+    corrected = closes.copy()
+    corrected.iloc[390] *= 1.02
+    nightly(desk.load(A=corrected).root)
+    assert desk.rows("SELECT DISTINCT as_of FROM latest_forecasts WHERE model = 'learned'") == [
+        (closes.index[389].date(),)
+    ]
+
+
+def test_outdated_forecasts_are_neither_scored_nor_reported_as_current(desk, closes):
+    nightly(desk.load(A=closes, B=closes).root)
+    verdicts = desk.rows("FROM backtests ORDER BY ALL")
+    corrected = closes.copy()
+    corrected.iloc[390] *= 0.8
+    backfill(desk.load(B=corrected).root, symbols=["A"])
+    with pytest.raises(RunFailedError, match="B: not backtested"):
+        backtest(desk.root)
+    assert desk.rows("FROM backtests ORDER BY ALL") == verdicts
+    desk.command("report")
+    page = (desk.root / "reports" / "index.html").read_text(encoding="utf-8")
+    assert page.count("Prices changed since") == 1
+
+
+def test_a_history_cut_short_leaves_no_forecast(desk, closes):
+    nightly(desk.load(A=closes).root)
+    desk.command("ingest", desk.write("A", closes[-100:]), "--replace")
+    with pytest.raises(RefusalError, match="needs 301 prices"):
+        nightly(desk.root)
+    assert desk.rows("FROM forecasts") == desk.rows("FROM backtests") == []

@@ -49,7 +49,10 @@ def test_estimated_index_restores_coverage_under_clustering():
 @pytest.mark.parametrize("method", GEV_ESTIMATORS.names())
 def test_forecasts_are_sane_and_near_the_truth(method):
     tails = tails_of(WINDOWS, method)
-    assert not tails.notes.reasons
+    caveats = (
+        {"distortion 0.95 is inconsistent: it thins the tail"} if method == "gev_mlq" else set()
+    )
+    assert set(tails.notes.reasons.values()) == caveats
     assert tails.var.mean(axis=0) == pytest.approx(stats.t(6).ppf(LEVELS), rel=0.03)
     assert (np.diff(tails.var) > 0).all()
     assert (tails.es > tails.var).all()
