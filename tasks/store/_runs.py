@@ -1,5 +1,6 @@
 """A run: lock the workspace, record the attempt, and publish whatever was committed."""
 
+import errno
 import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -14,6 +15,8 @@ from ...config.errors import RefusalError, RunStoppedError
 from ._database import Store, open_working, prepare_working, publish
 from ._lock import clear_holder, turned_away, writer_lock
 from ._workspace import Workspace
+
+_DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EROFS, errno.EACCES)
 
 
 @dataclass
@@ -85,10 +88,10 @@ def recorded_run(
 
 def _is_write_failure(error: BaseException) -> bool:
     """Tell a fault of the disk from a fault of the program or the network."""
-    if isinstance(error, ConnectionError | TimeoutError):
-        return False
+    if isinstance(error, OSError):
+        return error.errno in _DISK_ERRORS
     return isinstance(
-        error, OSError | duckdb.IOException | duckdb.FatalException | duckdb.TransactionException
+        error, duckdb.IOException | duckdb.FatalException | duckdb.TransactionException
     )
 
 
