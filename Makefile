@@ -1,7 +1,9 @@
 # Every target builds the environment it needs in .venv. Only Python 3.11+ and make are assumed.
 PYTHON ?= python3
 BIN := .venv/bin
-# Bytecode for every module of every dependency takes longer to build than the whole demo runs.
+# Bytecode for every module of every dependency takes longer to build than the whole demo runs,
+# so it is left to be written for the modules that get imported.
+unexport PYTHONDONTWRITEBYTECODE
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
 
 .PHONY: demo test test-slow lint
