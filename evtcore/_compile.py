@@ -20,7 +20,10 @@ def kernel(function: _Function) -> _Function:
     Division by zero gives inf or NaN, as in NumPy. The cache notices edits to the kernel's own
     file only, so delete `__pycache__` after editing a kernel that another file calls.
     """
-    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    # Left unset, fastmath is inherited from whichever caller is compiled first, and the last
+    # digits of a forecast would depend on what the installation happened to run first.
+    compile_ = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=False)
+    return cast(_Function, compile_(function))
 
 
 def vector_kernel(function: _Function) -> _Function:
