@@ -1,4 +1,5 @@
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -13,6 +14,10 @@ from tailwatch.tasks.prices import store_series
 from tailwatch.tasks.store import Workspace, open_working, recorded_run
 
 COMMAND = os.environ.get("TAILWATCH_TEST_COMMAND", str(Path(sys.executable).parent / "tailwatch"))
+
+
+# A suite started in the background ignores Ctrl-C, and the commands under test would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 class Desk:
