@@ -5,12 +5,12 @@ import signal
 import socket
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import httpx
 import psutil
 import pytest
+from processes import alive, wait_for
 
 from tailwatch.flows import backfill
 
@@ -23,12 +23,14 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def wait_for(condition, seconds=240, pause=0.5):
-    deadline = time.monotonic() + seconds
-    while not (found := condition()):
-        assert time.monotonic() < deadline, "timed out"
-        time.sleep(pause)
-    return found
+def post(port, path, body):
+    """Try again while the server's SQLite database is busy, as Prefect's own clients do."""
+
+    def attempt():
+        response = httpx.post(f"http://127.0.0.1:{port}/api{path}", json=body, timeout=120)
+        return response.status_code != 503 and response.raise_for_status().json()
+
+    return wait_for(attempt)
 
 
 def test_serve_fires_its_schedule_and_cleans_up(desk, closes, tmp_path):
@@ -46,30 +48,26 @@ def test_serve_fires_its_schedule_and_cleans_up(desk, closes, tmp_path):
     try:
         wait_for(lambda: (desk.root / "reports" / "index.html").exists())
         assert desk.value("SELECT count(DISTINCT as_of) FROM forecasts") == 100
-        with httpx.Client(base_url=f"http://127.0.0.1:{port}/api") as api:
-            scheduled, on_demand = sorted(
-                api.post("/deployments/filter").json(), key=lambda each: not each["schedules"]
-            )
-            assert scheduled["schedules"][0]["schedule"]["timezone"] == "Asia/Tokyo"
-            # What the UI's "Custom run" button sends.
-            parameters = {"start": str(closes.index[-3].date()), "force": True}
-            api.post(
-                f"/deployments/{on_demand['id']}/create_flow_run", json={"parameters": parameters}
-            ).raise_for_status()
+        scheduled, on_demand = sorted(
+            post(port, "/deployments/filter", {}), key=lambda each: not each["schedules"]
+        )
+        assert scheduled["schedules"][0]["schedule"]["timezone"] == "Asia/Tokyo"
+        # What the UI's "Custom run" button sends.
+        parameters = {"start": str(closes.index[-3].date()), "force": True}
+        post(port, f"/deployments/{on_demand['id']}/create_flow_run", {"parameters": parameters})
         wait_for(lambda: desk.value("SELECT count(DISTINCT as_of) FROM replaced_fits") == 3)
         children = psutil.Process(process.pid).children(recursive=True)
-        listening = [
+        pids = {child.pid for child in children}
+        listening = {
             connection.laddr.ip
-            for child in children
-            if child.is_running()
-            for connection in child.net_connections()
-            if connection.status == psutil.CONN_LISTEN
-        ]
-        assert set(listening) == {"127.0.0.1"}
+            for connection in psutil.net_connections()
+            if connection.pid in pids and connection.status == psutil.CONN_LISTEN
+        }
+        assert listening == {"127.0.0.1"}
     finally:
         os.killpg(process.pid, signal.SIGINT)
-        process.wait(90)
-    assert not psutil.wait_procs(children, timeout=30)[1]
+        process.wait(120)
+    wait_for(lambda: not any(map(alive, children)), 60)
 
 
 @pytest.fixture

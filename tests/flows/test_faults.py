@@ -8,9 +8,11 @@ import shutil
 import signal
 import sys
 import time
+from contextlib import suppress
 
 import psutil
 import pytest
+from processes import alive, wait_for
 
 from tailwatch.flows import backfill
 
@@ -30,22 +32,16 @@ main()
 """
 
 
-def wait_for(condition, seconds=120):
-    deadline = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < deadline, "timed out"
-        time.sleep(0.002)
-
-
 def holding(desk):
     return (desk.root / ".tailwatch" / "writer.txt").exists()
 
 
-def alive(process):
-    try:
-        return process.status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
+def bytes_written(desk):
+    total = 0
+    for file in (desk.root / ".tailwatch").glob("working*"):
+        with suppress(FileNotFoundError):  # the log comes and goes
+            total += file.stat().st_size
+    return total
 
 
 class Scenario:
@@ -64,9 +60,9 @@ class Scenario:
         for step in ("ingest", "backfill"):
             self.before[step] = self.copy(desk)
             process = desk.start(*self.arguments(step))
-            wait_for(lambda: holding(desk))
+            wait_for(lambda: holding(desk), pause=0.002)
             began = time.monotonic()
-            wait_for(lambda: not holding(desk))
+            wait_for(lambda: not holding(desk), pause=0.002)
             self.seconds[step] = time.monotonic() - began
             assert process.communicate() and process.returncode == 0
         self.final = desk.state()
@@ -106,7 +102,7 @@ def test_kill_at_a_seeded_moment(scenario, seed):
     while True:
         desk = scenario.copy(scenario.before[step])
         process = desk.start(*scenario.arguments(step))
-        wait_for(lambda desk=desk: holding(desk))
+        wait_for(lambda desk=desk: holding(desk), pause=0.002)
         time.sleep(delay)
         process.kill()
         process.communicate()
@@ -169,11 +165,11 @@ def test_two_runs_at_once(scenario):
 def test_a_stopped_backfill_leaves_no_process_and_resumes(new_desk, market, stop):
     desk = new_desk()
     desk.configure(execution="workers = 2")
+    market = {f"{name}{copy}": closes for name, closes in market.items() for copy in "12"}
     desk.load(**market)
     process = desk.start("backfill", server=False)
-    private = desk.root / ".tailwatch"
-    size = sum(file.stat().st_size for file in private.glob("working*"))
-    wait_for(lambda: sum(f.stat().st_size for f in private.glob("working*")) > size + 300_000)
+    size = bytes_written(desk)
+    wait_for(lambda: bytes_written(desk) > size + 300_000)
     time.sleep(1)
     family = psutil.Process(process.pid).children(recursive=True)
     assert len(family) >= 3

@@ -3,7 +3,9 @@ import logging
 import numpy as np
 import pytest
 from prefect import get_client
+from prefect.client.schemas.filters import FlowRunFilter
 from prefect.client.schemas.sorting import ArtifactSort, FlowRunSort
+from processes import wait_for
 from scipy import stats
 
 from tailwatch.config import RefusalError
@@ -149,9 +151,15 @@ def test_a_flow_run_has_tasks_a_summary_and_a_clean_log(desk, closes, caplog):
     with get_client(sync_client=True) as client:
         [artifact] = client.read_artifacts(sort=ArtifactSort.CREATED_DESC, limit=1)
         assert client.read_flow_run(artifact.flow_run_id).state.is_completed()
-        tasks = {run.name.rsplit("-", 1)[0] for run in client.read_task_runs()}
+        this_run = FlowRunFilter(id={"any_": [artifact.flow_run_id]})
+
+        def tasks():
+            runs = client.read_task_runs(flow_run_filter=this_run)
+            return {run.name.rsplit("-", 1)[0] for run in runs}
+
+        # The server records task runs a moment after they happen.
+        wait_for(lambda: {"plan_forecasts", "save_forecasts"} <= tasks())
     assert r"| &lt;b&gt;A\| | ensemble |" in artifact.data
-    assert {"plan_forecasts", "save_forecasts"} <= tasks
 
 
 def test_a_failing_source_fails_the_run_but_not_the_rest(desk, closes):
