@@ -126,13 +126,14 @@ def _may_have_rivals(
     point: Floats, value: float, y: Floats, x: Floats, squared: bool, backcast: float, work: Floats
 ) -> bool:
     """Tell, just after the descent to `point`, whether a higher optimum is a real risk."""
-    zeros, run, variance = 0, 0, 0.0
+    zeros, run, variance, worst = 0, 0, 0.0, 0.0
     for t in range(len(y)):
         s, square = work[STATE, t], work[SHOCK, t] ** 2
         run = run + 1 if y[t] == 0.0 else 0
         zeros += y[t] == 0.0
         variance += square / len(y)
-        if run >= _STALE_RUN or square > _DOMINANT_DAY * (s if squared else s * s):
+        worst = max(worst, square / (s if squared else s * s))
+        if run >= _STALE_RUN or worst > _DOMINANT_DAY:
             return True
     if zeros > _STALE_SHARE * len(y):
         return True
@@ -144,7 +145,9 @@ def _may_have_rivals(
         # Without clustering the same data need a heavier tail.
         flat[INVERSE_NU] = min(point[INVERSE_NU] + 0.08, 0.45)
         gain = min(gain, objective(flat, y, x, squared, backcast, work) - value)
-    return gain < _CLEAR_GAIN
+        return gain < _CLEAR_GAIN
+    # The normal likelihood weighs a large day in full, so the gain must also outweigh that day.
+    return gain < max(_CLEAR_GAIN, 1.5 * worst)
 
 
 @kernel

@@ -90,6 +90,17 @@ def test_other_means(sp500_losses, volatility, mean):
     assert ours.log_likelihood > model.fit_with_arch(returns).log_likelihood - 0.01
 
 
+@pytest.mark.parametrize(("volatility", "end"), [("garch", 7000), ("gjr", 4000), ("tarch", 5750)])
+def test_oil_windows_with_two_optima(volatility, end):
+    from arch.data import wti
+
+    closes = wti.load()["DCOILWTICO"].dropna().to_numpy()
+    returns = standardised(np.diff(np.log(closes))[end - 1000 : end])
+    model = ArchModel(Filter(volatility))
+    theirs = model.fit_with_arch(returns).log_likelihood
+    assert model.fit_compiled(returns).log_likelihood > theirs - 0.01
+
+
 def test_an_optimum_on_a_bound_lies_exactly_on_it(sp500_losses):
     fit = ArchModel(Filter("gjr")).fit_compiled(standardised(-sp500_losses[2000:3000]))
     assert fit.parameters[ALPHA] == pytest.approx(0.0, abs=1e-12)
