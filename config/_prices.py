@@ -6,18 +6,16 @@ import re
 from contextlib import suppress
 from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
+
+from ._section import Section
 
 _Name = Annotated[str, Field(min_length=1)]
 _Positive = Annotated[float, Field(gt=0)]
 _LARGEST_GROSS_WEIGHT = 20
 
 
-class _Section(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-
-class ReadOptions(_Section):
+class ReadOptions(Section):
     """Overrides for what the reader would otherwise work out from the file.
 
     A column is given by its heading, or by its number counting from 1.
@@ -104,7 +102,7 @@ _SOURCE_KEYS = {
 }
 
 
-class Source(_Section):
+class Source(Section):
     """A place that the nightly run fetches prices from."""
 
     kind: Literal["files", "http", "duckdb", "yahoo"]
@@ -112,7 +110,7 @@ class Source(_Section):
     url: _Name | None = Field(default=None, repr=False)
     headers: dict[str, str] = Field(default={}, repr=False)
     query: _Name | None = None
-    symbols: list[_Name] = []
+    symbols: list[_Name] = Field(default_factory=list)
     start: datetime.date = datetime.date(1990, 1, 1)
     overlap_days: int = Field(default=14, ge=5, le=36_500)
     timeout_seconds: _Positive = 60
@@ -145,7 +143,7 @@ def _known_calendar(name: str | None) -> str | None:
     return name
 
 
-class Quality(_Section):
+class Quality(Section):
     """When stored prices are flagged. A flag never removes a price."""
 
     calendar: str | None = None
@@ -157,7 +155,7 @@ class Quality(_Section):
     _check_calendar = field_validator("calendar")(_known_calendar)
 
 
-class Limits(_Section):
+class Limits(Section):
     """Sizes past which input is refused."""
 
     file_megabytes: _Positive = 2000
@@ -165,16 +163,16 @@ class Limits(_Section):
     columns: int = Field(default=20_000, ge=2)
 
 
-class SymbolSettings(_Section):
+class SymbolSettings(Section):
     """What is known about one symbol. `splits` maps an ex-date to new shares per old share."""
 
     calendar: str | None = None
-    splits: dict[datetime.date, _Positive] = {}
+    splits: dict[datetime.date, _Positive] = Field(default_factory=dict)
 
     _check_calendar = field_validator("calendar")(_known_calendar)
 
 
-class Portfolio(_Section):
+class Portfolio(Section):
     """Signed fractions of the portfolio's value, restored at every close. The rest is cash."""
 
     weights: dict[_Name, float] = Field(min_length=1)
@@ -192,7 +190,7 @@ class Portfolio(_Section):
         return weights
 
 
-class Position(_Section):
+class Position(Section):
     """A holding of a symbol or portfolio. A short one is forecast as `NAME:short`."""
 
     side: Literal["long", "short"] = "long"
@@ -206,16 +204,16 @@ class Position(_Section):
         return self
 
 
-class PriceSettings(_Section):
+class PriceSettings(Section):
     """The keys of tailwatch.toml that decide what `prices` and `losses` hold."""
 
     ingest: ReadOptions = ReadOptions()
-    sources: dict[_Name, Source] = {}
+    sources: dict[_Name, Source] = Field(default_factory=dict)
     quality: Quality = Quality()
     limits: Limits = Limits()
-    symbols: dict[_Name, SymbolSettings] = {}
-    portfolios: dict[_Name, Portfolio] = {}
-    positions: dict[_Name, Position] = {}
+    symbols: dict[_Name, SymbolSettings] = Field(default_factory=dict)
+    portfolios: dict[_Name, Portfolio] = Field(default_factory=dict)
+    positions: dict[_Name, Position] = Field(default_factory=dict)
 
     @field_validator("ingest")
     @classmethod
