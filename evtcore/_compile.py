@@ -20,18 +20,8 @@ def kernel(function: _Function) -> _Function:
     Division by zero gives inf or NaN, as in NumPy. The cache notices edits to the kernel's own
     file only, so delete `__pycache__` after editing a kernel that another file calls.
     """
-    # Left unset, fastmath is inherited from whichever caller is compiled first, and the last
+    # No kernel may use fastmath. numba passes it on to callees that leave it unset, and compiles
+    # helpers such as `**` once per process with the first caller's setting. Either way the last
     # digits of a forecast would depend on what the installation happened to run first.
     compile_ = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=False)
-    return cast(_Function, compile_(function))
-
-
-def vector_kernel(function: _Function) -> _Function:
-    """Compile like `kernel`, but let sums be reordered so that they use vector instructions.
-
-    The order is fixed at compilation, so equal inputs still give equal results.
-    """
-    compile_ = numba.njit(
-        cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"}
-    )
     return cast(_Function, compile_(function))

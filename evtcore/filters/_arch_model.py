@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._compile import Floats, kernel, vector_kernel
+from .._compile import Floats, kernel
 from . import _newton
 from ._spec import ALPHA, BETA, DELTA, GAMMA, MU, NU, OMEGA, PARAMETERS, PHI, SKEW, Filter
 
@@ -34,7 +34,7 @@ class Estimate(NamedTuple):
     problem: str = ""
 
 
-@vector_kernel
+@kernel
 def _least_squares(returns: Floats, mean_terms: int) -> tuple[float, float]:
     """Return arch's starting mean: the constant and the AR(1) coefficient by least squares."""
     n, total, products = len(returns), 0.0, 0.0

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._blocks import Notes, ResidualBlock, Status
-from .._compile import Floats, Integers, kernel, vector_kernel
+from .._compile import Floats, Integers, kernel
 from ._arch_model import ArchModel, Estimate
 from ._spec import PARAMETERS, Filter, Window
 from ._windows import LossSeries, Windows, refit_days
@@ -41,7 +41,7 @@ class FilterBlock:
     residuals: ResidualBlock
 
 
-@vector_kernel
+@kernel
 def _describe(losses: Floats) -> tuple[float, int, int]:
     """Return the standard deviation, the count of zeros, and the run of zeros at the end."""
     n, total, squares, zeros, run = len(losses), 0.0, 0.0, 0, 0

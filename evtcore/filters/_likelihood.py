@@ -14,53 +14,34 @@ import math
 
 import numpy as np
 
-from .._compile import Floats, kernel, vector_kernel
+from .._compile import Floats, kernel
+from ._sums import dot, dot3, total
 
 MU, PHI, OMEGA, ALPHA, GAMMA, BETA, INVERSE_NU = range(7)
 
 # Rows of the work array. Rows 0 to 5 hold the state's derivative by each parameter.
 SHOCK, STATE, RATIO, BY_S, BY_SS, BY_E, BY_EE, BY_ES, BY_SN, BY_EN, ADJOINT, SCRATCH = range(6, 18)
-WORK_ROWS = 18
+NEGATIVE, SLOPE = 18, 19
+WORK_ROWS = 20
 
 
-@vector_kernel
-def _dot(first: Floats, second: Floats) -> float:
-    total = 0.0
-    for t in range(len(first)):
-        total += first[t] * second[t]
-    return total
-
-
-@vector_kernel
-def _dot3(first: Floats, second: Floats, third: Floats) -> float:
-    total = 0.0
-    for t in range(len(first)):
-        total += first[t] * second[t] * third[t]
-    return total
-
-
-@vector_kernel
-def _sum(values: Floats) -> float:
-    total = 0.0
-    for t in range(len(values)):
-        total += values[t]
-    return total
-
-
-@vector_kernel
+@kernel
 def _sum_of_logs(values: Floats) -> float:
     """Take one logarithm per 24 values, which lie in [1e-10, 1e12] and so cannot overflow."""
-    total = 0.0
+    result = 0.0
     whole = len(values) // 24
     for group in range(whole):
-        product = 1.0
-        for t in range(24):
-            product *= values[np.uint64(24 * group + t)]
-        total += math.log(product)
+        # Separate products, so that no multiplication waits for the one before.
+        one, two, three = 1.0, 1.0, 1.0
+        for t in range(24 * group, 24 * group + 8):
+            one *= values[np.uint64(t)]
+            two *= values[np.uint64(t + 8)]
+            three *= values[np.uint64(t + 16)]
+        result += math.log(one * two * three)
     product = 1.0
     for t in range(24 * whole, len(values)):
         product *= values[t]
-    return total + math.log(product)
+    return result + math.log(product)
 
 
 @kernel
@@ -77,7 +58,7 @@ def _digamma_trigamma(x: float) -> tuple[float, float]:
     return digamma, trigamma
 
 
-@vector_kernel
+@kernel
 def objective(
     point: Floats, y: Floats, x: Floats, squared: bool, backcast: float, work: Floats
 ) -> float:
@@ -92,14 +73,18 @@ def objective(
         weight = alpha + gamma if e < 0.0 else alpha
         scratch[t] = omega + weight * (e * e if squared else abs(e))
     s = omega + (alpha + 0.5 * gamma + beta) * backcast
-    for t in range(n):
-        state[t] = s
-        s = scratch[t] + beta * s
+    # Two days at a step, which halves the time that each sum waits for the one before.
+    for pair in range(n // 2):
+        today, tomorrow = np.uint64(2 * pair), np.uint64(2 * pair + 1)
+        state[today], state[tomorrow] = s, scratch[today] + beta * s
+        s = (scratch[tomorrow] + beta * scratch[today]) + (beta * beta) * s
+    if n % 2:
+        state[n - 1] = s
     for t in range(n):
         ratio[t] = shock[t] * shock[t] / (state[t] * state[t] if not squared else state[t])
     value = _sum_of_logs(state) * (0.5 if squared else 1.0)
     if point[INVERSE_NU] == 0.0:
-        return value + 0.5 * (_sum(ratio) + n * math.log(2.0 * math.pi))
+        return value + 0.5 * (total(ratio) + n * math.log(2.0 * math.pi))
     nu = 1.0 / point[INVERSE_NU]
     inverse = 1.0 / (nu - 2.0)
     for t in range(n):
@@ -109,7 +94,7 @@ def objective(
     return value + 0.5 * (nu + 1.0) * _sum_of_logs(scratch) - n * constant
 
 
-@vector_kernel
+@kernel
 def _normal_terms(squared: bool, work: Floats) -> None:
     """Differentiate each day's term by its state s and its shock e."""
     shock, state, ratio = work[SHOCK], work[STATE], work[RATIO]
@@ -124,7 +109,7 @@ def _normal_terms(squared: bool, work: Floats) -> None:
         by_es[t] = -m * by_e[t] * inverse
 
 
-@vector_kernel
+@kernel
 def _student_terms(nu: float, squared: bool, work: Floats) -> tuple[float, float]:
     """Do the same for Student's t, and return the first two derivatives of the sum by nu."""
     shock, state, ratio = work[SHOCK], work[STATE], work[RATIO]
@@ -147,7 +132,7 @@ def _student_terms(nu: float, squared: bool, work: Floats) -> tuple[float, float
         by_ee[t] = w * precision * (1.0 - 2.0 * r * u)
         by_es[t] = -m * w * shock[t] * precision * (1.0 - r * u) * inverse
         by_en[t] = shock[t] * precision * r * (1.0 - w)
-    once, twice = _dot(ratio, scratch), _dot3(ratio, scratch, scratch)
+    once, twice = dot(ratio, scratch), dot3(ratio, scratch, scratch)
     digamma_up, trigamma_up = _digamma_trigamma(0.5 * nu + 0.5)
     digamma, trigamma = _digamma_trigamma(0.5 * nu)
     first -= 0.5 * (nu + 1.0) * once / k + 0.5 * n * (digamma_up - digamma - 1.0 / k)
@@ -156,7 +141,7 @@ def _student_terms(nu: float, squared: bool, work: Floats) -> tuple[float, float
     return first, second
 
 
-@vector_kernel
+@kernel
 def _state_derivatives(
     point: Floats, x: Floats, squared: bool, backcast: float, work: Floats
 ) -> None:
@@ -182,31 +167,30 @@ def _state_derivatives(
         later = by_s[back] + beta * later
 
 
-@vector_kernel
+@kernel
 def _mean_terms(
     point: Floats, x: Floats, lagged: bool, squared: bool, work: Floats, hessian: Floats
 ) -> None:
     """Add the curvature that reaches the state through the shocks' dependence on the mean."""
     shock, adjoint = work[SHOCK], work[ADJOINT]
+    negative, slope, curvature = work[NEGATIVE], work[SLOPE], work[SCRATCH]
     alpha, gamma = point[ALPHA], point[GAMMA]
-    for i in range(2 if lagged else 1):
-        with_alpha, with_gamma, with_mu, with_phi = 0.0, 0.0, 0.0, 0.0
+    for t in range(len(shock)):
+        sign = math.copysign(1.0, shock[t])
+        negative[t] = 0.5 - 0.5 * sign
+        slope[t] = adjoint[t] * (2.0 * shock[t] if squared else sign)
+    hessian[MU, ALPHA] -= total(slope)
+    hessian[MU, GAMMA] -= dot(slope, negative)
+    if lagged:
+        hessian[PHI, ALPHA] -= dot(slope, x)
+        hessian[PHI, GAMMA] -= dot3(slope, negative, x)
+    if squared:
         for t in range(len(shock)):
-            weight = adjoint[t] * (x[t] if i == PHI else 1.0)
-            sign = math.copysign(1.0, shock[t])
-            negative = 0.5 - 0.5 * sign
-            slope = weight * (2.0 * shock[t] if squared else sign)
-            curvature = 2.0 * weight * (alpha + gamma * negative)
-            with_alpha -= slope
-            with_gamma -= slope * negative
-            with_mu += curvature
-            with_phi += curvature * x[t]
-        hessian[i, ALPHA] += with_alpha
-        hessian[i, GAMMA] += with_gamma
-        if squared:
-            hessian[i, PHI] += with_phi
-            if i == MU:
-                hessian[MU, MU] += with_mu
+            curvature[t] = 2.0 * adjoint[t] * (alpha + gamma * negative[t])
+        hessian[MU, MU] += total(curvature)
+        if lagged:
+            hessian[MU, PHI] += dot(curvature, x)
+            hessian[PHI, PHI] += dot3(curvature, x, x)
 
 
 @kernel
@@ -241,30 +225,30 @@ def derivatives(
     for i in range(6):
         if not free[i]:
             continue
-        gradient[i] = _dot(work[BY_S], work[i])
+        gradient[i] = dot(work[BY_S], work[i])
         for j in range(i, 6):
             if free[j]:
-                hessian[i, j] = _dot3(work[BY_SS], work[i], work[j])
-        hessian[i, BETA] += _dot(work[ADJOINT], work[i]) * (2.0 if i == BETA else 1.0)
+                hessian[i, j] = dot3(work[BY_SS], work[i], work[j])
+        hessian[i, BETA] += dot(work[ADJOINT], work[i]) * (2.0 if i == BETA else 1.0)
         if free[MU]:
-            hessian[MU, i] -= _dot(work[BY_ES], work[i]) * (2.0 if i == MU else 1.0)
+            hessian[MU, i] -= dot(work[BY_ES], work[i]) * (2.0 if i == MU else 1.0)
         if free[PHI]:
-            cross = _dot3(work[BY_ES], work[i], x) * (2.0 if i == PHI else 1.0)
+            cross = dot3(work[BY_ES], work[i], x) * (2.0 if i == PHI else 1.0)
             hessian[min(i, PHI), max(i, PHI)] -= cross
         if student:
-            hessian[i, INVERSE_NU] = _dot(work[BY_SN], work[i])
+            hessian[i, INVERSE_NU] = dot(work[BY_SN], work[i])
     if free[MU]:
         _mean_terms(point, x, free[PHI] > 0.0, squared, work, hessian)
-        gradient[MU] -= _sum(work[BY_E])
-        hessian[MU, MU] += _sum(work[BY_EE])
+        gradient[MU] -= total(work[BY_E])
+        hessian[MU, MU] += total(work[BY_EE])
         if student:
-            hessian[MU, INVERSE_NU] -= _sum(work[BY_EN])
+            hessian[MU, INVERSE_NU] -= total(work[BY_EN])
     if free[PHI]:
-        gradient[PHI] -= _dot(work[BY_E], x)
-        hessian[MU, PHI] += _dot(work[BY_EE], x)
-        hessian[PHI, PHI] += _dot3(work[BY_EE], x, x)
+        gradient[PHI] -= dot(work[BY_E], x)
+        hessian[MU, PHI] += dot(work[BY_EE], x)
+        hessian[PHI, PHI] += dot3(work[BY_EE], x, x)
         if student:
-            hessian[PHI, INVERSE_NU] -= _dot(work[BY_EN], x)
+            hessian[PHI, INVERSE_NU] -= dot(work[BY_EN], x)
     if student:
         gradient[INVERSE_NU] = -nu * nu * by_nu
         for i in range(6):

@@ -90,6 +90,7 @@ def constrained_step(
     damping = _factor_convex(hessian, rows, slack, factor)
     if math.isnan(damping):
         return damping
+    # These are 7 and 0. Given literals, numba would compile the helpers again for each value.
     size, count = len(gradient), len(gradient) - SIZE
     for i in range(SIZE):
         newton[i], step[i] = -gradient[i], 0.0

@@ -2,7 +2,7 @@
 
 import math
 
-from .._compile import Floats, kernel, vector_kernel
+from .._compile import Floats, kernel
 from ._closed_form import weighted_moments
 from ._distribution import profile_shape
 from ._estimate import GPD_ESTIMATORS, Estimate
@@ -12,7 +12,7 @@ _MOST_STEPS = 200
 _LOWEST_POSITION = -30.0
 
 
-@vector_kernel
+@kernel
 def _profile_derivatives(excesses: Floats, theta: float) -> tuple[float, float, float]:
     """Return xi, and the slope and curvature in theta of the mean profile log-likelihood."""
     count = excesses.size
