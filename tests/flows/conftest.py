@@ -2,6 +2,7 @@ import os
 import signal
 import subprocess
 import sys
+from itertools import zip_longest
 from pathlib import Path
 
 import duckdb
@@ -18,6 +19,26 @@ COMMAND = os.environ.get("TAILWATCH_TEST_COMMAND", str(Path(sys.executable).pare
 
 # A suite started in the background ignores Ctrl-C, and the commands under test would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+class State:
+    """Rows by query. Not a list, which pytest would spend hours comparing line by line in CI."""
+
+    def __init__(self, tables):
+        self.tables = tables
+
+    def __eq__(self, other):
+        return self.tables == other.tables
+
+
+def pytest_assertrepr_compare(op, left, right):
+    if not (op == "==" and isinstance(left, State)):
+        return None
+    lines = ["the workspaces hold the same rows"]
+    for query, rows in left.tables.items():
+        if pairs := [(a, b) for a, b in zip_longest(rows, right.tables[query]) if a != b]:
+            lines += [f"{len(pairs)} rows differ in {query}, first:", *map(repr, pairs[0])]
+    return lines
 
 
 class Desk:
@@ -65,7 +86,7 @@ class Desk:
             "SELECT * EXCLUDE (run_id) FROM backtests",
             "FROM rolling_backtests",
         ]
-        return [self.rows(f"{query} ORDER BY ALL") for query in queries]
+        return State({query: self.rows(f"{query} ORDER BY ALL") for query in queries})
 
     def start(self, *arguments, server=True, env=None, prefix=(COMMAND,), **options):
         url = {"PREFECT_API_URL": self.api_url} if server else {}
