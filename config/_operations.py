@@ -3,11 +3,10 @@
 import re
 from datetime import datetime
 from typing import Literal, get_args
-from zoneinfo import ZoneInfo
 
 from pydantic import Field, StrictFloat, StrictInt, field_validator
 
-from ._section import Section
+from ._section import Section, TimeZone
 
 AlertKind = Literal["breach", "zone", "stale_data", "failed_run"]
 
@@ -31,7 +30,7 @@ class ScheduleSettings(Section):
     """When `tailwatch serve` starts the nightly flow."""
 
     cron: str = "30 22 * * 1-5"
-    timezone: str = "UTC"
+    timezone: TimeZone = "UTC"
     port: StrictInt = Field(default=4200, ge=0, le=65_535)
 
     @field_validator("cron")
@@ -46,15 +45,6 @@ class ScheduleSettings(Section):
                 'write minute, hour, day, month and weekday, as in "30 22 * * 1-5"'
             ) from None
         return cron
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_timezone(cls, timezone: str) -> str:
-        try:
-            ZoneInfo(timezone)
-        except (KeyError, ValueError, OSError):
-            raise ValueError("use a time zone such as Europe/London or UTC") from None
-        return timezone
 
 
 class HealthSettings(Section):

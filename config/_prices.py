@@ -8,7 +8,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from ._section import Section
+from ._section import Section, TimeZone
 
 _Name = Annotated[str, Field(min_length=1)]
 _Positive = Annotated[float, Field(gt=0)]
@@ -33,7 +33,7 @@ class ReadOptions(Section):
     symbol_column: _Name | None = None
     date_order: Literal["auto", "dmy", "mdy", "ymd"] = "auto"
     date_format: _Name | None = None
-    timezone: str | None = None
+    timezone: TimeZone | None = None
     decimal: Literal["auto", ".", ","] = "auto"
     values: Literal["prices", "log_returns", "simple_returns"] = "prices"
     percent: bool = False
@@ -76,18 +76,6 @@ class ReadOptions(Section):
                     return form
             raise ValueError("use a strptime format with year, month and day, such as %d%m%Y")
         return None
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_timezone(cls, timezone: str | None) -> str | None:
-        from zoneinfo import ZoneInfo
-
-        if timezone is not None:
-            try:
-                ZoneInfo(timezone)
-            except (KeyError, ValueError, OSError):
-                raise ValueError("use a time zone such as Asia/Tokyo or UTC") from None
-        return timezone
 
     def overridden_by(self, other: "ReadOptions") -> "ReadOptions":
         """Return these options with those that `other` sets explicitly laid over them."""

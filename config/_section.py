@@ -1,9 +1,23 @@
-"""The base of every table in tailwatch.toml."""
+"""The base of every table in tailwatch.toml, and the field types that tables share."""
 
-from pydantic import BaseModel, ConfigDict
+from typing import Annotated
+from zoneinfo import ZoneInfo
+
+from pydantic import AfterValidator, BaseModel, ConfigDict
 
 
 class Section(BaseModel):
     """A table whose unknown keys are refused."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+def _known_timezone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError("use a time zone such as Asia/Tokyo or UTC") from None
+    return name
+
+
+TimeZone = Annotated[str, AfterValidator(_known_timezone)]

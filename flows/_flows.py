@@ -8,7 +8,7 @@ from typing import Any
 from prefect import flow
 
 from ..config import load_settings
-from ..tasks.backtesting import Scope
+from ..tasks.backtesting import Scope, is_narrowed
 from ..tasks.forecasting import Request
 from ..tasks.selection import (
     choose_models,
@@ -117,7 +117,7 @@ def backtest(
                 named = tuple(models)
                 scope = replace(scope, scored=named, simulated=named, confidence_sets=True)
                 scope = replace(scope, compared=(*named, settings.benchmark))
-            whole_history = not (start or end or models or as_issued)
+            whole_history = not is_narrowed(start, end, models, as_issued)
             backtest_stage(session, scope, symbols or [], whole_history, check_prices=not as_issued)
         _tasks.publish_database(session)
     return session.conclude()

@@ -49,6 +49,13 @@ class Scope:
         )
 
 
+def is_narrowed(
+    start: date | None, end: date | None, models: Sequence[str] | None, as_issued: bool
+) -> bool:
+    """Tell whether results answer a narrower question, and so go to `requested_backtests`."""
+    return bool(start or end or models or as_issued)
+
+
 class BacktestJob(NamedTuple):
     """One symbol's losses, and its forecasts and fits as columns in any order."""
 

@@ -118,6 +118,7 @@ def backtest(
     output: OutputFormat = Format.TABLE,
 ) -> None:
     """Test the stored forecasts and print the verdicts. With --model, print every test."""
+    from ...tasks.backtesting import is_narrowed
     from ...tasks.selection import require_database, require_order
     from ...tasks.store import open_published
     from ...tasks.store._summaries import verdicts
@@ -127,7 +128,7 @@ def backtest(
     require_database(workspace)
     selection = {"start": _day(start), "end": _day(end), "symbols": symbols, "models": models}
     result = _run_flow("backtest", workspace, as_issued=as_issued, simulated=simulated, **selection)
-    request = result.run_id if start or end or models or as_issued else None
+    request = result.run_id if is_narrowed(_day(start), _day(end), models, as_issued) else None
     with open_published(workspace) as store:
         table = verdicts(store, symbols or [], models or [], request)
     if output is Format.TABLE:
