@@ -22,7 +22,8 @@ from ._likelihood import (
     derivatives,
     objective,
 )
-from ._quadratic import constrained_step, inner
+from ._quadratic import constrained_step
+from ._sums import dot
 
 # (weight of shocks, persistence). The first is typical of daily returns. The others seek the
 # rival optima that a window can have when it shows little clustering, one dominant day or stale
@@ -80,9 +81,9 @@ def _descend(
     for iteration in range(100):
         derivatives(point, free, y, x, squared, backcast, work, gradient, hessian)
         for row in range(9):
-            slack[row] = max(inner(rows[row], point) - limits[row], 0.0)
+            slack[row] = max(dot(rows[row], point) - limits[row], 0.0)
         damping = constrained_step(gradient, hessian, rows, slack, step)
-        gain = -inner(gradient, step)
+        gain = -dot(gradient, step)
         if math.isnan(damping) or math.isnan(gain):
             return value, False, False
         if gain < 1e-9:

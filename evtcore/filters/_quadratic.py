@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from .._compile import Floats, kernel
+from ._sums import dot
 
 SIZE = 7
 
@@ -35,15 +36,6 @@ def _solve(factor: Floats, size: int, vector: Floats) -> None:
         for k in range(i + 1, size):
             vector[i] -= factor[k, i] * vector[k]
         vector[i] /= factor[i, i]
-
-
-@kernel
-def inner(first: Floats, second: Floats) -> float:
-    """Return the inner product of two parameter vectors."""
-    total = 0.0
-    for i in range(SIZE):
-        total += first[i] * second[i]
-    return total
 
 
 @kernel
@@ -100,9 +92,9 @@ def constrained_step(
             for i in range(SIZE):
                 solved[a, i] = rows[active[a], i]
             _solve(factor, size, solved[a])
-            multipliers[a] = -slack[active[a]] - inner(rows[active[a]], newton)
+            multipliers[a] = -slack[active[a]] - dot(rows[active[a]], newton)
             for b in range(a + 1):
-                schur[a, b] = inner(solved[a], rows[active[b]])
+                schur[a, b] = dot(solved[a], rows[active[b]])
         if not _cholesky(schur, count, schur_factor):
             return math.nan
         _solve(schur_factor, count, multipliers)
@@ -112,12 +104,12 @@ def constrained_step(
                 target[i] += multipliers[a] * solved[a, i]
         length, blocking = 1.0, -1
         for row in range(len(rows)):
-            rate = inner(rows[row], target)
+            rate = dot(rows[row], target)
             for a in range(count):
                 if active[a] == row:
                     rate = 0.0
             if rate < -1e-12:
-                room = max(slack[row] + inner(rows[row], step), 0.0) / -rate
+                room = max(slack[row] + dot(rows[row], step), 0.0) / -rate
                 if room < length:
                     length, blocking = room, row
         for i in range(SIZE):
