@@ -1,20 +1,9 @@
-"""Validated settings. The public interface is tailwatch.toml and the names below."""
+"""Validated settings. The public interface is tailwatch.toml and the names in `__all__`."""
 
-from typing import TYPE_CHECKING, Any
+import lazy_loader
 
-from .errors import RefusalError, RunStoppedError
-
-if TYPE_CHECKING:
-    from ._loading import load_settings
-    from ._settings import Settings
+# __init__.pyi lists the names. Each loads on first use, since validation imports evtcore, which
+# `tailwatch --help` must not wait for.
+__getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)
 
 __all__ = ["RefusalError", "RunStoppedError", "Settings", "load_settings"]
-
-
-def __getattr__(name: str) -> Any:
-    # Loaded on first use: validation imports evtcore, which `tailwatch --help` must not wait for.
-    if name in __all__:
-        from . import _loading
-
-        return getattr(_loading, name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

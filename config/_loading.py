@@ -10,6 +10,7 @@ from typing import Any, get_args, get_origin
 
 from pydantic import ValidationError
 
+from ._plugins import load_plugins, locate_plugin
 from ._settings import Settings
 from .errors import RefusalError
 
@@ -33,7 +34,13 @@ def load_settings(directory: str | Path = ".") -> Settings:
     except OSError as error:
         raise RefusalError(f"cannot read {path}: {error.strerror}") from None
     try:
-        return Settings.model_validate(tomllib.loads(_decode(content, path)))
+        tables = tomllib.loads(_decode(content, path))
+        plugins = tables.get("plugins")
+        if isinstance(plugins, list) and all(isinstance(name, str) for name in plugins):
+            # First, since the models are checked against what these register.
+            tables["plugins"] = [locate_plugin(name, path.parent) for name in plugins]
+            load_plugins(tables["plugins"])
+        return Settings.model_validate(tables)
     except tomllib.TOMLDecodeError as error:
         raise RefusalError(f"{path} is not valid TOML: {error}") from None
     except ValidationError as error:

@@ -12,7 +12,7 @@ from pydantic import ConfigDict, Field, StrictFloat, StrictInt, ValidationInfo, 
 
 from evtcore import Ensemble, Filter, Model, OptionError, Window
 from evtcore.filters import _spec
-from evtcore.models._definitions import Definition
+from evtcore.models import Definition
 
 from ._section import Section
 

@@ -1,12 +1,12 @@
 """All settings of a workspace, checked against each other."""
 
 from functools import cached_property
-from typing import Annotated, Self
+from typing import Self
 
 from pydantic import Field, model_validator
 
 from evtcore import Model
-from evtcore.models._definitions import Definition
+from evtcore.models import Definition
 
 from ._models import ForecastSettings, ModelSettings, active_names, define_models
 from ._operations import (
@@ -17,13 +17,15 @@ from ._operations import (
     ScheduleSettings,
 )
 from ._prices import PriceSettings
+from ._section import Name
 
 
 class Settings(PriceSettings):
     """The contents of tailwatch.toml, with defaults for what it leaves out."""
 
+    plugins: list[Name] = Field(default_factory=list)
     forecast: ForecastSettings = ForecastSettings()
-    models: dict[Annotated[str, Field(min_length=1)], ModelSettings] = Field(default_factory=dict)
+    models: dict[Name, ModelSettings] = Field(default_factory=dict)
     backtest: BacktestSettings = BacktestSettings()
     execution: ExecutionSettings = ExecutionSettings()
     schedule: ScheduleSettings = ScheduleSettings()

@@ -4,6 +4,8 @@ A loss is -ln(close / previous close), positive when money is lost. A level is 0
 is a heavy tail. The public names are those in the `__all__` of this package and its subpackages.
 """
 
+from ._blocks import Choice as Choice, Status as Status
+from ._compile import Booleans as Booleans, Floats as Floats, Integers as Integers
 from .errors import EvtError, OptionError, SampleError
 from .filters import Filter, LossSeries, Window
 from .gev import GevFit, fit_gev

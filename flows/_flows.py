@@ -17,8 +17,7 @@ from ..tasks.selection import (
     require_order,
     require_stored_models,
 )
-from ..tasks.store import Workspace
-from ..tasks.store._losses import loss_counts
+from ..tasks.store import Workspace, loss_counts
 from . import _tasks
 from ._result import RunResult
 from ._session import open_session

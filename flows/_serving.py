@@ -10,7 +10,7 @@ from prefect.schedules import Cron
 from prefect.types.entrypoint import EntrypointType
 
 from ..config import Settings
-from ..tasks._text import file_stem
+from ..tasks import file_stem
 from ..tasks.store import Workspace
 from ._flows import backfill, nightly
 from ._prefect_server import prefect_server, shown

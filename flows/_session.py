@@ -10,9 +10,16 @@ from prefect.artifacts import create_markdown_artifact
 
 from ..config import RefusalError, Settings
 from ..tasks.alerts import deliver_alerts, raise_failure_alerts
-from ..tasks.store import Run, Store, Workspace, open_published, open_working, recorded_run
-from ..tasks.store._losses import loss_counts
-from ..tasks.store._summaries import outlook
+from ..tasks.store import (
+    Run,
+    Store,
+    Workspace,
+    loss_counts,
+    open_published,
+    open_working,
+    outlook,
+    recorded_run,
+)
 from ._result import RunFailedError, RunResult
 from ._workers import LocalWorkers, Workers
 

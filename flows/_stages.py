@@ -7,10 +7,14 @@ from typing import TypeVar
 from ..tasks import backtesting, forecasting
 from ..tasks.health import shortfall, with_changed_prices
 from ..tasks.selection import batches, choose_symbols
-from ..tasks.store._alerts import advance_marks, caught_up
-from ..tasks.store._backtests import set_rolling_window, stored_signatures
-from ..tasks.store._models import register_models
-from ..tasks.store._summaries import failures_on_last_day
+from ..tasks.store import (
+    advance_marks,
+    caught_up,
+    failures_on_last_day,
+    register_models,
+    set_rolling_window,
+    stored_signatures,
+)
 from . import _tasks
 from ._progress import progress
 from ._session import Session

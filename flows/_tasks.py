@@ -12,9 +12,8 @@ from prefect.cache_policies import NO_CACHE
 from prefect.utilities.annotations import quote
 
 from ..config import RefusalError
-from ..tasks import alerts, backtesting, forecasting, prices
-from ..tasks.store import finish_run
-from ..tasks.store._backtests import add_requested, replace_backtests
+from ..tasks import Outcome, alerts, backtesting, forecasting, ingestion
+from ..tasks.store import add_requested, finish_run, replace_backtests
 from ._session import Session
 
 _step = task(cache_policy=NO_CACHE, persist_result=False)
@@ -25,7 +24,7 @@ def unwalked(value: Any) -> Any:
     return quote(value)
 
 
-def _record(session: Session, result: prices.IngestResult) -> None:
+def _record(session: Session, result: Outcome) -> None:
     run = session.run
     run.failures.update(result.failures)
     run.notes.extend(note for note in result.notes if note not in run.notes)
@@ -36,17 +35,18 @@ def _record(session: Session, result: prices.IngestResult) -> None:
 def fetch_sources(session: Session) -> None:
     """Load every configured source."""
     with session.store() as store:
-        result = prices.ingest_sources(
-            store, session.workspace, session.settings, session.run.run_id
-        )
-    _record(session, result)
+        workspace, settings, run_id = session.workspace, session.settings, session.run.run_id
+        for name in settings.sources:
+            _record(session, ingestion.ingest_source(store, workspace, settings, run_id, name))
+        _record(session, ingestion.refresh_derived(store, settings, run_id))
+        session.run.notes += ingestion.issue_notes(store, run_id)
 
 
 @_step
 def derive_positions(session: Session) -> None:
     """Bring portfolios, short positions and declared splits in line with the configuration."""
     with session.store() as store:
-        result = prices.refresh_derived(store, session.settings, session.run.run_id)
+        result = ingestion.refresh_derived(store, session.settings, session.run.run_id)
     _record(session, result)
 
 

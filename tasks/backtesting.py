@@ -13,10 +13,15 @@ from evtcore import LossSeries
 from evtcore.backtests import BACKTESTS, ForecastRecord, compare_models, run_backtests
 
 from ..config import Settings
-from .store import Store
-from .store._backtests import as_columns, input_signatures, read_for_backtests
-from .store._losses import read_losses
-from .store._models import definition_names, uncheckable_definitions
+from .store import (
+    Store,
+    as_columns,
+    definition_names,
+    input_signatures,
+    read_for_backtests,
+    read_losses,
+    uncheckable_definitions,
+)
 
 _PER_CALENDAR_DAY = (
     'weekends = "distribute" gives VaR per calendar day, which cannot be backtested against '
@@ -104,7 +109,7 @@ class _Calendar:
     """The days whose next loss is known and that lie in scope: the axis of all arrays."""
 
     def __init__(self, series: LossSeries, scope: Scope) -> None:
-        as_of = series.previous_dates
+        as_of = series.start_dates
         kept = as_of >= np.datetime64(scope.start or date.min)
         kept &= as_of <= np.datetime64(scope.end or date.max)
         self.loss, self.target_dates = series.losses[kept], series.dates[kept]

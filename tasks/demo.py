@@ -3,10 +3,8 @@
 import numpy as np
 
 from ..config import RefusalError, Settings
-from .prices import store_series
-from .store import Workspace, open_published, open_working, recorded_run
-from .store._losses import loss_counts
-from .store._runs import has_run
+from .ingestion import store_series
+from .store import Workspace, has_run, loss_counts, open_published, open_working, recorded_run
 
 
 def shipped_prices() -> dict[str, tuple[np.ndarray, np.ndarray]]:

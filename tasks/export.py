@@ -9,9 +9,7 @@ import duckdb
 from ..config import RefusalError
 from ._files import replacing
 from .selection import require_known, require_order
-from .store import Workspace, open_published
-from .store._export import copy_table, public_tables
-from .store._losses import loss_counts
+from .store import Workspace, copy_table, loss_counts, open_published, public_tables
 
 
 def export_tables(

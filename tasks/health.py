@@ -10,12 +10,19 @@ import numpy as np
 
 from ..config import Settings
 from .forecasting import Request, plan_symbols
-from .prices._portfolios import redefined_portfolios
-from .prices._storing import with_changed_settings
+from .positions import redefined_portfolios
+from .prices import with_changed_settings
 from .selection import batches
-from .store import Store, Workspace, open_published
-from .store._lock import turned_away, writer_state
-from .store._summaries import Table, freshness, recent_runs
+from .store import (
+    Store,
+    Table,
+    Workspace,
+    freshness,
+    open_published,
+    recent_runs,
+    turned_away,
+    writer_state,
+)
 
 _RUNS_SHOWN = 5
 

@@ -4,11 +4,8 @@ import difflib
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import date
 
-from ..config import RefusalError, Settings
-from ..config._models import with_members
-from .store import Store, Workspace
-from .store._losses import loss_counts
-from .store._models import forecast_models
+from ..config import RefusalError, Settings, with_members
+from .store import Store, Workspace, forecast_models, loss_counts
 
 # About 20 ten-year histories. Their forecasts fit in some 100 MB, however many symbols there are.
 _BATCH_DAYS = 50_000

@@ -1,22 +1,49 @@
 """A series of losses, and the windows of it that each day's forecast may see."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._compile import Floats, Integers
+from .._compile import Booleans, Floats, Integers
 from ..errors import SampleError
 from ._spec import Window
 
 
 @dataclass(frozen=True)
 class LossSeries:
-    """Log-losses (positive when money is lost) with the days on which they begin and end."""
+    """Losses (positive when money is lost) with the days on which they end and begin.
+
+    `unit` is "log" for log-losses, "level" for minus the change of a series such as a yield, or
+    "money". `columns` holds further values per day, NaN where unknown: a day's bar is under
+    "open", "high" and "low", each as the logarithm of its ratio to that day's close. The first of
+    `previous_dates` may be NaT, as for a series that was given as returns.
+    """
 
     dates: NDArray[np.datetime64]
     losses: Floats
     previous_dates: NDArray[np.datetime64]
+    unit: str = "log"
+    columns: Mapping[str, Floats] = field(default_factory=dict)
+
+    @classmethod
+    def empty(cls) -> "LossSeries":
+        """Return a series of no days."""
+        days = np.empty(0, "datetime64[D]")
+        return cls(days, np.empty(0), days)
+
+    @property
+    def start_dates(self) -> NDArray[np.datetime64]:
+        """`previous_dates`, with the day before where one is unknown."""
+        return np.where(np.isnat(self.previous_dates), self.dates - 1, self.previous_dates)
+
+    def take(self, days: slice | Integers | Booleans) -> "LossSeries":
+        """Return the days that a slice, positions or a mask select."""
+        columns = {name: column[days] for name, column in self.columns.items()}
+        return LossSeries(
+            self.dates[days], self.losses[days], self.previous_dates[days], self.unit, columns
+        )
 
     @classmethod
     def from_closes(cls, dates: ArrayLike, closes: ArrayLike) -> "LossSeries":
@@ -58,7 +85,7 @@ class Windows:
     """Slices of a series after its weekend treatment: `windows[day]` ends at that position."""
 
     def __init__(self, series: LossSeries, window: Window) -> None:
-        spans = (series.dates - series.previous_dates).astype(np.int64)
+        spans = (series.dates - series.start_dates).astype(np.int64)
         if window.weekends == "trading":
             copies, values = np.ones_like(spans), series.losses
         elif window.weekends == "omit":

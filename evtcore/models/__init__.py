@@ -1,7 +1,18 @@
 """Models and ensembles, and rolling forecasts from them."""
 
-from ._definitions import Ensemble, Model
-from ._engine import forecast
+from ._combiners import COMBINERS as COMBINERS
+from ._definitions import (
+    Definition as Definition,
+    Ensemble,
+    Model,
+    from_description as from_description,
+)
+from ._engine import forecast, forecast_days as forecast_days, lookback_days as lookback_days
+from ._estimators import (
+    FAMILIES as FAMILIES,
+    choose_estimator as choose_estimator,
+    choose_rule as choose_rule,
+)
 from ._forecasts import Forecasts
 
 __all__ = ["Ensemble", "Forecasts", "Model", "forecast"]

@@ -1,6 +1,6 @@
 """Pareto tails: Hill and mean-of-order-p estimates of xi, with Weissman's VaR."""
 
-from ._estimators import WEISSMAN_ESTIMATORS, check_pairing
+from ._estimators import ALGORITHMS as ALGORITHMS, WEISSMAN_ESTIMATORS, check_pairing
 from ._fit import VarPath, WeissmanFit, fit_weissman
 from ._second_order import SecondOrder
 from ._tails import weissman_tails

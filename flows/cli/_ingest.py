@@ -11,8 +11,8 @@ from ._options import Directory, Format, OutputFormat
 from ._output import print_table, say
 
 if TYPE_CHECKING:
-    from ...config._prices import PriceSettings, ReadOptions
-    from ...tasks.prices import IngestResult
+    from ...config import PriceSettings, ReadOptions
+    from ...tasks import Outcome
     from ...tasks.prices.reading import Reading
     from ...tasks.store import Workspace
 
@@ -70,9 +70,8 @@ def ingest(
 ) -> None:
     """Load prices from CSV, TSV, xlsx or Parquet files."""
     from ...config import load_settings
-    from ...tasks.prices import preview_readings
-    from ...tasks.store import Workspace
-    from ...tasks.store._prices import published_or_empty
+    from ...tasks.ingestion import preview_readings
+    from ...tasks.store import Workspace, published_or_empty
 
     workspace = Workspace.at(directory)
     settings = load_settings(workspace.root)
@@ -107,7 +106,7 @@ def ingest(
 def _read_options(parameters: Mapping[str, Any]) -> "ReadOptions":
     from pydantic import ValidationError
 
-    from ...config._prices import ReadOptions
+    from ...config import ReadOptions
 
     given = {
         name: value
@@ -157,8 +156,8 @@ def _store(
     failures: Mapping[str, str],
     arguments: Mapping[str, Any],
     wait_seconds: float,
-) -> "IngestResult":
-    from ...tasks.prices import store_readings
+) -> "Outcome":
+    from ...tasks.ingestion import store_readings
     from ...tasks.store import open_working, recorded_run
 
     with recorded_run(workspace, "ingest", arguments, wait_seconds) as run:
@@ -182,7 +181,7 @@ def _found_while_reading(readings: "list[Reading]") -> list[str]:
     return [f"{count:,} {kind}" for kind, count in Counter(i.kind for i in issues).items()]
 
 
-def _show(readings: "list[Reading]", result: "IngestResult", output: Format) -> None:
+def _show(readings: "list[Reading]", result: "Outcome", output: Format) -> None:
     for reading in readings[:_MOST_LINES]:
         say(f"{reading.origin}: " + "; ".join(f"{k}: {v}" for k, v in reading.facts.items()))
     rows = []

@@ -23,8 +23,7 @@ def sql(
     output: OutputFormat = Format.TABLE,
 ) -> None:
     """Query the published database, read-only."""
-    from ...tasks.store import Workspace, open_published
-    from ...tasks.store._summaries import user_query
+    from ...tasks.store import Workspace, open_published, user_query
 
     with open_published(Workspace.at(directory)) as store:
         print_table(*user_query(store, query), output)

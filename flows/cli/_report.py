@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ...tasks._text import printable
+from ...tasks import printable
 from ._options import Directory
 
 

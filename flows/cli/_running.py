@@ -120,8 +120,7 @@ def backtest(
     """Test the stored forecasts and print the verdicts. With --model, print every test."""
     from ...tasks.backtesting import is_narrowed
     from ...tasks.selection import require_database, require_order
-    from ...tasks.store import open_published
-    from ...tasks.store._summaries import verdicts
+    from ...tasks.store import open_published, verdicts
 
     workspace, _ = _open(directory)
     require_order(_day(start), _day(end))

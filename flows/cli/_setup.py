@@ -10,7 +10,7 @@ from ._output import print_table, say
 
 def init(directory: Directory = Path()) -> None:
     """Write a commented tailwatch.toml."""
-    from ...config._loading import CONFIG_NAME, default_config
+    from ...config import CONFIG_NAME, default_config
 
     path = directory.expanduser() / CONFIG_NAME
     if path.exists():
@@ -42,8 +42,7 @@ def methods(directory: Directory = Path(), output: OutputFormat = Format.TABLE) 
 
     from evtcore.backtests import BACKTESTS
     from evtcore.filters import _spec
-    from evtcore.models._combiners import COMBINERS
-    from evtcore.models._estimators import FAMILIES
+    from evtcore.models import COMBINERS, FAMILIES
     from evtcore.thresholds import THRESHOLD_RULES
 
     from ...config import load_settings

@@ -15,7 +15,7 @@ from ._options import Directory, Format, OutputFormat
 from ._output import print_table, say
 
 if TYPE_CHECKING:
-    from ...tasks.prices._delivery import Delivery
+    from ...tasks.prices import Delivery
 
 _OWN_STUDIES = {
     "holdout": "Choose the distortion of mlq or gev_mlq by repeated hold-out on your prices",

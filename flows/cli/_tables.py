@@ -9,8 +9,7 @@ from ._output import print_table, say
 
 if TYPE_CHECKING:
     from ...config import Settings
-    from ...tasks.store import Workspace
-    from ...tasks.store._summaries import Table
+    from ...tasks.store import Table, Workspace
 
 _SYMBOLS_WITH_EVERY_MODEL = 10
 
@@ -35,8 +34,7 @@ def print_outlook(
     output: Format,
 ) -> None:
     """Print the next day's VaR and ES, and the main verdicts."""
-    from ...tasks.store import open_published
-    from ...tasks.store._summaries import outlook
+    from ...tasks.store import open_published, outlook
 
     active = settings.active_models
     if not models:

@@ -8,8 +8,7 @@ from typing import Any
 import httpx
 
 from ...config import Settings
-from ..store import Run, Store
-from ..store._alerts import Alert, pending_alerts, record_delivery
+from ..store import Alert, Run, Store, pending_alerts, record_delivery
 
 # A destination that is down should not hold up the run for one time-out per alert.
 _FAILURES_IN_A_ROW = 3

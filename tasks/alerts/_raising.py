@@ -4,16 +4,17 @@ from collections.abc import Sequence
 
 from ...config import Settings
 from ..health import stale_by
-from ..store import Run, Store
-from ..store._alerts import (
+from ..store import (
     Alert,
+    Run,
+    Store,
     add_alerts,
     advance_marks,
+    freshness,
     new_breaches,
     unnoticed_failures,
     worsened_zones,
 )
-from ..store._summaries import freshness
 from ._delivery import destinations
 
 

@@ -6,12 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from evtcore import Forecasts, Model, forecast
-from evtcore._blocks import Status
-from evtcore._compile import Floats
+from evtcore import Floats, Forecasts, Model, Status, forecast
 from evtcore.diagnostics import GoodnessOfFit, goodness_of_fit
 from evtcore.gpd import GPD_ESTIMATORS
-from evtcore.models._estimators import FAMILIES, choose_estimator, choose_rule
+from evtcore.models import FAMILIES, choose_estimator, choose_rule
 from evtcore.weissman import WEISSMAN_ESTIMATORS
 
 from ._evidence import attempt

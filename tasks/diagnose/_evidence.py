@@ -6,12 +6,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from evtcore import Model
-from evtcore._compile import Floats
+from evtcore import Floats, Model
 from evtcore.errors import EvtError
-from evtcore.filters._filtering import filter_days
-from evtcore.filters._spec import PARAMETERS
-from evtcore.filters._windows import Windows
+from evtcore.filters import PARAMETERS, Windows, filter_days
 
 from ._subject import Subject
 
@@ -63,7 +60,7 @@ def _filter_window(subject: Subject, models: list[Model]) -> Filtered:
     # Passing the dates through the same weekend treatment keeps them in step with the losses.
     numbers = series.dates.astype(np.float64)
     if window.weekends == "distribute":
-        numbers *= (series.dates - series.previous_dates).astype(np.float64)
+        numbers *= (series.dates - series.start_dates).astype(np.float64)
     days = Windows(replace(series, losses=numbers), window)[subject.day]
     # An autoregressive mean has no residual for the window's first day.
     kept = slice(len(losses) - len(residuals) if len(residuals) else 0, None)

@@ -13,8 +13,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter, StrMethodFormatter
 
-from evtcore import diagnostics
-from evtcore._compile import Floats
+from evtcore import Floats, diagnostics
 from evtcore.weissman import WeissmanFit
 
 from ._evidence import Filtered

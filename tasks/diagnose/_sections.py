@@ -5,13 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from evtcore import Ensemble, Model, diagnostics
-from evtcore._blocks import Choice, Status
+from evtcore import Choice, Ensemble, Model, Status, diagnostics
 from evtcore.gpd import GPD_ESTIMATORS
-from evtcore.models._combiners import COMBINERS
-from evtcore.thresholds._stop_rules import STOP_RULES
-from evtcore.weissman import WEISSMAN_ESTIMATORS, WeissmanFit, fit_weissman
-from evtcore.weissman._estimators import ALGORITHMS
+from evtcore.models import COMBINERS
+from evtcore.thresholds import STOP_RULES
+from evtcore.weissman import ALGORITHMS, WEISSMAN_ESTIMATORS, WeissmanFit, fit_weissman
 
 from . import _figures
 from ._comparison import Alternative, excesses_of, number

@@ -6,15 +6,20 @@ from datetime import date
 import numpy as np
 
 from evtcore import Ensemble, Forecasts, LossSeries, Model, forecast
-from evtcore.models._definitions import Definition
+from evtcore.models import Definition
 
 from ...config import RefusalError, Settings
-from ..forecasting._fingerprints import Fingerprints
+from ..forecasting import Fingerprints
 from ..selection import choose_symbols, require_known
-from ..store import Workspace, open_published
-from ..store._diagnosis import StoredForecast, newest_fit_day, stored_forecast
-from ..store._losses import read_losses
-from ..store._models import definition_ids
+from ..store import (
+    StoredForecast,
+    Workspace,
+    definition_ids,
+    newest_fit_day,
+    open_published,
+    read_losses,
+    stored_forecast,
+)
 
 # Another processor may round differently, and a search then stops at a slightly other point.
 _SAME = 1e-6
@@ -70,8 +75,7 @@ def load_subject(
         day = _position(whole, symbol, model, as_of, newest_fit_day(store, symbol, name))
         stored = stored_forecast(store, symbol, name, whole.dates[day].item())
         definition_id = definition_ids(store, settings).get(name)
-    known = slice(day + 1)
-    series = LossSeries(whole.dates[known], whole.losses[known], whole.previous_dates[known])
+    series = whole.take(slice(day + 1))
     levels = list(settings.forecast.levels)
     forecasts = forecast(series, list(dict.fromkeys([model, *_members(model)])), levels, [day])
     if stored is None:

@@ -6,7 +6,7 @@ They are stored, so a change to this arithmetic would make every forecast look s
 import numpy as np
 
 from evtcore import LossSeries
-from evtcore.models._definitions import Definition
+from evtcore.models import Definition
 
 
 def _mix(values: np.ndarray) -> np.ndarray:
@@ -21,7 +21,7 @@ class Fingerprints:
 
     def __init__(self, series: LossSeries) -> None:
         self._series = series
-        days = _mix(_mix(series.dates.view(np.uint64)) + series.previous_dates.view(np.uint64))
+        days = _mix(_mix(series.dates.view(np.uint64)) + series.start_dates.view(np.uint64))
         self._totals = np.zeros(len(series) + 1, dtype=np.uint64)
         # Adding zero turns -0.0 into 0.0, which has other bits.
         np.cumsum(_mix(days ^ (series.losses + 0.0).view(np.uint64)), out=self._totals[1:])

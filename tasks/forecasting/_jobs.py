@@ -6,10 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from evtcore import LossSeries
-from evtcore.models._definitions import Definition
-from evtcore.models._engine import forecast_days
+from evtcore.models import Definition, forecast_days
 
-from ..store._forecasts import Issued
+from ..store import Issued
 from ._fingerprints import Fingerprints
 from ._planning import Plan
 
@@ -69,10 +68,7 @@ def split_into_jobs(
                 if len(within := own[(own >= days[0]) & (own <= days[-1])])
             }
             # Cutting off the future here means that no estimator can look ahead.
-            known, series = slice(days[-1] + 1), plan.series
-            past = LossSeries(
-                series.dates[known], series.losses[known], series.previous_dates[known]
-            )
+            past = plan.series.take(slice(days[-1] + 1))
             known_var = {
                 name: (at[at < days[-1]], var[at < days[-1]])
                 for name, (at, var) in plan.known_var.items()

@@ -8,13 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from evtcore import LossSeries
-from evtcore.models._definitions import Definition
+from evtcore.models import Definition
 
 from ...config import Settings
-from ..store import Store
-from ..store._forecasts import Outdated, stored_fits
-from ..store._losses import read_losses
-from ..store._models import definition_ids, stored_definitions
+from ..store import Outdated, Store, definition_ids, read_losses, stored_definitions, stored_fits
 from ._fingerprints import Fingerprints
 
 

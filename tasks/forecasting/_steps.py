@@ -4,14 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from evtcore import Ensemble
-from evtcore._blocks import Status
-from evtcore.models._engine import lookback_days
+from evtcore import Ensemble, Status
+from evtcore.models import lookback_days
 
 from ...config import Settings
-from ..store import Run, Store
-from ..store._forecasts import retire, stored_var, write_forecasts
-from ..store._models import definition_ids
+from ..store import Run, Store, definition_ids, retire, stored_var, write_forecasts
 from ._jobs import Job, JobResult, split_into_jobs
 from ._planning import Plan, Request, plan_symbols
 

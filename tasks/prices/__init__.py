@@ -1,23 +1,27 @@
-"""Everything from a file or source up to the `prices` and `losses` tables."""
+"""Each symbol's history: from what a file or source delivers to `prices` and `losses`."""
 
-from ._ingest import (
-    ingest_sources,
-    issue_notes,
-    preview_readings,
-    refresh_derived,
-    store_readings,
-    store_series,
-)
+from ._delivery import Days, Delivery, Recall, Remembered, clean_series
+from ._history import DERIVED
 from ._paths import expand
-from ._storing import IngestResult
+from ._storing import (
+    Changes,
+    apply_changed_settings,
+    by_symbol,
+    store_deliveries,
+    with_changed_settings,
+)
 
 __all__ = [
-    "IngestResult",
+    "DERIVED",
+    "Changes",
+    "Days",
+    "Delivery",
+    "Recall",
+    "Remembered",
+    "apply_changed_settings",
+    "by_symbol",
+    "clean_series",
     "expand",
-    "ingest_sources",
-    "issue_notes",
-    "preview_readings",
-    "refresh_derived",
-    "store_readings",
-    "store_series",
+    "store_deliveries",
+    "with_changed_settings",
 ]

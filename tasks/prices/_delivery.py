@@ -1,6 +1,7 @@
 """What a file or source says about one symbol, and the cleaning that every such series gets."""
 
 import datetime
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, cast
 
@@ -50,6 +51,23 @@ class Delivery:
     unusable: Days = field(default_factory=no_days)
     issues: list[Issue] = field(default_factory=list)
     allow_basis_change: bool = False
+    bars: Floats | None = None  # (days, 3): open, high and low on the scale of `values`, or NaN
+    dialect: Mapping[str, str] = field(default_factory=dict)  # what the reader wants remembered
+
+
+class Remembered(NamedTuple):
+    """What the store holds of a symbol, for reading its next file. `values` are as delivered."""
+
+    dialect: Mapping[str, str]
+    basis: str
+    column: str | None
+    origin: str | None
+    dates: Days
+    values: Floats
+
+
+# Looks up stored symbols, all of them when given None. Those that are not stored are left out.
+Recall = Callable[[Sequence[str] | None], Mapping[str, Remembered]]
 
 
 def clean_series(

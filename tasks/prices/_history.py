@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ...config._prices import SymbolSettings
+from ...config import SymbolSettings
 from ...config.errors import RefusalError
-from ..store._prices import LossRows, PriceRows
+from ..store.prices import LossRows, PriceRows
 from ._delivery import Days, Delivery, Issue, no_days
 from ._losses import price_losses, return_losses
 from ._merge import Merged, find, merge_prices

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from ..store._prices import LossRows, PriceRows
+from ..store.prices import LossRows, PriceRows
 from ._delivery import Days, Floats, Issue
 from ._merge import JUMP, Merged, find
 from ._rescaling import CORRECTED

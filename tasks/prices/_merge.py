@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...config.errors import RefusalError
-from ..store._prices import PriceRows
+from ..store.prices import PriceRows
 from ._delivery import Days, Floats, Issue
 from ._rescaling import CORRECTED, UNCHANGED, Comparison, compare, rounding_error, split_factor_near
 

@@ -7,8 +7,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ...config._prices import Quality, SymbolSettings
-from ..store._prices import LossRows
+from ...config import Quality, SymbolSettings
+from ..store.prices import LossRows
 from ._delivery import Days, Floats, Issue, as_date
 from ._losses import declared_ratios
 from ._rescaling import split_factor_near

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...config._prices import PriceSettings, SymbolSettings
+from ...config import PriceSettings, SymbolSettings
 from ...config.errors import RefusalError
-from ..store import Store
-from ..store import _prices as sql
+from .._outcome import Outcome
+from ..store import Store, prices as sql
 from ._delivery import Days, Delivery, Issue
 from ._history import DERIVED, History, Update, update_history
 from ._losses import changed_rows
@@ -23,22 +23,7 @@ _UNDECLARED = SymbolSettings()
 
 
 @dataclass
-class IngestResult:
-    """What an ingest did. `failures` maps a source, file or symbol to the cause."""
-
-    failures: dict[str, str] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-    counts: Counter[str] = field(default_factory=Counter)
-
-    def include(self, other: "IngestResult") -> None:
-        """Add another result to this one."""
-        self.failures |= other.failures
-        self.notes += other.notes
-        self.counts += other.counts
-
-
-@dataclass
-class Plan:
+class Changes:
     """The rows to write for a batch of symbols."""
 
     old_prices: dict[str, tuple[Days, np.ndarray]] = field(default_factory=dict)
@@ -53,7 +38,7 @@ class Plan:
     marks: dict[str, str] = field(default_factory=dict)
 
     def change_losses(self, symbol: str, old: sql.LossRows, new: sql.LossRows) -> bool:
-        """Plan to turn the old losses into the new; return whether they differ."""
+        """Changes to turn the old losses into the new; return whether they differ."""
         outgoing, incoming = changed_rows(old, new)
         self.old_losses[symbol], self.new_losses[symbol] = old.dates[outgoing], new.take(incoming)
         return bool(outgoing.any() or incoming.any())
@@ -83,16 +68,16 @@ def store_deliveries(
     run_id: int | None,
     deliveries: Mapping[str, Sequence[Delivery]],
     replace: bool = False,
-) -> IngestResult:
+) -> Outcome:
     """Merge each symbol's deliveries into the store. With no `run_id`, only work out the result.
 
     A symbol that is refused is left exactly as it was, and named in the result's failures.
     """
-    result = IngestResult()
+    result = Outcome()
     series, marks = sql.load_series(store), sql.load_marks(store, _CHECKED)
     symbols = list(deliveries)
     for start in range(0, len(symbols), _BATCH):
-        batch, plan = symbols[start : start + _BATCH], Plan()
+        batch, plan = symbols[start : start + _BATCH], Changes()
         known = [symbol for symbol in batch if symbol in series]
         prices, losses = sql.load_prices(store, known), sql.load_losses(store, known)
         unusable = sql.load_unusable_dates(store, batch)
@@ -130,7 +115,7 @@ def store_deliveries(
 
 
 def _plan_update(
-    plan: Plan, counts: Counter[str], symbol: str, old: History, update: Update
+    plan: Changes, counts: Counter[str], symbol: str, old: History, update: Update
 ) -> bool:
     new = update.history
     outgoing, incoming = changed_rows(old.prices, new.prices)
@@ -167,9 +152,9 @@ def with_changed_settings(store: Store, settings: PriceSettings) -> list[str]:
     ]
 
 
-def apply_changed_settings(store: Store, settings: PriceSettings, run_id: int) -> IngestResult:
+def apply_changed_settings(store: Store, settings: PriceSettings, run_id: int) -> Outcome:
     """Redo the losses and checks of the symbols whose splits or quality settings have changed."""
     outdated: dict[str, Sequence[Delivery]] = dict.fromkeys(
         with_changed_settings(store, settings), ()
     )
-    return store_deliveries(store, settings, run_id, outdated) if outdated else IngestResult()
+    return store_deliveries(store, settings, run_id, outdated) if outdated else Outcome()

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from evtcore._compile import Booleans, Floats, Integers
+from evtcore import Booleans, Floats, Integers
 
-from ..store._report_queries import StoredSymbol
+from ..store.report import StoredSymbol
 
 
 @dataclass(frozen=True)

@@ -20,8 +20,7 @@ from ...config import RefusalError, Settings
 from .._files import replacing
 from ..health import outdated_symbols
 from ..selection import batches
-from ..store import Store, Workspace, open_published
-from ..store import _report_queries as queries
+from ..store import Store, Workspace, open_published, report as queries
 from ._history import chart_data, history_of
 from ._morning import BREACH_DAYS, SPARKLINE_DAYS, morning_row
 from ._wording import wording

@@ -3,17 +3,8 @@
 The Python names here are internal. The public interface is the SQL schema.
 """
 
-from ._database import Store, open_published, open_working, publish
-from ._runs import Run, finish_run, recorded_run
-from ._workspace import Workspace
+import lazy_loader
 
-__all__ = [
-    "Run",
-    "Store",
-    "Workspace",
-    "finish_run",
-    "open_published",
-    "open_working",
-    "publish",
-    "recorded_run",
-]
+# __init__.pyi lists the names. Each loads on first use, so that `tailwatch sql` does not wait for
+# the numerical libraries.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -3,15 +3,16 @@
 import os
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import duckdb
 
 from ...config.errors import RefusalError
 from .._files import replacing
-from ._schema import check_version, create_schema, migrate
+from ._schema import FORMAT, migrate, stored_format
 from ._workspace import Workspace
 
 _SETTINGS: dict[str, Any] = {"autoinstall_known_extensions": False}
@@ -97,29 +98,68 @@ def open_working(workspace: Workspace) -> Iterator[Store]:
 
 
 @contextmanager
+def _attached(path: Path) -> Iterator[Store]:
+    # Attached rather than opened: DuckDB would hand back the older copy if this process, say a
+    # notebook, still has a connection to that path.
+    with closing(duckdb.connect(config={**_SETTINGS, "temp_directory": ""})) as connection:
+        try:
+            connection.execute(f"ATTACH {sql_text(path)} AS tailwatch (READ_ONLY)")
+            connection.execute("USE tailwatch")
+        except duckdb.Error as error:
+            raise RefusalError(
+                f"cannot open {path}: {error}. `tailwatch run` publishes it afresh."
+            ) from None
+        yield Store(connection)
+
+
+def _migrate(path: Path, is_new: bool = False) -> None:
+    with _connect(path) as store:
+        stored = 0 if is_new else stored_format(store.connection, path)
+        if stored < FORMAT:
+            with store.transaction():
+                migrate(store.connection, stored)
+            store.execute("CHECKPOINT")
+
+
+@contextmanager
 def open_published(workspace: Workspace) -> Iterator[Store]:
-    """Open the published database read-only. It needs no lock and blocks no run."""
+    """Open the published database read-only. It needs no lock and blocks no run.
+
+    One of an earlier format is left as it is, and read through a migrated temporary copy.
+    """
     if not workspace.published.is_file():
         raise RefusalError(
             f"there is no database in {workspace.root}. Load prices with `tailwatch ingest FILE`, "
             "or name the workspace with --dir."
         )
-    # Attached rather than opened: DuckDB would hand back the older copy if this process, say a
-    # notebook, still has a connection to that path.
-    connection = duckdb.connect(config={**_SETTINGS, "temp_directory": ""})
-    try:
+    with _attached(workspace.published) as store:
+        if stored_format(store.connection, workspace.published) == FORMAT:
+            yield store
+            return
+    with TemporaryDirectory(prefix="tailwatch-") as folder:
+        copy = Path(folder) / workspace.published.name
         try:
-            connection.execute(f"ATTACH {sql_text(workspace.published)} AS tailwatch (READ_ONLY)")
-            connection.execute("USE tailwatch")
-        except duckdb.Error as error:
+            shutil.copyfile(workspace.published, copy)
+            _migrate(copy)
+        except (OSError, duckdb.IOException) as error:
             raise RefusalError(
-                f"cannot open {workspace.published}: {error}. `tailwatch run` publishes it afresh."
+                f"{workspace.published} has an earlier format, and a copy to read could not be "
+                f"made in {copy.parents[1]}: {error}. `tailwatch run` upgrades it for good."
             ) from None
-        store = Store(connection)
-        check_version(connection, workspace.published)
+        with _attached(copy) as store:
+            yield store
+
+
+@contextmanager
+def published_or_empty(workspace: Workspace) -> Iterator[Store]:
+    """Open the published database read-only; empty tables if there is no copy that can be read."""
+    with ExitStack() as stack:
+        try:
+            store = stack.enter_context(open_published(workspace))
+        except RefusalError:
+            store = Store(stack.enter_context(duckdb.connect()))
+            migrate(store.connection, 0)
         yield store
-    finally:
-        connection.close()
 
 
 def prepare_working(workspace: Workspace) -> None:
@@ -132,18 +172,14 @@ def prepare_working(workspace: Workspace) -> None:
         _write_ahead_log(workspace.working).unlink(missing_ok=True)
         with replacing(workspace.working) as temporary:
             if workspace.published.exists():
-                with open_published(workspace):
+                with _attached(workspace.published) as store:
+                    stored_format(store.connection, workspace.published)
                     shutil.copyfile(workspace.published, temporary)
             else:
-                with _connect(temporary) as store:
-                    create_schema(store.connection)
-                    store.execute("CHECKPOINT")
+                _migrate(temporary, is_new=True)
             _flush(temporary)
     try:
-        with open_working(workspace) as store:
-            check_version(store.connection, workspace.working)
-            with store.transaction():
-                migrate(store.connection)
+        _migrate(workspace.working)
     except (duckdb.IOException, duckdb.SerializationException) as error:
         raise RefusalError(
             f"cannot open {workspace.working}: {error}. Close any program that has it open. If it "

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evtcore import Forecasts
-from evtcore._blocks import Status
+from evtcore import Forecasts, Status
 
 from ._bulk import OF_SYMBOLS, by_symbol, day_number, insert, repeated
 from ._database import Store

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Collection, Mapping, Sequence
 
-from evtcore.models._definitions import Definition, from_description
+from evtcore.models import Definition, from_description
 
 from ...config import Settings
 from ._database import Store

@@ -1,4 +1,8 @@
-"""The schema's version, its creation and its migration."""
+"""The stored formats, and the migration from any of them to the newest.
+
+The folder schema/N holds the SQL that turns format N - 1 into format N, so a new database passes
+through all of them too. Once a format has been released, its folder is never edited.
+"""
 
 from importlib.resources import files
 from pathlib import Path
@@ -7,48 +11,32 @@ import duckdb
 
 from ...config.errors import RefusalError
 
-_FILES = ("runs.sql", "prices.sql", "forecasts.sql", "backtests.sql")
-
-# The files in schema/ are format 1 and stay as they are. MIGRATIONS[i] is the SQL that turns
-# format i + 1 into format i + 2; new databases pass through all of them too.
-MIGRATIONS: list[str] = []
+FORMAT = 2
+_SUBJECTS = ("runs", "prices", "forecasts", "backtests")  # in the order in which they run
 
 
-def current_version() -> int:
-    """Return the format that this release writes."""
-    return 1 + len(MIGRATIONS)
-
-
-def schema_file(name: str) -> str:
-    """Return the text of one of the packaged SQL files."""
-    return (files(__package__) / "schema" / name).read_text(encoding="utf-8")
-
-
-def create_schema(connection: duckdb.DuckDBPyConnection) -> None:
-    """Create format 1 in an empty database."""
-    for name in _FILES:
-        connection.execute(schema_file(name))
-
-
-def check_version(connection: duckdb.DuckDBPyConnection, path: Path) -> int:
-    """Return the stored format; refuse a file that is not ours or is from a later release."""
+def stored_format(connection: duckdb.DuckDBPyConnection, path: Path) -> int:
+    """Return the database's format; refuse a file that is not ours or is from a later release."""
     try:
         [(version,)] = connection.execute("SELECT max(version) FROM schema_version").fetchall()
     except (duckdb.CatalogException, duckdb.BinderException):
         raise RefusalError(
             f"{path} is not a tailwatch database. Move it away, or use another --dir."
         ) from None
-    if version > current_version():
+    if version > FORMAT:
         raise RefusalError(
-            f"{path} has format {version}, and this tailwatch reads formats up to "
-            f"{current_version()}. Upgrade tailwatch."
+            f"{path} has format {version}, and this tailwatch reads formats up to {FORMAT}. "
+            "Upgrade tailwatch."
         )
     return int(version)
 
 
-def migrate(connection: duckdb.DuckDBPyConnection) -> None:
-    """Apply the migrations that the database lacks, within the caller's transaction."""
-    [(stored,)] = connection.execute("SELECT max(version) FROM schema_version").fetchall()
-    for version, statements in enumerate(MIGRATIONS[stored - 1 :], start=stored + 1):
-        connection.execute(statements)
-        connection.execute("INSERT INTO schema_version VALUES (?)", [version])
+def migrate(connection: duckdb.DuckDBPyConnection, stored: int) -> None:
+    """Apply the formats after `stored` (0 for an empty database), in the caller's transaction."""
+    for version in range(stored + 1, FORMAT + 1):
+        for subject in _SUBJECTS:
+            script = files(__package__) / "schema" / str(version) / f"{subject}.sql"
+            if script.is_file():
+                connection.execute(script.read_text(encoding="utf-8"))
+        if version > 1:  # the first format enters itself
+            connection.execute("INSERT INTO schema_version VALUES (?)", [version])

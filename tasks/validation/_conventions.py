@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from evtcore._compile import Booleans, Floats
+from evtcore import Booleans, Floats
 from evtcore.backtests import ForecastRecord
 
 from ...config.errors import RefusalError

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from evtcore._compile import Floats, Integers
+from evtcore import Floats, Integers
 
-from ...config._prices import ReadOptions
+from ...config import ReadOptions
 from ...config.errors import RefusalError
-from ..prices.reading import Table, columns_called, parse_dates, parse_numbers
+from ..tables import Table, columns_called, parse_dates, parse_numbers
 
 # Headings in lower case, without spaces or punctuation.
 _HEADINGS = {

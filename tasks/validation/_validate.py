@@ -8,9 +8,9 @@ import numpy as np
 
 from evtcore.backtests import BacktestResult, ForecastRecord, compare_models, run_backtests
 
-from ...config._prices import Limits, ReadOptions
+from ...config import Limits, ReadOptions
 from ...config.errors import RefusalError
-from ..prices.reading import naming, open_table
+from ..tables import naming, open_table
 from ._conventions import as_losses, doubts
 from ._read import read_forecasts
 

@@ -3,8 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from tailwatch.config import RefusalError, Settings, load_settings
-from tailwatch.config._loading import default_config
+from tailwatch.config import RefusalError, Settings, default_config, load_settings
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ import pytest
 
 from tailwatch.config import load_settings
 from tailwatch.tasks.demo import shipped_prices
-from tailwatch.tasks.prices import store_series
+from tailwatch.tasks.ingestion import store_series
 from tailwatch.tasks.store import Workspace, open_working, recorded_run
 
 COMMAND = os.environ.get("TAILWATCH_TEST_COMMAND", str(Path(sys.executable).parent / "tailwatch"))

@@ -20,7 +20,7 @@ COLUMNS = """
 """
 
 
-@pytest.mark.parametrize("version", range(1, _schema.current_version() + 1))
+@pytest.mark.parametrize("version", [1])
 def test_a_stored_format_keeps_every_row_and_needs_no_refit(desk, version):
     frozen = Path(__file__).with_name("formats") / f"{version}.duckdb.xz"
     (desk.root / "tailwatch.duckdb").write_bytes(lzma.decompress(frozen.read_bytes()))
@@ -30,7 +30,7 @@ def test_a_stored_format_keeps_every_row_and_needs_no_refit(desk, version):
     assert len(before["forecasts"]) == 232 and len(before["replaced_forecasts"]) == 32
 
     assert "fits" not in backfill(desk.root).counts
-    assert desk.value("SELECT max(version) FROM schema_version") == _schema.current_version()
+    assert desk.value("SELECT max(version) FROM schema_version") == _schema.FORMAT
     for name, query in queries.items():
         lost = before[name] - set(map(repr, desk.rows(query)))
         # A later release redoes the backtests, so only their columns must stay.

@@ -5,12 +5,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....config._prices import ReadOptions
+from ....config import ReadOptions
 from ....config.errors import RefusalError
-from ._numbers import is_missing, is_number, parse_numbers
-from ._rows import Row
-from ._table import Table, columns_called, listed
-from ._words import DATE_ROLES, PRICE_ROLES, SYMBOL_ROLES, Role, plain, role_of
+from ...tables import (
+    DATE_ROLES,
+    PRICE_ROLES,
+    SYMBOL_ROLES,
+    Role,
+    Row,
+    Table,
+    columns_called,
+    is_missing,
+    is_number,
+    listed,
+    parse_numbers,
+    plain,
+    role_of,
+)
 
 _BASES = {Role.ADJUSTED: "adjusted", Role.CLOSE: "close", Role.LAST: "close"}
 _AFFIXED = (

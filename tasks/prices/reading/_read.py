@@ -8,16 +8,28 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ....config._prices import Limits, ReadOptions
+from ....config import Limits, ReadOptions
 from ....config.errors import RefusalError
-from .._delivery import Delivery, Issue
+from ...tables import (
+    DATE_ROLES,
+    Cells,
+    Dates,
+    Numbers,
+    Table,
+    distinct,
+    is_number,
+    listed,
+    naming,
+    open_table,
+    parse_dates,
+    parse_numbers,
+    plain,
+    role_of,
+    unwrap,
+)
+from .._delivery import Delivery, Issue, Recall
 from ._columns import Columns, choose_columns
-from ._dates import Dates, distinct, parse_dates
-from ._numbers import Numbers, is_number, parse_numbers, unwrap
-from ._open import naming, open_table
 from ._series import daily_series
-from ._table import Cells, Table, listed
-from ._words import DATE_ROLES, plain, role_of
 
 _BAD_SHARE = 0.02  # of rows or cells; past it the file was misunderstood, not just blemished
 
@@ -41,6 +53,7 @@ def read_prices(
     limits: Limits | None = None,
     origin: str | None = None,
     default_symbol: str | None = None,
+    recall: Recall | None = None,
 ) -> Reading:
     """Read a price file, or refuse it. `origin` stands for the path in messages and records."""
     options = options or ReadOptions()

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ....config._prices import ReadOptions
+from ....config import ReadOptions
 from ....config.errors import RefusalError
 from .._delivery import Days, Delivery, Floats, clean_series
 

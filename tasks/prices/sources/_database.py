@@ -6,10 +6,10 @@ from pathlib import Path
 
 import duckdb
 
-from ....config._prices import Source
+from ....config import Source
 from ....config.errors import RefusalError
-from ...store._database import sql_text
-from ..reading._relation import scratch_connection
+from ...store import sql_text
+from ...tables import scratch_connection
 from ._faults import PassingFaultError
 from ._secrets import from_environment
 

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 from tenacity import RetryCallState, Retrying, retry_if_exception_type, stop_after_attempt
 
-from ....config._prices import Source
+from ....config import Source
 from ....config.errors import RefusalError
 
 _Result = TypeVar("_Result")

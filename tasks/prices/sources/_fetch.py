@@ -10,11 +10,12 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from ....config._prices import PriceSettings
+from ....config import PriceSettings
 from ....config.errors import RefusalError
+from ...tables import NoRowsError, naming, refuse_if_too_large
+from .._delivery import Recall
 from .._paths import expand
-from ..reading import NoRowsError, NoValuesError, Reading, naming, read_prices
-from ..reading._open import refuse_if_too_large
+from ..reading import NoValuesError, Reading, read_prices
 from ._database import export_query
 from ._faults import PassingFaultError, with_retries
 from ._secrets import from_environment, hidden, secrets_of
@@ -32,6 +33,8 @@ class Fetched:
     mark: str | None = None
     reading: Reading | None = None
     failure: str | None = None
+    notes: tuple[str, ...] = ()
+    traceback: str | None = None
 
 
 def fetch_source(
@@ -40,12 +43,13 @@ def fetch_source(
     root: Path,
     marks: Mapping[str, str],
     newest: Mapping[str, datetime.date],
+    recall: Recall | None = None,
 ) -> list[Fetched]:
     """Return what is new at a source. Failures are returned, not raised.
 
     `marks` are those of earlier runs, and `newest` is each symbol's last stored date.
     """
-    fetcher = _Fetcher(name, settings, root, marks, newest)
+    fetcher = _Fetcher(name, settings, root, marks, newest, recall)
     parts: list[Fetched] = []
     try:
         parts.extend(fetcher.files() if fetcher.source.kind == "files" else fetcher.requests())
@@ -62,7 +66,9 @@ class _Fetcher:
         root: Path,
         marks: Mapping[str, str],
         newest: Mapping[str, datetime.date],
+        recall: Recall | None,
     ) -> None:
+        self.recall = recall
         self.name, self.root, self.marks, self.newest = name, root, marks, newest
         self.source, self.limits = settings.sources[name], settings.limits
         self.options = settings.ingest.overridden_by(self.source.read)
@@ -171,7 +177,7 @@ class _Fetcher:
         if symbol:
             options = options.model_copy(update={"symbol": symbol})
         try:
-            reading = read_prices(path, options, self.limits, origin, default)
+            reading = read_prices(path, options, self.limits, origin, default, self.recall)
         except (NoRowsError, NoValuesError):
             return None
         for issues in (reading.issues, *(each.issues for each in reading.deliveries)):

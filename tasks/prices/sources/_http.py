@@ -12,7 +12,7 @@ from urllib.parse import quote
 
 import httpx
 
-from ....config._prices import Limits, Source
+from ....config import Limits, Source
 from ....config.errors import RefusalError
 from ._faults import PassingFaultError
 from ._secrets import from_environment, secrets_of

@@ -4,7 +4,7 @@ import os
 import re
 from urllib.parse import parse_qsl, quote, quote_plus
 
-from ....config._prices import Source
+from ....config import Source
 from ....config.errors import RefusalError
 
 _VARIABLE = re.compile(r"\$\{([A-Za-z_][A-Za-z0-9_]*)\}")

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ....config._prices import Source
+from ....config import Source
 from ....config.errors import RefusalError
 from ._faults import PassingFaultError
 

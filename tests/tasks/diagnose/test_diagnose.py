@@ -25,9 +25,8 @@ from tailwatch.tasks.diagnose._evidence import filter_windows
 from tailwatch.tasks.diagnose._sections import build_up
 from tailwatch.tasks.diagnose._subject import load_subject
 from tailwatch.tasks.forecasting import Request, compute, prepare_jobs, save_results
-from tailwatch.tasks.prices import store_series
-from tailwatch.tasks.store import Workspace, open_working, recorded_run
-from tailwatch.tasks.store._models import register_models
+from tailwatch.tasks.ingestion import store_series
+from tailwatch.tasks.store import Workspace, open_working, recorded_run, register_models
 
 HOSTILE = "../<script>alert('$x^{')</script>"
 LAST = date(2018, 12, 28)  # prices run one day further

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from tailwatch.config._prices import PriceSettings, ReadOptions
-from tailwatch.tasks.prices import ingest_sources, refresh_derived, store_readings, store_series
+from tailwatch.config import PriceSettings, ReadOptions
+from tailwatch.tasks import Outcome
+from tailwatch.tasks.ingestion import ingest_source, refresh_derived, store_readings, store_series
 from tailwatch.tasks.prices.reading import read_prices
-from tailwatch.tasks.store import Workspace
-from tailwatch.tasks.store._prices import published_or_empty
+from tailwatch.tasks.store import Workspace, published_or_empty
 
 TABLES = [
     "prices",
@@ -44,7 +44,11 @@ class Desk:
         return store_readings(self.store, self.settings, self._run(), readings, replace)
 
     def fetch(self):
-        return ingest_sources(self.store, Workspace(self.folder), self.settings, self._run())
+        outcome, run_id, workspace = Outcome(), self._run(), Workspace(self.folder)
+        for name in self.settings.sources:
+            outcome.include(ingest_source(self.store, workspace, self.settings, run_id, name))
+        outcome.include(refresh_derived(self.store, self.settings, run_id))
+        return outcome
 
     def refresh(self):
         return refresh_derived(self.store, self.settings, self._run())

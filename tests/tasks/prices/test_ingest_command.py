@@ -7,7 +7,7 @@ from importlib.resources import files
 import pytest
 from pydantic import ValidationError
 
-from tailwatch.config._prices import PriceSettings
+from tailwatch.config import PriceSettings
 from tailwatch.flows.cli import main
 from tailwatch.tasks.store import Workspace, open_published
 

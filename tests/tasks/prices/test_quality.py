@@ -3,8 +3,8 @@ import math
 import numpy as np
 import pytest
 
-from tailwatch.config._prices import ReadOptions
-from tailwatch.tasks.prices import store_readings
+from tailwatch.config import ReadOptions
+from tailwatch.tasks.ingestion import store_readings
 from tailwatch.tasks.prices.reading import read_prices
 
 

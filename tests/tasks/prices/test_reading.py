@@ -8,7 +8,7 @@ import duckdb
 import openpyxl
 import pytest
 
-from tailwatch.config._prices import Limits, ReadOptions
+from tailwatch.config import Limits, ReadOptions
 from tailwatch.config.errors import RefusalError
 from tailwatch.tasks.prices.reading import read_prices
 

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from tailwatch.config._prices import ReadOptions
+from tailwatch.config import ReadOptions
 from tailwatch.config.errors import RefusalError
 from tailwatch.tasks.prices.reading import read_prices
 

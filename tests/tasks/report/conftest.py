@@ -7,10 +7,16 @@ import pytest
 
 from tailwatch.config import load_settings
 from tailwatch.tasks import backtesting, forecasting
-from tailwatch.tasks.prices import refresh_derived, store_series
-from tailwatch.tasks.store import Workspace, open_published, open_working, recorded_run
-from tailwatch.tasks.store._backtests import replace_backtests, set_rolling_window
-from tailwatch.tasks.store._models import register_models
+from tailwatch.tasks.ingestion import refresh_derived, store_series
+from tailwatch.tasks.store import (
+    Workspace,
+    open_published,
+    open_working,
+    recorded_run,
+    register_models,
+    replace_backtests,
+    set_rolling_window,
+)
 
 HOSTILE_SYMBOL = "../</script><img src=x onerror=document.title='run'> & #{{script}}\"é"
 HOSTILE_MODEL = "<b onclick=1>__proto__</b><!--"

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ....config.errors import RefusalError
+from ...config.errors import RefusalError
 
 _CHUNK = 100_000
 _MISSING = re.compile(

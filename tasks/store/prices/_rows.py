@@ -1,17 +1,13 @@
 """SQL for prices, losses and what is recorded about them. Every call is one bulk operation."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from typing import Any, NamedTuple, Self
 
-import duckdb
 import numpy as np
 from numpy.typing import NDArray
 
-from ...config.errors import RefusalError
-from ._database import Store, open_published
-from ._schema import schema_file
-from ._workspace import Workspace
+from .._database import Store
 
 _Days = NDArray[np.datetime64]
 _Floats = NDArray[np.float64]
@@ -56,18 +52,6 @@ class LossRows(NamedTuple):
     def take(self, index: Any) -> "LossRows":
         """Return the rows that a mask or index selects."""
         return LossRows(*(column[index] for column in self))
-
-
-@contextmanager
-def published_or_empty(workspace: Workspace) -> Iterator[Store]:
-    """Open the published prices read-only; empty tables if there is no copy that can be read."""
-    with ExitStack() as stack:
-        try:
-            store = stack.enter_context(open_published(workspace))
-        except RefusalError:
-            store = Store(stack.enter_context(duckdb.connect()))
-            store.connection.execute(schema_file("prices.sql"))
-        yield store
 
 
 @contextmanager
@@ -211,7 +195,8 @@ def write_series(
     with _texts(store, "_series", ["symbol", "basis", "heading", "origin"], cells):
         store.execute("DELETE FROM series WHERE symbol IN (SELECT symbol FROM _series)")
         store.execute(
-            "INSERT INTO series SELECT symbol, basis, heading, origin, ? FROM _series "
+            "INSERT INTO series BY NAME "
+            "SELECT symbol, basis, heading AS price_column, origin, ? AS run_id FROM _series "
             "WHERE basis IS NOT NULL ORDER BY code",
             [run_id],
         )
@@ -246,8 +231,8 @@ def add_issues(store: Store, run_id: int, issues: Sequence[Any]) -> None:
     with _texts(store, "_found", _ISSUE_COLUMNS, issues):
         store.execute(
             """
-            INSERT INTO data_issues
-            SELECT ?, symbol, date::DATE, kind, detail, origin, NULL
+            INSERT INTO data_issues BY NAME
+            SELECT ? AS run_id, symbol, date::DATE AS date, kind, detail, origin
             FROM _found ANTI JOIN data_issues AS known
                 ON known.symbol IS NOT DISTINCT FROM _found.symbol
                 AND known.date IS NOT DISTINCT FROM _found.date::DATE
@@ -283,7 +268,8 @@ def set_findings(store: Store, run_id: int, symbols: Sequence[str], found: Seque
             [run_id],
         )
         store.execute(
-            "INSERT INTO data_issues SELECT ?, symbol, date::DATE, kind, detail, NULL, NULL "
+            "INSERT INTO data_issues BY NAME "
+            "SELECT ? AS run_id, symbol, date::DATE AS date, kind, detail "
             f"FROM _found WHERE NOT EXISTS (SELECT 1 FROM data_issues WHERE {is_open} AND {same}) "
             "ORDER BY code",
             [run_id],

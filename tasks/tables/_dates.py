@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import NDArray
 
-from ....config._prices import ReadOptions
-from ....config.errors import RefusalError
+from ...config import ReadOptions
+from ...config.errors import RefusalError
 from ._numbers import unwrap
 from ._stamps import Stamp, of_datetime, split_stamp
 

@@ -4,8 +4,8 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-from ....config._prices import ReadOptions
-from ....config.errors import RefusalError
+from ...config import ReadOptions
+from ...config.errors import RefusalError
 from ._dates import stamp_of
 from ._numbers import is_missing, is_number, unwrap
 from ._rows import Row

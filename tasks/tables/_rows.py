@@ -13,7 +13,7 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any, TextIO
 
-from ....config.errors import RefusalError
+from ...config.errors import RefusalError
 
 Row = list[str]
 

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import Literal
 
-from ....config.errors import RefusalError
+from ...config.errors import RefusalError
 from ._words import SPELLINGS, role_of
 
 _BLOCK = 1 << 20

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.dtypes import StringDType
 from numpy.typing import NDArray
 
-from ....config._prices import ReadOptions
-from ....config.errors import RefusalError
+from ...config import ReadOptions
+from ...config.errors import RefusalError
 from ._locate import locate
 from ._table import Cells, Table
 

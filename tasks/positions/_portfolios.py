@@ -10,14 +10,12 @@ from functools import reduce
 
 import numpy as np
 
-from ...config._prices import Portfolio, PriceSettings
+from ...config import Portfolio, PriceSettings
 from ...config.errors import RefusalError
-from ..store import Store
-from ..store import _prices as sql
-from ..store._prices import LossRows
-from ._delivery import Days
-from ._history import DERIVED
-from ._storing import IngestResult, Plan
+from .._outcome import Outcome
+from ..prices import DERIVED, Changes, Days
+from ..store import Store, prices as sql
+from ..store.prices import LossRows
 
 
 def _closing_days(rows: LossRows) -> Days:
@@ -75,12 +73,12 @@ def redefined_portfolios(store: Store, settings: PriceSettings) -> list[str]:
     return [name for name, row in series.items() if row[0] in DERIVED and row != rows.get(name)]
 
 
-def refresh_portfolios(store: Store, settings: PriceSettings, run_id: int) -> IngestResult:
+def refresh_portfolios(store: Store, settings: PriceSettings, run_id: int) -> Outcome:
     """Bring portfolios, shorts and `positions` in line with the settings and the stored losses.
 
     One that cannot be built is left with no losses, rather than with those of an older definition.
     """
-    result, plan = IngestResult(), Plan()
+    result, plan = Outcome(), Changes()
     series, definitions = sql.load_series(store), _definitions(settings)
     loaded = {name for name, (basis, _, _) in series.items() if basis not in DERIVED}
     derived = sorted((series.keys() | definitions.keys()) - loaded)

@@ -7,8 +7,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ....config._prices import Limits, ReadOptions
-from ....config.errors import RefusalError
+from ...config import Limits, ReadOptions
+from ...config.errors import RefusalError
 from ._dates import stamp_of
 from ._decode import detect_encoding, file_kind
 from ._locate import count_data_rows, locate

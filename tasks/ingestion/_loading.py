@@ -5,20 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from ...config._prices import PriceSettings
+from ...config import PriceSettings
 from ...config.errors import RefusalError
-from ..store import Store, Workspace
-from ..store import _prices as sql
-from ._delivery import clean_series
-from ._portfolios import refresh_portfolios
-from ._storing import IngestResult, apply_changed_settings, by_symbol, store_deliveries
-from .reading import Reading
-from .sources import Fetched, fetch_source
+from .._outcome import Outcome
+from ..positions import refresh_portfolios
+from ..prices import apply_changed_settings, by_symbol, clean_series, store_deliveries
+from ..prices.reading import Reading
+from ..prices.sources import Fetched, fetch_source
+from ..store import Store, Workspace, prices as sql
 
 _FETCHED = "fetched"
 
 
-def refresh_derived(store: Store, settings: PriceSettings, run_id: int) -> IngestResult:
+def refresh_derived(store: Store, settings: PriceSettings, run_id: int) -> Outcome:
     """Bring declared splits, checks, portfolios, shorts and `positions` up to date.
 
     Writes nothing if nothing has changed.
@@ -45,7 +44,7 @@ def store_series(
     run_id: int,
     series: Mapping[str, tuple[Any, Any]],
     origin: str,
-) -> IngestResult:
+) -> Outcome:
     """Store each symbol's dates and closes, in any order, with NaN for a missing close."""
     deliveries = []
     for symbol, (days, closes) in series.items():
@@ -62,7 +61,7 @@ def store_readings(
     run_id: int,
     readings: Sequence[Reading],
     replace: bool = False,
-) -> IngestResult:
+) -> Outcome:
     """Store what files hold, later files over earlier. `replace` discards their symbols first."""
     with store.transaction():
         result = _store(store, settings, run_id, readings, replace)
@@ -77,7 +76,7 @@ def preview_readings(
     readings: Sequence[Reading],
     replace: bool = False,
     refusal_only: bool = False,
-) -> IngestResult:
+) -> Outcome:
     """Return the counts and refusals that storing would give. The store may be read-only.
 
     With `refusal_only`, stop early if it is plain that not every symbol would be refused.
@@ -86,7 +85,7 @@ def preview_readings(
         deliveries = by_symbol(each for reading in readings for each in reading.deliveries)
         first = dict([next(iter(deliveries.items()))])
         if not store_deliveries(store, settings, None, first, replace).failures:
-            return IngestResult()
+            return Outcome()
     return _store(store, settings, None, readings, replace)
 
 
@@ -96,7 +95,7 @@ def _store(
     run_id: int | None,
     readings: Sequence[Reading],
     replace: bool = False,
-) -> IngestResult:
+) -> Outcome:
     deliveries = by_symbol(each for reading in readings for each in reading.deliveries)
     result = store_deliveries(store, settings, run_id, deliveries, replace)
     if run_id is not None:
@@ -110,24 +109,15 @@ def _store(
     return result
 
 
-def ingest_sources(
-    store: Store, workspace: Workspace, settings: PriceSettings, run_id: int
-) -> IngestResult:
-    """Fetch and store every configured source. What fails is named, and stops nothing else."""
+def ingest_source(
+    store: Store, workspace: Workspace, settings: PriceSettings, run_id: int, name: str
+) -> Outcome:
+    """Fetch and store one configured source. What fails is named, and stops nothing else."""
     marks = sql.load_marks(store, _FETCHED)
-    newest = sql.last_dates(store) if settings.sources else {}
     # Fetching is slow and may fail, so it happens before the transaction opens.
-    fetched = {
-        name: fetch_source(name, settings, workspace.root, marks, newest)
-        for name in settings.sources
-    }
-    result = IngestResult()
+    parts = fetch_source(name, settings, workspace.root, marks, sql.last_dates(store))
     with store.transaction():
-        for name, parts in fetched.items():
-            result.include(_store_source(store, settings, run_id, name, parts, marks))
-        result.include(refresh_derived(store, settings, run_id))
-    result.notes += issue_notes(store, run_id)
-    return result
+        return _store_source(store, settings, run_id, name, parts, marks)
 
 
 def _store_source(
@@ -137,7 +127,7 @@ def _store_source(
     name: str,
     parts: Sequence[Fetched],
     marks: Mapping[str, str],
-) -> IngestResult:
+) -> Outcome:
     stored = _store(store, settings, run_id, [part.reading for part in parts if part.reading])
     causes = [part.failure for part in parts if part.failure] + list(stored.failures.values())
     done = {}
@@ -151,7 +141,12 @@ def _store_source(
         if whole and part.mark and marks.get(part.key) != part.mark:
             done[part.key] = part.mark
     sql.write_marks(store, _FETCHED, done)
-    return IngestResult({name: _summarised(name, causes)} if causes else {}, [], stored.counts)
+    return Outcome(
+        {name: _summarised(name, causes)} if causes else {},
+        stored.notes + [note for part in parts for note in part.notes],
+        stored.counts,
+        [part.traceback for part in parts if part.traceback],
+    )
 
 
 def _summarised(name: str, causes: list[str], most: int = 10) -> str:

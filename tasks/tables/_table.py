@@ -12,7 +12,7 @@ import numpy as np
 from numpy.dtypes import StringDType
 from numpy.typing import NDArray
 
-from ....config.errors import RefusalError
+from ...config.errors import RefusalError
 from ._numbers import decimal_shown_by
 from ._rows import Batch, Grid, Row
 from ._stamps import split_stamp

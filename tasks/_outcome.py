@@ -1,0 +1,24 @@
+"""What a step did, as plain data."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+
+@dataclass
+class Outcome:
+    """Counts, notes and failures. `failures` maps a source, file, symbol or step to the cause.
+
+    `tracebacks` holds those of unexpected errors, for the log.
+    """
+
+    failures: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    counts: Counter[str] = field(default_factory=Counter)
+    tracebacks: list[str] = field(default_factory=list)
+
+    def include(self, other: "Outcome") -> None:
+        """Add another step's outcome to this one."""
+        self.failures |= other.failures
+        self.notes = list(dict.fromkeys([*self.notes, *other.notes]))
+        self.counts += other.counts
+        self.tracebacks = list(dict.fromkeys([*self.tracebacks, *other.tracebacks]))

@@ -1,0 +1,69 @@
+from . import prices as prices, report as report
+from ._alerts import (
+    Alert as Alert,
+    add_alerts as add_alerts,
+    advance_marks as advance_marks,
+    caught_up as caught_up,
+    new_breaches as new_breaches,
+    pending_alerts as pending_alerts,
+    record_delivery as record_delivery,
+    unnoticed_failures as unnoticed_failures,
+    worsened_zones as worsened_zones,
+)
+from ._backtests import (
+    add_requested as add_requested,
+    as_columns as as_columns,
+    input_signatures as input_signatures,
+    read_for_backtests as read_for_backtests,
+    replace_backtests as replace_backtests,
+    set_rolling_window as set_rolling_window,
+    stored_signatures as stored_signatures,
+)
+from ._database import (
+    Store as Store,
+    open_published as open_published,
+    open_working as open_working,
+    publish as publish,
+    published_or_empty as published_or_empty,
+    sql_text as sql_text,
+)
+from ._diagnosis import (
+    StoredForecast as StoredForecast,
+    newest_fit_day as newest_fit_day,
+    stored_forecast as stored_forecast,
+)
+from ._export import copy_table as copy_table, public_tables as public_tables
+from ._forecasts import (
+    Issued as Issued,
+    Outdated as Outdated,
+    retire as retire,
+    stored_fits as stored_fits,
+    stored_var as stored_var,
+    write_forecasts as write_forecasts,
+)
+from ._lock import turned_away as turned_away, writer_state as writer_state
+from ._losses import loss_counts as loss_counts, read_losses as read_losses
+from ._models import (
+    definition_ids as definition_ids,
+    definition_names as definition_names,
+    forecast_models as forecast_models,
+    register_models as register_models,
+    stored_definitions as stored_definitions,
+    uncheckable_definitions as uncheckable_definitions,
+)
+from ._runs import (
+    Run as Run,
+    finish_run as finish_run,
+    has_run as has_run,
+    recorded_run as recorded_run,
+)
+from ._summaries import (
+    Table as Table,
+    failures_on_last_day as failures_on_last_day,
+    freshness as freshness,
+    outlook as outlook,
+    recent_runs as recent_runs,
+    user_query as user_query,
+    verdicts as verdicts,
+)
+from ._workspace import Workspace as Workspace

@@ -1,0 +1,41 @@
+"""SQL for prices, losses and what is recorded about them."""
+
+from ._rows import (
+    LossRows,
+    PriceRows,
+    add_issues,
+    add_restatements,
+    issues_by_kind,
+    last_dates,
+    load_losses,
+    load_marks,
+    load_prices,
+    load_series,
+    load_unusable_dates,
+    set_findings,
+    set_positions,
+    write_losses,
+    write_marks,
+    write_prices,
+    write_series,
+)
+
+__all__ = [
+    "LossRows",
+    "PriceRows",
+    "add_issues",
+    "add_restatements",
+    "issues_by_kind",
+    "last_dates",
+    "load_losses",
+    "load_marks",
+    "load_prices",
+    "load_series",
+    "load_unusable_dates",
+    "set_findings",
+    "set_positions",
+    "write_losses",
+    "write_marks",
+    "write_prices",
+    "write_series",
+]
