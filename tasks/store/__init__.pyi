@@ -51,6 +51,7 @@ from ._models import (
     stored_definitions as stored_definitions,
     uncheckable_definitions as uncheckable_definitions,
 )
+from ._query import user_query as user_query
 from ._runs import (
     Run as Run,
     finish_run as finish_run,
@@ -63,7 +64,6 @@ from ._summaries import (
     freshness as freshness,
     outlook as outlook,
     recent_runs as recent_runs,
-    user_query as user_query,
     verdicts as verdicts,
 )
 from ._workspace import Workspace as Workspace
