@@ -66,7 +66,9 @@ class Session:
         """Raise the alerts for failed runs, and send whatever is pending."""
         with self.store() as store:
             raise_failure_alerts(store, self.settings, self.run)
-            deliver_alerts(store, self.settings, self.run)
+            delivery = deliver_alerts(store, self.settings)
+        self.run.count(delivery.counts)
+        self.run.notes.extend(delivery.failures.values())
 
     def conclude(self) -> RunResult:
         """Post the summary to Prefect, and fail the flow run if anything failed."""

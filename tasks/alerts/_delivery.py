@@ -2,13 +2,15 @@
 
 import os
 import re
+from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
 import httpx
 
 from ...config import Settings
-from ..store import Alert, Run, Store, pending_alerts, record_delivery
+from .. import Outcome
+from ..store import Alert, Store, pending_alerts, record_delivery
 
 # A destination that is down should not hold up the run for one time-out per alert.
 _FAILURES_IN_A_ROW = 3
@@ -56,8 +58,10 @@ def destinations(settings: Settings) -> dict[str, Callable[[Settings, int, Alert
     return {name: send for name, send in senders.items() if getattr(settings.alerts, name)}
 
 
-def deliver_alerts(store: Store, settings: Settings, run: Run) -> None:
-    """Try each pending delivery once. A failure is noted and left for the next run."""
+def deliver_alerts(store: Store, settings: Settings) -> Outcome:
+    """Send what is pending. Whatever stays undelivered is a failure, and waits for the next run."""
+    outcome = Outcome(counts=Counter(alerts_sent=0))
+    problems = []
     for destination, send in destinations(settings).items():
         pending = pending_alerts(store, destination)
         failures, sent, cause = 0, 0, None
@@ -73,9 +77,12 @@ def deliver_alerts(store: Store, settings: Settings, run: Run) -> None:
             else:
                 record_delivery(store, alert_id, destination, None)
                 failures, sent = 0, sent + 1
-        run.count({"alerts_sent": sent})
+        outcome.counts["alerts_sent"] += sent
         if cause:
-            run.notes.append(
-                f"{len(pending) - sent} alerts did not reach the {destination} ({cause}); "
-                "the next run tries again"
+            problems.append(
+                f"{len(pending) - sent} alerts did not reach the {destination} ({cause}). "
+                f"Check `{destination}` under [alerts]; the next run tries again"
             )
+    if problems:
+        outcome.failures["alerts"] = "; ".join(problems)
+    return outcome
