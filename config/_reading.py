@@ -31,7 +31,7 @@ class ReadOptions(Section):
     date_format: Name | None = None
     timezone: TimeZone | None = None
     decimal: Literal["auto", ".", ","] = "auto"
-    values: Literal["prices", "log_returns", "simple_returns"] = "prices"
+    values: Literal["prices", "log_returns", "simple_returns", "levels", "pnl"] = "prices"
     percent: bool = False
     sparse: bool = False
     allow_basis_change: bool = False

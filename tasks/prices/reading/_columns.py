@@ -82,7 +82,9 @@ def choose_columns(table: Table, options: ReadOptions) -> Columns:
     if len(values) > 1:
         _check_side_by_side(table, values, symbols, symbol_column, options)
     heading = fields[values[0]] if role or len(values) == 1 else None
-    basis = "returns" if options.values != "prices" else _BASES.get(role or Role.OTHER, "unstated")
+    basis = "returns" if options.values.endswith("returns") else options.values
+    if basis == "prices":
+        basis = _BASES.get(role or Role.OTHER, "unstated")
     return Columns(values, symbols, symbol_column, heading or None, basis)
 
 
@@ -205,7 +207,7 @@ def _asked_for(name: str, table: Table, fields: Row) -> list[int]:
 
 
 def _by_field(fields: Row, owners: Row, candidates: list[int], options: ReadOptions) -> list[int]:
-    wanted = PRICE_ROLES if options.values == "prices" else (Role.RETURN, Role.VALUE)
+    wanted = PRICE_ROLES if options.values in ("prices", "levels") else (Role.RETURN, Role.VALUE)
     groups = [[c for c in candidates if role_of(fields[c]) is role] for role in wanted]
     # yfinance adds an empty Adj Close for just the symbols whose download failed.
     values = max(groups, key=lambda columns: len({owners[column] for column in columns}))

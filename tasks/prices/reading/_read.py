@@ -45,6 +45,7 @@ class Reading:
     facts: dict[str, str] = field(default_factory=dict)  # every choice, in words
     rows: dict[str, int] = field(default_factory=dict)  # dated rows per symbol, kept or not
     stray_rows: int = 0  # with a number, but no date or no symbol
+    notes: list[str] = field(default_factory=list)  # what the summary must say, a sentence each
 
 
 def read_prices(
@@ -145,8 +146,10 @@ def _numbers(
     # A footer has no say in the decimal mark.
     cells.numbers[~usable] = np.nan if cells.numbers.dtype.kind == "f" else ""
     numbers = parse_numbers(cells.numbers, cells.lines, options.decimal, table.decimal_elsewhere)
-    if options.values != "prices":
+    if options.values.endswith("returns"):
         numbers.values[numbers.percent | options.percent] /= 100
+    elif options.values == "levels" and not options.percent:
+        pass
     elif numbers.percent.any() or options.percent:
         raise RefusalError(
             "percentages are not prices. Change --price-column, or declare returns with "

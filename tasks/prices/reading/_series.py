@@ -42,7 +42,9 @@ def daily_series(
     known = values[np.isfinite(values)]
     if basis == "returns":
         values = _losses(symbol, days, values, known, options)
-    elif (known < 0).sum() > max(1, len(known) // 4):
+    elif basis == "pnl":
+        values = 0.0 - values
+    elif basis != "levels" and (known < 0).sum() > max(1, len(known) // 4):
         raise RefusalError(
             f"{(known < 0).mean():.0%} of the values of {symbol} are negative, so they are not "
             "prices. If they are returns, give --values log_returns or --values simple_returns."
