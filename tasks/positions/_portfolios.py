@@ -10,19 +10,24 @@ from functools import reduce
 
 import numpy as np
 
+from evtcore import LossSeries
+
 from ...config import Portfolio, PriceSettings
 from ...config.errors import RefusalError
 from .._outcome import Outcome
 from ..prices import DERIVED, Changes, Days
-from ..store import Store, prices as sql
-from ..store.prices import LossRows
+from ..store import Store, prices as sql, read_losses
 
 
-def _closing_days(rows: LossRows) -> Days:
-    return rows.dates if np.isnat(rows.previous[0]) else np.append(rows.previous[0], rows.dates)
+def _closing_days(rows: LossSeries) -> Days:
+    return (
+        rows.dates
+        if np.isnat(rows.previous_dates[0])
+        else np.append(rows.previous_dates[0], rows.dates)
+    )
 
 
-def combined_losses(portfolio: Portfolio, members: Mapping[str, LossRows]) -> LossRows:
+def combined_losses(portfolio: Portfolio, members: Mapping[str, LossSeries]) -> LossSeries:
     """Return a portfolio's losses between the dates on which every member has a close."""
     # Sorted, so that the order of the keys in the config cannot change the last bit.
     names = sorted(members)
@@ -49,7 +54,7 @@ def combined_losses(portfolio: Portfolio, members: Mapping[str, LossRows]) -> Lo
             f"Check that day's prices; if they are right, set start = {day}, or lower the weights "
             "of a portfolio."
         )
-    return LossRows(days[1:], days[:-1], 0.0 - np.log1p(profit), np.ones(len(profit)))
+    return LossSeries(days[1:], 0.0 - np.log1p(profit), days[:-1])
 
 
 def _definitions(settings: PriceSettings) -> dict[str, tuple[str, Portfolio]]:
@@ -61,16 +66,16 @@ def _definitions(settings: PriceSettings) -> dict[str, tuple[str, Portfolio]]:
     return {name: ("portfolio", each) for name, each in settings.portfolios.items()} | shorts
 
 
-def _series_row(basis: str, portfolio: Portfolio) -> tuple[str, None, str]:
+def _series_row(basis: str, portfolio: Portfolio) -> sql.Series:
     definition = portfolio.model_dump(mode="json", exclude_none=True)
-    return basis, None, json.dumps(definition, sort_keys=True, ensure_ascii=False)
+    return sql.Series(basis, origin=json.dumps(definition, sort_keys=True, ensure_ascii=False))
 
 
 def redefined_portfolios(store: Store, settings: PriceSettings) -> list[str]:
     """Return the stored portfolios and shorts that the settings no longer define that way."""
     rows = {name: _series_row(*each) for name, each in _definitions(settings).items()}
     series = sql.load_series(store)
-    return [name for name, row in series.items() if row[0] in DERIVED and row != rows.get(name)]
+    return [name for name, row in series.items() if row.basis in DERIVED and row != rows.get(name)]
 
 
 def refresh_portfolios(store: Store, settings: PriceSettings, run_id: int) -> Outcome:
@@ -80,13 +85,13 @@ def refresh_portfolios(store: Store, settings: PriceSettings, run_id: int) -> Ou
     """
     result, plan = Outcome(), Changes()
     series, definitions = sql.load_series(store), _definitions(settings)
-    loaded = {name for name, (basis, _, _) in series.items() if basis not in DERIVED}
+    loaded = {name for name, row in series.items() if row.basis not in DERIVED}
     derived = sorted((series.keys() | definitions.keys()) - loaded)
     members = {name for _, each in definitions.values() for name in each.weights} & loaded
-    stored = sql.load_losses(store, [*derived, *sorted(members)])
+    stored = read_losses(store, [*derived, *sorted(members)])
     built = {name: stored[name] for name in members}
 
-    def build(name: str, path: tuple[str, ...]) -> LossRows:
+    def build(name: str, path: tuple[str, ...]) -> LossSeries:
         if name in path:
             raise RefusalError(f"{name} contains itself. Take it out of its own weights.")
         if name not in built and name in definitions:
@@ -105,7 +110,7 @@ def refresh_portfolios(store: Store, settings: PriceSettings, run_id: int) -> Ou
         except RefusalError as refusal:
             result.failures[name] = f"the {definitions[name][0]} cannot be built: {refusal}"
     for name in derived:
-        plan.change_losses(name, stored[name], built.get(name, LossRows.empty()))
+        plan.change_losses(name, stored[name], built.get(name, LossSeries.empty()))
         row = _series_row(*definitions[name]) if name in built else None
         if row != series.get(name):
             plan.series[name] = row

@@ -13,6 +13,9 @@ from ...config.errors import RefusalError
 Days = NDArray[np.datetime64]
 Floats = NDArray[np.float64]
 
+# The bases that are not prices, with the unit of their losses. Their values may have any sign.
+UNITS = {"returns": "log", "levels": "level", "pnl": "money"}
+
 
 def no_days() -> Days:
     """Return an empty array of dates."""
@@ -38,8 +41,8 @@ class Issue(NamedTuple):
 class Delivery:
     """One symbol's values on strictly rising dates.
 
-    `values` are positive closes, or log-losses if `basis` is "returns". `unusable` holds the
-    dates whose price was zero or negative.
+    `values` are positive closes, unless `basis` is "returns" (log-losses), "levels" (values as
+    given) or "pnl" (losses in money). `unusable` holds the dates whose price was zero or negative.
     """
 
     symbol: str
@@ -71,24 +74,33 @@ Recall = Callable[[Sequence[str] | None], Mapping[str, Remembered]]
 
 
 def clean_series(
-    symbol: str, dates: Days, values: Floats, origin: str, basis: str = "unstated"
+    symbol: str,
+    dates: Days,
+    values: Floats,
+    origin: str,
+    basis: str = "unstated",
+    bars: Floats | None = None,
 ) -> Delivery:
     """Sort a series and drop what cannot be used, with an issue for each drop.
 
     NaN is a missing value. Of several values for one date, the last one given is kept.
+    `bars` holds a row of open, high and low for each value.
     """
     issues: list[Issue] = []
 
     def report(day: np.datetime64, kind: str, detail: str) -> None:
         issues.append(Issue(symbol, as_date(day), kind, detail, origin))
 
+    def keep(rows: NDArray[np.bool_] | NDArray[np.intp]) -> None:
+        nonlocal dates, values, bars
+        dates, values, bars = dates[rows], values[rows], None if bars is None else bars[rows]
+
     if (dates[1:] < dates[:-1]).any():
-        order = np.argsort(dates, kind="stable")
-        dates, values = dates[order], values[order]
+        keep(np.argsort(dates, kind="stable"))
     present = np.isfinite(values)
     if not present.all():
         missing = np.setdiff1d(dates[~present], dates[present])
-        dates, values = dates[present], values[present]
+        keep(present)
         before = missing < dates[0] if len(dates) else np.ones(len(missing), dtype=bool)
         after = missing > dates[-1] if len(dates) else ~before
         for day in missing[~before & ~after]:
@@ -113,11 +125,14 @@ def clean_series(
             else:
                 detail = f"given as {values[index]:.10g} and later as {values[index + 1]:.10g}"
                 report(dates[index], "conflicting_duplicate", f"{detail}; the later was kept")
-        dates, values = np.delete(dates, repeated), np.delete(values, repeated)
+        keep(np.delete(np.arange(len(dates)), repeated))
 
     unusable = no_days()
-    if basis != "returns" and not (positive := values > 0).all():
+    if basis not in UNITS and not (positive := values > 0).all():
         for day, value in zip(dates[~positive], values[~positive], strict=True):
             report(day, "non_positive_price", f"{value:.10g} has no log-loss; the row was dropped")
-        unusable, dates, values = dates[~positive], dates[positive], values[positive]
-    return Delivery(symbol, dates, values, origin, basis, unusable=unusable, issues=issues)
+        unusable = dates[~positive]
+        keep(positive)
+    return Delivery(
+        symbol, dates, values, origin, basis, unusable=unusable, issues=issues, bars=bars
+    )

@@ -6,9 +6,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from evtcore import LossSeries
+
 from ...config import SymbolSettings
 from ...config.errors import RefusalError
-from ..store.prices import LossRows, PriceRows
+from ..store.prices import PriceRows
 from ._delivery import Days, Delivery, Issue, no_days
 from ._losses import price_losses, return_losses
 from ._merge import Merged, find, merge_prices
@@ -21,7 +23,7 @@ class History:
     """A symbol's rows, and what they were made from. `basis` is None for an unknown symbol."""
 
     prices: PriceRows = field(default_factory=PriceRows.empty)
-    losses: LossRows = field(default_factory=LossRows.empty)
+    losses: LossSeries = field(default_factory=LossSeries.empty)
     basis: str | None = None
     column: str | None = None
     origin: str | None = None

@@ -1,12 +1,14 @@
 """Losses from prices, keeping every stored loss whose meaning has not changed."""
 
 import datetime
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..store.prices import LossRows, PriceRows
+from evtcore import LossSeries
+
+from ..store.prices import PriceRows
 from ._delivery import Days, Floats, Issue
 from ._merge import JUMP, Merged, find
 from ._rescaling import CORRECTED
@@ -16,8 +18,8 @@ _VISIBLE_SPLIT = 0.15
 
 
 def price_losses(
-    symbol: str, merged: Merged, old: LossRows, splits: Mapping[datetime.date, float], origin: str
-) -> tuple[LossRows, list[Issue]]:
+    symbol: str, merged: Merged, old: LossSeries, splits: Mapping[datetime.date, float], origin: str
+) -> tuple[LossSeries, list[Issue]]:
     """Return the losses of merged prices, and an issue for each step that a rescaling left.
 
     A rescaled pair keeps its stored loss to the last bit: the vendor's rounding would otherwise
@@ -35,13 +37,15 @@ def price_losses(
     found, at = find(dates, old.dates)
     rows = np.flatnonzero(found)
     before, after = merged.groups[rows], merged.groups[rows + 1]
-    same_prices = (old.previous[at] == previous[rows]) & (np.minimum(before, after) != CORRECTED)
+    same_prices = (old.previous_dates[at] == previous[rows]) & (
+        np.minimum(before, after) != CORRECTED
+    )
     stored, fresh = old.losses[at], losses[rows]
     step = same_prices & (before != after)
     within_rounding = np.abs(fresh - stored) <= merged.tolerance[rows] + merged.tolerance[rows + 1]
     false_jump = step & (np.abs(fresh - stored) > JUMP) & (np.abs(fresh) > np.abs(stored))
     false_jump &= ~within_rounding
-    keep = np.where(step, within_rounding | false_jump, old.split_ratios[at] == ratios[rows])
+    keep = np.where(step, within_rounding | false_jump, split_ratios(old)[at] == ratios[rows])
     keep &= same_prices
 
     issues = []
@@ -54,7 +58,7 @@ def price_losses(
             kind, detail = "adjustment_changed", f"rescaling turned this day's {was} into {now}"
         issues.append(Issue(symbol, dates[rows[index]].item(), kind, detail, origin))
     losses[rows[keep]] = stored[keep]
-    return LossRows(dates, previous, losses, ratios), issues
+    return LossSeries(dates, losses, previous, columns={"split_ratio": ratios}), issues
 
 
 def _quoted_losses(prices: PriceRows) -> Floats:
@@ -78,8 +82,8 @@ def declared_ratios(dates: Days, splits: Mapping[datetime.date, float]) -> dict[
 
 
 def return_losses(
-    symbol: str, old: LossRows, dates: Days, losses: Floats, origin: str
-) -> tuple[LossRows, list[Issue]]:
+    symbol: str, old: LossSeries, dates: Days, losses: Floats, origin: str
+) -> tuple[LossSeries, list[Issue]]:
     """Lay delivered losses over the stored ones of a return series."""
     shared, at = find(dates, old.dates)
     issues = [
@@ -92,23 +96,28 @@ def return_losses(
     order = np.argsort(days, kind="stable")
     days = days[order]
     previous = np.insert(days, 0, np.datetime64("NaT"))[:-1]
-    return LossRows(days, previous, values[order], np.ones(len(days))), issues
+    return LossSeries(days, values[order], previous), issues
 
 
-def _differing(old: LossRows, losses: Floats) -> tuple[Days, Floats, Floats]:
+def _differing(old: LossSeries, losses: Floats) -> tuple[Days, Floats, Floats]:
     differs = old.losses != losses
     return old.dates[differs], old.losses[differs], losses[differs]
 
 
+def split_ratios(series: LossSeries) -> Floats:
+    """Return the declared split that was taken out of each loss, 1 where there was none."""
+    return series.columns.get("split_ratio", np.ones(len(series)))
+
+
 def changed_rows(
-    old: PriceRows | LossRows, new: PriceRows | LossRows
+    old: Sequence[np.ndarray], new: Sequence[np.ndarray]
 ) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-    """Return masks of the old rows to delete, and of the new rows to insert."""
-    found, at = find(new.dates, old.dates)
+    """Return masks of the old rows to delete, and of the new rows to insert. Dates come first."""
+    found, at = find(new[0], old[0])
     same = np.ones(len(at), dtype=bool)
     for was, now in zip(old[1:], new[1:], strict=True):
         same &= was[at].view(np.int64) == now[found].view(np.int64)
-    outgoing, incoming = np.ones(len(old.dates), dtype=bool), ~found
+    outgoing, incoming = np.ones(len(old[0]), dtype=bool), ~found
     outgoing[at[same]] = False
     incoming[found] = ~same
     return outgoing, incoming

@@ -7,10 +7,11 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from evtcore import LossSeries
+
 from ...config import Quality, SymbolSettings
-from ..store.prices import LossRows
 from ._delivery import Days, Floats, Issue, as_date
-from ._losses import declared_ratios
+from ._losses import declared_ratios, split_ratios
 from ._rescaling import split_factor_near
 
 _Finding = tuple[np.datetime64, str, str]
@@ -24,12 +25,16 @@ _THREE_FOR_TWO = np.log(1.5)
 
 
 def check_history(
-    symbol: str, rows: LossRows, unusable: Days, quality: Quality, declared: SymbolSettings
+    symbol: str, rows: LossSeries, unusable: Days, quality: Quality, declared: SymbolSettings
 ) -> list[Issue]:
     """Return every finding about a symbol's losses. `unusable` dates its non-positive prices."""
     if not len(rows.dates):
         return []
-    dates = rows.dates if np.isnat(rows.previous[0]) else np.append(rows.previous[0], rows.dates)
+    dates = (
+        rows.dates
+        if np.isnat(rows.previous_dates[0])
+        else np.append(rows.previous_dates[0], rows.dates)
+    )
     spanning = _spanning(rows, unusable)
     findings = [
         *_stale(rows, quality),
@@ -39,7 +44,7 @@ def check_history(
         *_unseen_splits(rows, dates, declared),
     ]
     for row, day in spanning.items():
-        move = f"the move of {_percent(rows.losses[row])} from {rows.previous[row]}"
+        move = f"the move of {_percent(rows.losses[row])} from {rows.previous_dates[row]}"
         detail = f"{move} skips the non-positive price of {day}, so may understate the worst day"
         findings.append((rows.dates[row], "loss_spans_bad_price", detail))
     # A day's slack allows for markets east of this machine.
@@ -61,16 +66,16 @@ def _runs(mask: NDArray[np.bool_], shortest: int = 1) -> list[list[int]]:
     return list((edges[edges[:, 1] - edges[:, 0] >= shortest] - [0, 1]).tolist())
 
 
-def _spanning(rows: LossRows, unusable: Days) -> dict[int, np.datetime64]:
+def _spanning(rows: LossSeries, unusable: Days) -> dict[int, np.datetime64]:
     places = np.searchsorted(rows.dates, unusable)
     return {
         int(row): day
         for row, day in zip(places, unusable, strict=True)
-        if row < len(rows.dates) and rows.previous[row] < day < rows.dates[row]
+        if row < len(rows.dates) and rows.previous_dates[row] < day < rows.dates[row]
     }
 
 
-def _stale(rows: LossRows, quality: Quality) -> Iterator[_Finding]:
+def _stale(rows: LossSeries, quality: Quality) -> Iterator[_Finding]:
     unchanged = rows.losses == 0
     for first, last in _runs(unchanged, quality.stale_days):
         detail = f"unchanged for {last - first + 1} days, to {rows.dates[last]}; VaR may be too low"
@@ -143,7 +148,7 @@ def _calm(losses: Floats, first: int, last: int) -> float:
 
 
 def _jumps(
-    rows: LossRows, spanning: dict[int, np.datetime64], quality: Quality
+    rows: LossSeries, spanning: dict[int, np.datetime64], quality: Quality
 ) -> Iterator[_Finding]:
     """Find spikes and splits. Unlike a crash, they leave the days around them calm."""
     losses, explained = rows.losses, -1
@@ -171,10 +176,10 @@ def _jumps(
             yield rows.dates[row], "likely_split", detail
 
 
-def _unseen_splits(rows: LossRows, dates: Days, declared: SymbolSettings) -> Iterator[_Finding]:
+def _unseen_splits(rows: LossSeries, dates: Days, declared: SymbolSettings) -> Iterator[_Finding]:
     offset = len(rows.dates) + 1 - len(dates)
     for row, ratio in declared_ratios(dates, declared.splits).items():
-        if rows.split_ratios[row + offset] == 1:
+        if split_ratios(rows)[row + offset] == 1:
             detail = (
                 f"the declared split of ratio {ratio:g} was not applied: the prices are already "
                 "adjusted, or its date or ratio is wrong"

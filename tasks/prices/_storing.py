@@ -7,13 +7,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from evtcore import LossSeries
+
 from ...config import PriceSettings, SymbolSettings
 from ...config.errors import RefusalError
 from .._outcome import Outcome
-from ..store import Store, prices as sql
+from ..store import Store, prices as sql, read_losses, write_losses
 from ._delivery import Days, Delivery, Issue
 from ._history import DERIVED, History, Update, update_history
-from ._losses import changed_rows
+from ._losses import changed_rows, split_ratios
 from ._merge import find
 from ._quality import check_history
 
@@ -29,24 +31,25 @@ class Changes:
     old_prices: dict[str, tuple[Days, np.ndarray]] = field(default_factory=dict)
     new_prices: dict[str, sql.PriceRows] = field(default_factory=dict)
     old_losses: dict[str, Days] = field(default_factory=dict)
-    new_losses: dict[str, sql.LossRows] = field(default_factory=dict)
-    series: dict[str, tuple[str, str | None, str | None] | None] = field(default_factory=dict)
+    new_losses: dict[str, LossSeries] = field(default_factory=dict)
+    series: dict[str, sql.Series | None] = field(default_factory=dict)
     restatements: list[tuple[str, object, object, float]] = field(default_factory=list)
     issues: list[Issue] = field(default_factory=list)
     checked: list[str] = field(default_factory=list)
     findings: list[Issue] = field(default_factory=list)
     marks: dict[str, str] = field(default_factory=dict)
 
-    def change_losses(self, symbol: str, old: sql.LossRows, new: sql.LossRows) -> bool:
-        """Changes to turn the old losses into the new; return whether they differ."""
-        outgoing, incoming = changed_rows(old, new)
+    def change_losses(self, symbol: str, old: LossSeries, new: LossSeries) -> bool:
+        """Plan to turn the old losses into the new; return whether they differ."""
+        was, now = ((s.dates, s.previous_dates, s.losses, split_ratios(s)) for s in (old, new))
+        outgoing, incoming = changed_rows(was, now)
         self.old_losses[symbol], self.new_losses[symbol] = old.dates[outgoing], new.take(incoming)
         return bool(outgoing.any() or incoming.any())
 
     def write(self, store: Store, run_id: int) -> None:
         """Carry out the plan, within the caller's transaction."""
         sql.write_prices(store, run_id, self.old_prices, self.new_prices)
-        sql.write_losses(store, run_id, self.old_losses, self.new_losses)
+        write_losses(store, run_id, self.old_losses, self.new_losses)
         sql.write_series(store, run_id, self.series)
         sql.add_restatements(store, run_id, self.restatements)
         sql.add_issues(store, run_id, self.issues)
@@ -79,12 +82,12 @@ def store_deliveries(
     for start in range(0, len(symbols), _BATCH):
         batch, plan = symbols[start : start + _BATCH], Changes()
         known = [symbol for symbol in batch if symbol in series]
-        prices, losses = sql.load_prices(store, known), sql.load_losses(store, known)
+        prices, losses = sql.load_prices(store, known), read_losses(store, known, ["split_ratio"])
         unusable = sql.load_unusable_dates(store, batch)
         for symbol in batch:
             old = History()
             if symbol in series:
-                old = History(prices[symbol], losses[symbol], *series[symbol])
+                old = History(prices[symbol], losses[symbol], *series[symbol][:3])
             elif symbol in settings.portfolios:
                 old = History(basis="portfolio")
             given = deliveries[symbol]
@@ -130,7 +133,7 @@ def _plan_update(
     if new.basis == "returns":
         counts["returns added"] += int((~find(new.losses.dates, old.losses.dates)[0]).sum())
     if new.basis and (new.basis, new.column) != (old.basis, old.column):
-        plan.series[symbol] = (new.basis, new.column, new.origin)
+        plan.series[symbol] = sql.Series(new.basis, new.column, new.origin)
     plan.restatements += update.restatements
     plan.issues += update.issues
     return plan.change_losses(symbol, old.losses, new.losses)
@@ -147,8 +150,8 @@ def with_changed_settings(store: Store, settings: PriceSettings) -> list[str]:
     marks = sql.load_marks(store, _CHECKED)
     return [
         symbol
-        for symbol, (basis, _, _) in sql.load_series(store).items()
-        if basis not in DERIVED and marks.get(symbol) != _settings_mark(settings, symbol)
+        for symbol, row in sql.load_series(store).items()
+        if row.basis not in DERIVED and marks.get(symbol) != _settings_mark(settings, symbol)
     ]
 
 

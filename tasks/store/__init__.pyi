@@ -42,7 +42,11 @@ from ._forecasts import (
     write_forecasts as write_forecasts,
 )
 from ._lock import turned_away as turned_away, writer_state as writer_state
-from ._losses import loss_counts as loss_counts, read_losses as read_losses
+from ._losses import (
+    loss_counts as loss_counts,
+    read_losses as read_losses,
+    write_losses as write_losses,
+)
 from ._models import (
     definition_ids as definition_ids,
     definition_names as definition_names,

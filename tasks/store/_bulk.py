@@ -1,6 +1,7 @@
 """Moving whole columns between NumPy and the store."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from itertools import pairwise
 from typing import Any
 
@@ -28,6 +29,8 @@ def by_symbol(
     store: Store, query: str, symbols: Sequence[str], **parameters: Any
 ) -> Iterator[tuple[str, dict[str, np.ndarray]]]:
     """Run a query that selects `position` and uses OF_SYMBOLS; yield each symbol's columns."""
+    if not symbols:
+        return
     parameters.update(symbols=list(symbols), lowest=min(symbols), highest=max(symbols))
     columns = store.execute(query, parameters).fetchnumpy()
     position = columns.pop("position")
@@ -37,24 +40,52 @@ def by_symbol(
         yield symbol, {name: column[order[first:last]] for name, column in columns.items()}
 
 
-def insert(store: Store, table: str, columns: Mapping[str, Any], **constants: int) -> None:
-    """Append columns by name; NaN and None become NULL. Names come from our code, not users."""
+def by_date(
+    store: Store, source: str, symbols: Sequence[str], **expressions: str
+) -> Iterator[tuple[str, np.ndarray, dict[str, np.ndarray]]]:
+    """Yield each symbol's rising dates in `source`, and numbers for them with NaN for NULL."""
+    selected = "".join(
+        f", coalesce(({expression})::DOUBLE, 'NaN') AS \"{name}\""
+        for name, expression in expressions.items()
+    )
+    query = f"SELECT position, {day_number('date')} AS day {selected} FROM {source} {OF_SYMBOLS}"
+    for symbol, columns in by_symbol(store, query, symbols):
+        days = columns.pop("day")
+        order = np.argsort(days, kind="stable")
+        dates = days[order].astype("datetime64[D]")
+        yield symbol, dates, {name: column[order] for name, column in columns.items()}
+
+
+@contextmanager
+def offered(store: Store, name: str, columns: Mapping[str, Any]) -> Iterator[None]:
+    """Let queries read columns as the table `name`. NaN, NaT and None are NULL there."""
     import pandas as pd
 
-    frame = pd.DataFrame(
-        {
+    def prepared(column: Any) -> Any:
+        if getattr(column, "dtype", None) == np.dtype(object):
             # Left to itself, pandas would check and convert every string.
-            name: pd.Series(column, dtype=object, copy=False)
-            if getattr(column, "dtype", None) == np.dtype(object)
-            else column
-            for name, column in columns.items()
-        },
-        copy=False,
-    )
+            return pd.Series(column, dtype=object, copy=False)
+        return column
+
+    frame = pd.DataFrame({key: prepared(column) for key, column in columns.items()}, copy=False)
+    with store.registered(name, frame):
+        yield
+
+
+def insert(store: Store, table: str, columns: Mapping[str, Any], **constants: int) -> None:
+    """Append columns by name; NaN and None become NULL. Names come from our code, not users."""
     extra = "".join(f", {int(value)} AS {name}" for name, value in constants.items())
-    if len(frame):
-        with store.registered("incoming", frame):
+    if any(len(column) for column in columns.values()):
+        with offered(store, "incoming", columns):
             store.execute(f"INSERT INTO {table} BY NAME SELECT *{extra} FROM incoming")
+
+
+def delete(store: Store, table: str, keys: Mapping[str, Any]) -> None:
+    """Delete the rows that agree with some row of `keys` in every one of its columns."""
+    if any(len(column) for column in keys.values()):
+        same = " AND ".join(f"{table}.{name} = gone.{name}" for name in keys)
+        with offered(store, "gone", keys):
+            store.execute(f"DELETE FROM {table} USING gone WHERE {same}")
 
 
 def repeated(labels: Sequence[str], counts: Sequence[int]) -> Any:
@@ -63,3 +94,20 @@ def repeated(labels: Sequence[str], counts: Sequence[int]) -> Any:
 
     distinct, codes = np.unique(np.array(labels, dtype=object), return_inverse=True)
     return pd.Categorical.from_codes(np.repeat(codes, counts), pd.Index(distinct, dtype=object))
+
+
+def stacked(parts: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+    """Put each symbol's columns, `date` among them, end to end, beside a column `symbol`."""
+    filled = {symbol: part for symbol, part in parts.items() if len(part["date"])}
+    if not filled:
+        return {}
+    columns = {"symbol": repeated(list(filled), [len(part["date"]) for part in filled.values()])}
+    for name in next(iter(filled.values())):
+        columns[name] = np.concatenate([part[name] for part in filled.values()])
+    return columns
+
+
+def transposed(names: Sequence[str], rows: Iterable[Sequence[Any]]) -> dict[str, np.ndarray]:
+    """Turn rows of plain values into columns. One of None alone has no type until SQL casts it."""
+    cells = np.array([tuple(row) for row in rows], dtype=object).reshape(-1, len(names))
+    return {name: np.ascontiguousarray(cells[:, index]) for index, name in enumerate(names)}

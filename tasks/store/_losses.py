@@ -1,13 +1,19 @@
-"""Reading the losses that forecasts and backtests start from."""
+"""Reading and writing the losses that forecasts and backtests start from."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from evtcore import LossSeries
 
-from ._bulk import OF_SYMBOLS, by_symbol, day_number
+from ._bulk import by_date, day_number, delete, insert, stacked
 from ._database import Store
+
+# What `read_losses` can add to a series.
+_COLUMNS = {"split_ratio": "split_ratio"} | {
+    name: f"CASE WHEN {name} > 0 AND close > 0 THEN ln({name} / close) END"
+    for name in ("open", "high", "low")
+}
 
 
 def loss_counts(store: Store) -> dict[str, int]:
@@ -28,16 +34,42 @@ def loss_counts(store: Store) -> dict[str, int]:
     return dict(sorted(rows))
 
 
-def read_losses(store: Store, symbols: Sequence[str]) -> dict[str, LossSeries]:
-    """Return each symbol's losses in date order."""
-    query = f"""
-        SELECT position, loss, {day_number("date")} AS day,
-            {day_number("coalesce(previous_date, date - 1)")} AS previous
-        FROM losses {OF_SYMBOLS}
+def read_losses(
+    store: Store, symbols: Sequence[str], columns: Sequence[str] = ()
+) -> dict[str, LossSeries]:
+    """Return each symbol's losses in date order, in the unit that `series` gives for it.
+
+    `columns` may name "split_ratio", and "open", "high" and "low", each of which is the logarithm
+    of its ratio to that day's close, and NaN where unknown.
     """
+    units = dict(store.rows("SELECT symbol, unit FROM series WHERE unit <> 'log'"))
+    with_bars = set(columns) - {"split_ratio"}
+    source = "losses LEFT JOIN prices USING (symbol, date)" if with_bars else "losses"
+    wanted = {name: _COLUMNS[name] for name in columns}
     series = {}
-    for symbol, columns in by_symbol(store, query, symbols):
-        order = np.argsort(columns["day"], kind="stable")
-        dates, previous = (columns[c][order].astype("datetime64[D]") for c in ("day", "previous"))
-        series[symbol] = LossSeries(dates, columns["loss"][order], previous)
+    for symbol, dates, found in by_date(
+        store, source, symbols, loss="loss", previous=day_number("previous_date"), **wanted
+    ):
+        losses, previous = found.pop("loss"), found.pop("previous").astype("datetime64[D]")
+        series[symbol] = LossSeries(dates, losses, previous, units.get(symbol, "log"), found)
     return series
+
+
+def write_losses(
+    store: Store,
+    run_id: int,
+    outgoing: Mapping[str, np.ndarray],
+    incoming: Mapping[str, LossSeries],
+) -> None:
+    """Delete the losses of each symbol's `outgoing` days, then add `incoming`."""
+    delete(store, "losses", stacked({symbol: {"date": days} for symbol, days in outgoing.items()}))
+    rows = {
+        symbol: {
+            "date": series.dates,
+            "previous_date": series.previous_dates,
+            "loss": series.losses,
+            "split_ratio": series.columns.get("split_ratio", np.ones(len(series))),
+        }
+        for symbol, series in incoming.items()
+    }
+    insert(store, "losses", stacked(rows), run_id=run_id)

@@ -1,40 +1,31 @@
-"""SQL for prices, losses and what is recorded about them."""
+"""SQL for prices and what is recorded about them. Every call is one bulk operation."""
 
-from ._rows import (
-    LossRows,
+from ._issues import add_issues, issues_by_kind, set_findings
+from ._prices import (
     PriceRows,
-    add_issues,
     add_restatements,
-    issues_by_kind,
     last_dates,
-    load_losses,
-    load_marks,
     load_prices,
-    load_series,
+    load_unusable,
     load_unusable_dates,
-    set_findings,
-    set_positions,
-    write_losses,
-    write_marks,
     write_prices,
-    write_series,
 )
+from ._series import Series, load_marks, load_series, set_positions, write_marks, write_series
 
 __all__ = [
-    "LossRows",
     "PriceRows",
+    "Series",
     "add_issues",
     "add_restatements",
     "issues_by_kind",
     "last_dates",
-    "load_losses",
     "load_marks",
     "load_prices",
     "load_series",
+    "load_unusable",
     "load_unusable_dates",
     "set_findings",
     "set_positions",
-    "write_losses",
     "write_marks",
     "write_prices",
     "write_series",

@@ -15,3 +15,17 @@ COMMENT ON COLUMN unusable_prices.symbol IS 'The instrument.';
 COMMENT ON COLUMN unusable_prices.date IS 'The trading day.';
 COMMENT ON COLUMN unusable_prices.close IS 'The close, on the scale of prices.close.';
 COMMENT ON COLUMN unusable_prices.run_id IS 'The run that wrote this row.';
+
+ALTER TABLE prices ADD COLUMN open DOUBLE;
+ALTER TABLE prices ADD COLUMN high DOUBLE;
+ALTER TABLE prices ADD COLUMN low DOUBLE;
+COMMENT ON COLUMN prices.open IS 'The first price of the day, on the scale of close. NULL where unknown.';
+COMMENT ON COLUMN prices.high IS 'The highest price of the day, on the scale of close. NULL where unknown.';
+COMMENT ON COLUMN prices.low IS 'The lowest price of the day, on the scale of close. NULL where unknown.';
+
+ALTER TABLE replaced_prices ADD COLUMN open DOUBLE;
+ALTER TABLE replaced_prices ADD COLUMN high DOUBLE;
+ALTER TABLE replaced_prices ADD COLUMN low DOUBLE;
+COMMENT ON COLUMN replaced_prices.open IS 'The first price of the day as it stood before.';
+COMMENT ON COLUMN replaced_prices.high IS 'The highest price of the day as it stood before.';
+COMMENT ON COLUMN replaced_prices.low IS 'The lowest price of the day as it stood before.';

@@ -1,0 +1,93 @@
+"""SQL for `data_issues`: what happened to a delivery, and what holds of a stored history."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from .._bulk import offered, transposed
+from .._database import Store
+
+_TYPES = {
+    "symbol": "VARCHAR",
+    "date": "DATE",
+    "kind": "VARCHAR",
+    "detail": "VARCHAR",
+    "origin": "VARCHAR",
+}
+
+
+@contextmanager
+def _found(store: Store, issues: Sequence[Any]) -> Iterator[None]:
+    """Offer issues as the table `_found`, with their order as `place`."""
+    typed = ", ".join(f"{name}::VARCHAR::{kind} AS {name}" for name, kind in _TYPES.items())
+    columns = transposed([*_TYPES, "place"], ((*issue, at) for at, issue in enumerate(issues)))
+    with offered(store, "incoming", columns):
+        store.execute(f"CREATE OR REPLACE TEMP TABLE _found AS SELECT place, {typed} FROM incoming")
+    yield
+    store.execute("DROP TABLE temp._found")
+
+
+def add_issues(store: Store, run_id: int, issues: Sequence[Any]) -> None:
+    """Record rows of symbol, date, kind, detail and origin, except those already recorded."""
+    issues = list({issue[:4]: issue for issue in issues}.values())
+    if not issues:
+        return
+    with _found(store, issues):
+        store.execute(
+            """
+            INSERT INTO data_issues BY NAME
+            SELECT ? AS run_id, symbol, date, kind, detail, origin
+            FROM _found ANTI JOIN data_issues AS known
+                ON known.symbol IS NOT DISTINCT FROM _found.symbol
+                AND known.date IS NOT DISTINCT FROM _found.date
+                AND known.kind = _found.kind AND known.detail = _found.detail
+            ORDER BY place
+            """,
+            [run_id],
+        )
+
+
+def set_findings(store: Store, run_id: int, symbols: Sequence[str], found: Sequence[Any]) -> None:
+    """Make `found` the open findings about the stored history of `symbols`.
+
+    One that has grown is updated in place, and one that no longer holds is marked as resolved.
+    """
+    if not symbols:
+        return
+    is_open = "data_issues.origin IS NULL AND data_issues.resolved_run_id IS NULL"
+    same = (
+        "data_issues.symbol = _found.symbol AND data_issues.date = _found.date "
+        "AND data_issues.kind = _found.kind"
+    )
+    with _found(store, found):
+        store.execute(
+            f"UPDATE data_issues SET resolved_run_id = ? WHERE {is_open} "
+            "AND symbol IN (SELECT unnest(?)) "
+            f"AND NOT EXISTS (SELECT 1 FROM _found WHERE {same})",
+            [run_id, list(symbols)],
+        )
+        store.execute(
+            "UPDATE data_issues SET run_id = ?, detail = _found.detail FROM _found "
+            f"WHERE {is_open} AND {same} AND data_issues.detail <> _found.detail",
+            [run_id],
+        )
+        store.execute(
+            "INSERT INTO data_issues BY NAME "
+            "SELECT ? AS run_id, symbol, date, kind, detail "
+            f"FROM _found WHERE NOT EXISTS (SELECT 1 FROM data_issues WHERE {is_open} AND {same}) "
+            "ORDER BY place",
+            [run_id],
+        )
+
+
+def issues_by_kind(store: Store, run_id: int) -> list[Any]:
+    """Return for each kind of issue in a run: kind, count, and its newest symbol, date, detail."""
+    return store.rows(
+        """
+        SELECT kind, count(*) OVER (PARTITION BY kind), symbol, date, detail
+        FROM data_issues WHERE run_id = ? AND resolved_run_id IS NULL
+        QUALIFY row_number() OVER (PARTITION BY kind ORDER BY date DESC, symbol, detail) = 1
+        ORDER BY kind
+        """,
+        [run_id],
+    )

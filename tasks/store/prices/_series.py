@@ -1,0 +1,50 @@
+"""SQL for what is known of each symbol as a whole: its making, its value, and work done on it."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from .._bulk import delete, insert, transposed
+from .._database import Store
+
+
+class Series(NamedTuple):
+    """A row of `series`: what a symbol is made from, and the unit of its losses."""
+
+    basis: str
+    price_column: str | None = None
+    origin: str | None = None
+    unit: str = "log"
+
+
+def load_series(store: Store) -> dict[str, Series]:
+    """Return what each symbol is made from."""
+    rows = store.rows(f"SELECT symbol, {', '.join(Series._fields)} FROM series ORDER BY symbol")
+    return {symbol: Series(*row) for symbol, *row in rows}
+
+
+def write_series(store: Store, run_id: int, rows: Mapping[str, Series | None]) -> None:
+    """Set what some symbols are made from; None forgets a symbol."""
+    delete(store, "series", transposed(["symbol"], zip(rows)))
+    kept = [(symbol, *row) for symbol, row in rows.items() if row]
+    insert(store, "series", transposed(["symbol", *Series._fields], kept), run_id=run_id)
+
+
+def load_marks(store: Store, scope: str) -> dict[str, str]:
+    """Return what has been noted as done, by name."""
+    return dict(store.rows("SELECT name, mark FROM _price_marks WHERE scope = ?", [scope]))
+
+
+def write_marks(store: Store, scope: str, marks: Mapping[str, str]) -> None:
+    """Note some work as done."""
+    rows = [(scope, name, mark) for name, mark in marks.items()]
+    columns = transposed(["scope", "name", "mark"], rows)
+    delete(store, "_price_marks", {key: columns[key] for key in ("scope", "name")})
+    insert(store, "_price_marks", columns)
+
+
+def set_positions(store: Store, rows: Sequence[tuple[str, float, str]]) -> None:
+    """Make `positions` hold exactly these rows of symbol, value and side."""
+    if set(store.rows("SELECT symbol, value, side FROM positions")) == set(rows):
+        return
+    store.execute("DELETE FROM positions")
+    insert(store, "positions", transposed(["symbol", "value", "side"], rows))
