@@ -26,11 +26,12 @@ class Choice:
 
     name: str
     items: tuple[tuple[str, Any], ...] = ()
+    revision: int = 1
 
     @classmethod
-    def of(cls, name: str, options: Mapping[str, Any]) -> "Choice":
+    def of(cls, name: str, options: Mapping[str, Any], revision: int = 1) -> "Choice":
         """Build a choice from resolved options."""
-        return cls(name, tuple(options.items()))
+        return cls(name, tuple(options.items()), revision)
 
     @property
     def options(self) -> dict[str, Any]:

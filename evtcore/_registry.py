@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import Any, Generic, TypeVar
 
+from ._blocks import Choice
 from .errors import OptionError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -46,6 +47,11 @@ class Method(Generic[Function]):
     source: str = ""
     options: Mapping[str, Option] = field(default_factory=dict)
     check: Callable[[Mapping[str, Any]], None] | None = None
+    revision: int = 1
+
+    def choose(self, given: Mapping[str, Any] | None = None) -> Choice:
+        """Return this method with all of its options, as a model holds it."""
+        return Choice.of(self.name, self.resolve(given), self.revision)
 
     def resolve(self, given: Mapping[str, Any] | None = None) -> dict[str, Any]:
         """Return every option in declared order, defaults filled in; refuse bad ones."""
@@ -81,13 +87,24 @@ class Registry(Generic[Function]):
         source: str = "",
         options: Mapping[str, Option] | None = None,
         check: Callable[[Mapping[str, Any]], None] | None = None,
+        revision: int = 1,
     ) -> Callable[[Function], Function]:
-        """Return a decorator that enters a function under `name`."""
+        """Return a decorator that enters a function under `name`.
+
+        Raise `revision` after changing what the function returns: the models that use it then
+        have a new definition, and their stored forecasts are made again.
+        """
+        if "revision" in (options or {}):
+            raise OptionError(f"the {self.kind} {name!r} cannot have an option called 'revision'")
+        if type(revision) is not int or revision < 1:
+            raise OptionError(f"the revision of {name!r} must be 1, 2, 3 or so, not {revision!r}")
 
         def enter(function: Function) -> Function:
             if name in self._methods:
                 raise OptionError(f"the {self.kind} {name!r} is already registered")
-            self._methods[name] = Method(name, function, summary, source, options or {}, check)
+            self._methods[name] = Method(
+                name, function, summary, source, options or {}, check, revision
+            )
             return function
 
         return enter
@@ -95,6 +112,11 @@ class Registry(Generic[Function]):
     def names(self) -> list[str]:
         """Return the registered names."""
         return list(self._methods)
+
+    def defaults(self, name: str) -> dict[str, Any]:
+        """Return the default of each of a method's options; none if it is not registered."""
+        options = self._methods[name].options if name in self._methods else {}
+        return {key: option.default for key, option in options.items()}
 
     def __getitem__(self, name: str) -> Method[Function]:
         if name not in self._methods:

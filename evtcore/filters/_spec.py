@@ -1,6 +1,7 @@
 """What a volatility filter is, and how its windows are laid over a series."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields
 from typing import Any, Literal, get_args
 
 from ..errors import OptionError
@@ -65,6 +66,23 @@ class Filter:
             raise OptionError(
                 'volatility "none" fits nothing, so it needs mean "zero" and distribution "normal"'
             )
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The names in `LossSeries.columns` that it reads."""
+        return ()
+
+    def describe(self, defaults: bool = True) -> dict[str, Any]:
+        """Return its settings as plain data, with or without those that are at their default."""
+        usual = {} if defaults else {each.name: each.default for each in fields(self)}
+        return {key: value for key, value in asdict(self).items() if usual.get(key) != value}
+
+    @classmethod
+    def from_description(cls, described: Mapping[str, Any]) -> "Filter":
+        """Rebuild a filter from `describe`, unchecked, since it may no longer be registered."""
+        spec = object.__new__(cls)
+        vars(spec).update({each.name: each.default for each in fields(cls)}, **described)
+        return spec
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from ._estimators import (
     choose_estimator as choose_estimator,
     choose_rule as choose_rule,
 )
+from ._fixes import FIXES as FIXES, REVISION as REVISION, Fix as Fix
 from ._forecasts import Forecasts
 
 __all__ = ["Ensemble", "Forecasts", "Model", "forecast"]

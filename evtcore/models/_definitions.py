@@ -1,5 +1,6 @@
 """What a model is: filter × threshold rule × estimator, or an ensemble of such models."""
 
+import json
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
@@ -9,15 +10,28 @@ import numpy as np
 
 from .._blocks import Choice
 from .._compile import Integers
+from .._registry import Registry
 from ..errors import OptionError
 from ..filters._spec import Filter, Window
 from ..filters._windows import LossSeries, first_inputs
+from ..thresholds import THRESHOLD_RULES
 from ._combiners import COMBINERS
-from ._estimators import choose_estimator, choose_rule
+from ._estimators import FAMILIES, choose_estimator, choose_rule
 
 
-def _spelt_out(choice: Choice, key: str) -> dict[str, Any]:
-    return {key: choice.name, **choice.options}
+def _without(defaults: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
+    return {k: v for k, v in settings.items() if k not in defaults or defaults[k] != v}
+
+
+def _spelt_out(choice: Choice, key: str, *defaults_in: Registry[Any]) -> dict[str, Any]:
+    """Return a choice as plain data, less the options that are defaults in these registries."""
+    defaults = {k: v for each in defaults_in for k, v in each.defaults(choice.name).items()}
+    settings = {key: choice.name, **choice.options, "revision": choice.revision}
+    return _without({**defaults, "revision": 1}, settings)
+
+
+def _canonical(settings: Mapping[str, Any]) -> str:
+    return json.dumps(settings, sort_keys=True, separators=(",", ":"))
 
 
 @dataclass(frozen=True)
@@ -57,6 +71,11 @@ class Model:
         """Whether its VaR is for a trading day, and so can be scored on trading-day losses."""
         return self.window.weekends != "distribute"
 
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The names in `LossSeries.columns` that its forecasts depend on."""
+        return self.filter.columns
+
     def first_inputs(self, series: LossSeries, days: Integers) -> Integers:
         """Return the position of the earliest loss that each day's forecast depends on."""
         return first_inputs(series, self.window, days)
@@ -64,11 +83,27 @@ class Model:
     def describe(self) -> dict[str, Any]:
         """Return every setting that affects the forecasts, as plain data."""
         return {
-            "filter": asdict(self.filter),
+            "filter": self.filter.describe(),
             "window": asdict(self.window),
             "threshold": _spelt_out(self.threshold, "rule") if self.threshold else None,
             "estimator": _spelt_out(self.estimator, "method"),
         }
+
+    def identity(self) -> str:
+        """Return JSON text that is equal for equal definitions, whatever their names.
+
+        It leaves out every default, so a release that adds an option changes no identity.
+        """
+        return _canonical(self._distinctive())
+
+    def _distinctive(self) -> dict[str, Any]:
+        settings = {
+            "filter": self.filter.describe(defaults=False),
+            "window": _without(asdict(Window()), asdict(self.window)),
+            "threshold": self.threshold and _spelt_out(self.threshold, "rule", THRESHOLD_RULES),
+            "estimator": _spelt_out(self.estimator, "method", *FAMILIES),
+        }
+        return {key: value for key, value in settings.items() if value}
 
 
 @dataclass(frozen=True)
@@ -91,7 +126,7 @@ class Ensemble:
         weights: Sequence[float] | None = None,
     ) -> "Ensemble":
         """Check the members, the combination and the weights. Raises OptionError."""
-        choice = Choice.of(combine, COMBINERS[combine].resolve(combine_options))
+        choice = COMBINERS[combine].choose(combine_options)
         if not members or len({member.name for member in members}) < len(members):
             raise OptionError("an ensemble needs at least one member, each named once")
         if len({member.backtestable for member in members}) > 1:
@@ -122,6 +157,11 @@ class Ensemble:
         """Whether its VaR is for a trading day, and so can be scored on trading-day losses."""
         return self.members[0].backtestable
 
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The names in `LossSeries.columns` that its forecasts depend on."""
+        return tuple(sorted({name for member in self.members for name in member.columns}))
+
     def first_inputs(self, series: LossSeries, days: Integers) -> Integers:
         """Return the position of the earliest loss that each day's forecast depends on."""
         earliest = np.maximum(days - self.lookback, self.losses_needed - 1)
@@ -136,18 +176,29 @@ class Ensemble:
             "weights": self.weights,
         }
 
+    def identity(self) -> str:
+        """Return JSON text that is equal for equal definitions. See `Model.identity`."""
+        settings = {
+            "members": [{"name": member.name, **member._distinctive()} for member in self.members],
+            "combine": _spelt_out(self.combine, "method", COMBINERS),
+            "weights": self.weights and [float(weight) for weight in self.weights],
+        }
+        return _canonical({key: value for key, value in settings.items() if value})
+
 
 Definition = Model | Ensemble
 
 
 def _as_choice(spelt_out: Mapping[str, Any], key: str) -> Choice:
-    return Choice.of(spelt_out[key], {k: v for k, v in spelt_out.items() if k != key})
+    options = dict(spelt_out)
+    name, revision = options.pop(key), options.pop("revision", 1)
+    return Choice.of(name, options, revision)
 
 
 def _described_model(name: str, described: Mapping[str, Any]) -> Model:
     return Model(
         name,
-        Filter(**described["filter"]),
+        Filter.from_description(described["filter"]),
         Window(**described["window"]),
         _as_choice(described["estimator"], "method"),
         described["threshold"] and _as_choice(described["threshold"], "rule"),
@@ -155,7 +206,10 @@ def _described_model(name: str, described: Mapping[str, Any]) -> Model:
 
 
 def from_description(name: str, described: Mapping[str, Any]) -> Definition:
-    """Rebuild a definition from what its `describe` returned."""
+    """Rebuild a definition from what its `describe` returned, in this release or an earlier one.
+
+    Its methods need not be registered any more.
+    """
     if "members" not in described:
         return _described_model(name, described)
     members = tuple(_described_model(member["name"], member) for member in described["members"])

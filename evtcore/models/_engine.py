@@ -1,6 +1,8 @@
 """Forecasting a series with several models, doing shared work once."""
 
-from collections.abc import Mapping, Sequence
+import traceback
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,11 +17,13 @@ from ._combiners import learned_weights
 from ._definitions import Definition, Ensemble, Model
 from ._ensemble import combine
 from ._estimators import fit_tails
-from ._forecasts import Forecasts, checked, joined
+from ._forecasts import Forecasts, checked, joined, withheld
 
 # Residuals are held for this many days at a time, which keeps memory flat.
 _BLOCK_DAYS = 256
 _NO_DAYS = np.empty(0, dtype=np.int64)
+
+OnError = Callable[[str, Integers, str], object]
 
 
 def forecast(
@@ -67,10 +71,13 @@ def forecast_days(
     wanted: Mapping[Definition, Integers],
     levels: Floats,
     known_var: Mapping[str, tuple[Integers, Floats]],
+    on_error: OnError | None = None,
 ) -> dict[str, Forecasts]:
     """Forecast each model on its own rising, non-empty positions.
 
     `known_var` gives members' earlier VaR (days, levels), which learning then need not recompute.
+    With `on_error`, a method that raises fails only the models that use it, and only on the days
+    when it raises. `on_error(model name, those days, traceback)` is called once for each of them.
     """
     needed: dict[Model, Integers] = {}
     for definition, days in wanted.items():
@@ -80,41 +87,86 @@ def forecast_days(
                 known = known_var[model.name][0] if model.name in known_var else _NO_DAYS
                 unknown = np.setdiff1d(lookback_days(definition, days), known)
                 needed[model] = np.union1d(needed[model], unknown)
-    single = _forecast_models(series, needed, levels)
+    guard = _Guard(len(levels), isolating=on_error is not None)
+    single = _forecast_models(series, needed, levels, guard)
     results = {}
     for definition, days in wanted.items():
         if isinstance(definition, Model):
             results[definition.name] = single[definition].on(days)
-            continue
-        members = [single[member] for member in definition.members]
-        learned = None
-        if definition.lookback:
-            var = np.full((len(members), len(series), len(levels)), np.nan)
-            for row, member in enumerate(definition.members):
-                if member.name in known_var:
-                    var[row, known_var[member.name][0]] = known_var[member.name][1]
-                var[row, members[row].days] = members[row].var
-            options = definition.combine.options
-            learned = learned_weights(var, series.losses, levels, days, **options)
-        results[definition.name] = combine(definition, [m.on(days) for m in members], learned)
+        else:
+            members = [single[member] for member in definition.members]
+            make = partial(_forecast_ensemble, definition, members, series, levels, known_var)
+            results[definition.name] = guard.run(definition.name, make, days)
+    if on_error is not None:
+        asked = {definition.name: days for definition, days in [*wanted.items(), *needed.items()]}
+        for name, (failed_days, text) in guard.errors.items():
+            if len(own := np.intersect1d(failed_days, asked[name])):
+                on_error(name, own, text)
     return results
 
 
+class _Guard:
+    """Keeps an exception to the model and the days that raise it, if `isolating`."""
+
+    def __init__(self, levels: int, isolating: bool) -> None:
+        self._levels, self._isolating = levels, isolating
+        self.errors: dict[str, tuple[list[int], str]] = {}
+
+    def run(self, name: str, make: Callable[[Integers], Forecasts], days: Integers) -> Forecasts:
+        try:
+            return make(days)
+        except Exception as error:
+            if not self._isolating:
+                raise
+            if len(days) == 1:
+                self.errors.setdefault(name, ([], traceback.format_exc()))[0].append(days.item())
+                reason = f"the model raised {type(error).__name__}: {error}"
+                return withheld(days, self._levels, reason)
+        # Day by day, or a forecast would depend on which others were made with it.
+        return joined([self.run(name, make, day) for day in days[:, None]])
+
+
+def _forecast_ensemble(
+    ensemble: Ensemble,
+    members: Sequence[Forecasts],
+    series: LossSeries,
+    levels: Floats,
+    known_var: Mapping[str, tuple[Integers, Floats]],
+    days: Integers,
+) -> Forecasts:
+    learned = None
+    if ensemble.lookback:
+        var = np.full((len(members), len(series), len(levels)), np.nan)
+        for row, member in enumerate(ensemble.members):
+            if member.name in known_var:
+                var[row, known_var[member.name][0]] = known_var[member.name][1]
+            var[row, members[row].days] = members[row].var
+        learned = learned_weights(var, series.losses, levels, days, **ensemble.combine.options)
+    return combine(ensemble, [member.on(days) for member in members], learned)
+
+
 def _forecast_models(
-    series: LossSeries, needed: Mapping[Model, Integers], levels: Floats
+    series: LossSeries, needed: Mapping[Model, Integers], levels: Floats, guard: _Guard
 ) -> dict[Model, Forecasts]:
     sharing: dict[tuple[Filter, Window], list[Model]] = {}
     for model in needed:
         sharing.setdefault((model.filter, model.window), []).append(model)
+    filtered: dict[bytes, FilterBlock] = {}
+
+    def make(model: Model, days: Integers) -> Forecasts:
+        if (key := days.tobytes()) not in filtered:
+            filtered[key] = filter_days(series, model.filter, model.window, days)
+        return _forecast_block(model, filtered[key], days, levels)
+
     parts: dict[Model, list[Forecasts]] = {model: [] for model in needed}
-    for (spec, window), models in sharing.items():
+    for models in sharing.values():
         all_days = np.unique(np.concatenate([needed[model] for model in models]))
         for first in range(0, len(all_days), _BLOCK_DAYS):
             days = all_days[first : first + _BLOCK_DAYS]
-            filtered = filter_days(series, spec, window, days)
+            filtered.clear()
             for model in models:
                 if np.isin(days, needed[model]).any():
-                    parts[model].append(_forecast_block(model, filtered, days, levels))
+                    parts[model].append(guard.run(model.name, partial(make, model), days))
     return {model: joined(blocks) for model, blocks in parts.items()}
 
 

@@ -26,7 +26,7 @@ def choose_estimator(name: str, options: Mapping[str, Any]) -> Choice:
     """Check an estimator's name and options, and fill in its defaults."""
     for family in FAMILIES:
         if name in family:
-            return Choice.of(name, family[name].resolve(options))
+            return family[name].choose(options)
     valid = ", ".join(known for family in FAMILIES for known in family.names())
     raise OptionError(f"unknown estimator {name!r}; valid: {valid}")
 
@@ -37,8 +37,7 @@ def choose_rule(estimator: Choice, name: str | None, options: Mapping[str, Any])
         if name is not None:
             raise OptionError(f"the estimator {estimator.name} uses no threshold; remove the key")
         return None
-    method = THRESHOLD_RULES["quantile" if name is None else name]
-    rule = Choice.of(method.name, method.resolve(options))
+    rule = THRESHOLD_RULES["quantile" if name is None else name].choose(options)
     if estimator.name in WEISSMAN_ESTIMATORS:
         check_pairing(estimator, rule)
     return rule

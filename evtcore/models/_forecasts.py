@@ -42,15 +42,27 @@ class Forecasts:
 
 
 def joined(parts: Sequence[Forecasts]) -> Forecasts:
-    """Join consecutive runs of days."""
+    """Join consecutive runs of days. A detail that some runs lack is missing on their days."""
     arrays = ("days", "var", "es", "tail_shape", "status", "reasons")
+    kinds = {name: column.dtype for part in parts for name, column in part.details.items()}
+    details = {}
+    for name, kind in kinds.items():
+        missing = None if kind == np.dtype(object) else np.nan
+        details[name] = np.concatenate(
+            [part.details.get(name, np.full(len(part.days), missing)) for part in parts]
+        )
     return Forecasts(
         **{name: np.concatenate([getattr(part, name) for part in parts]) for name in arrays},
-        details={
-            name: np.concatenate([part.details[name] for part in parts])
-            for name in parts[0].details
-        },
+        details=details,
     )
+
+
+def withheld(days: Integers, levels: int, reason: str) -> Forecasts:
+    """Return no forecast for any of these days."""
+    var, es, tail_shape = np.full((3, len(days), levels), np.nan)
+    status = np.full(len(days), Status.FAILED, dtype=np.int8)
+    details = {name: np.full(len(days), np.nan) for name in ("volatility", "mean_loss")}
+    return Forecasts(days, var, es, tail_shape, status, np.full(len(days), reason, object), details)
 
 
 def checked(
