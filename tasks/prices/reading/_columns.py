@@ -82,7 +82,7 @@ def choose_columns(table: Table, options: ReadOptions) -> Columns:
     if len(values) > 1:
         _check_side_by_side(table, values, symbols, symbol_column, options)
     heading = fields[values[0]] if role or len(values) == 1 else None
-    basis = "returns" if options.values.endswith("returns") else options.values
+    basis: str = "returns" if options.values.endswith("returns") else options.values
     if basis == "prices":
         basis = _BASES.get(role or Role.OTHER, "unstated")
     return Columns(values, symbols, symbol_column, heading or None, basis)
