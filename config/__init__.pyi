@@ -3,6 +3,7 @@ from ._loading import (
     default_config as default_config,
     load_settings as load_settings,
 )
+from ._methods import list_methods as list_methods
 from ._models import with_members as with_members
 from ._plugins import load_plugins as load_plugins
 from ._positions import Portfolio as Portfolio, Position as Position

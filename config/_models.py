@@ -6,17 +6,26 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
 from importlib.resources import files
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import ConfigDict, Field, StrictFloat, StrictInt, ValidationInfo, field_validator
+from pydantic import (
+    ConfigDict,
+    Field,
+    ModelWrapValidatorHandler,
+    PrivateAttr,
+    StrictFloat,
+    StrictInt,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
-from evtcore import Ensemble, Filter, Model, OptionError, Window
-from evtcore.filters import _spec
+from evtcore import Ensemble, Filter, Model, OptionError, Window, filters
 from evtcore.models import Definition
 
 from ._section import Section
 
-_Length = Annotated[StrictInt, Field(ge=_spec.SHORTEST_WINDOW)]
+_Length = Annotated[StrictInt, Field(ge=filters.SHORTEST_WINDOW)]
 _DEFAULT_MODELS = ("ensemble", "garch_evt", "historical", "garch_normal")
 _SHORTHAND = {"filter": "volatility", "threshold": "rule", "estimator": "method"}
 
@@ -26,10 +35,10 @@ class ForecastSettings(Section):
 
     levels: list[StrictFloat] = Field(default=[0.95, 0.975, 0.99], min_length=1)
     window: _Length = 1000
-    window_type: _spec.WindowType = "moving"
-    refit: _spec.Refit = "daily"
-    weekends: _spec.Weekends = "trading"
-    solver: _spec.Solver = "compiled"
+    window_type: filters.WindowType = "moving"
+    refit: filters.Refit = "daily"
+    weekends: filters.Weekends = "trading"
+    solver: filters.Solver = "compiled"
     models: list[str] | None = Field(default=None, min_length=1)
     headline: str | None = Field(default=None, min_length=1)
     start: datetime.date | None = None
@@ -43,13 +52,37 @@ class ForecastSettings(Section):
 
 
 class _FilterSettings(Section):
-    volatility: _spec.Volatility = "garch"
-    distribution: _spec.Distribution = "normal"
-    mean: _spec.Mean | None = None
-    solver: _spec.Solver | None = None
-    decay: StrictFloat | None = None
+    """A built-in filter's settings, or the name and options of a filter from a plugin."""
 
-    def build(self, solver: _spec.Solver) -> Filter:
+    volatility: str = "garch"
+    distribution: filters.Distribution = "normal"
+    mean: filters.Mean | None = None
+    solver: filters.Solver | None = None
+    decay: StrictFloat | None = None
+    _options: dict[str, Any] = PrivateAttr(default_factory=dict)
+
+    @field_validator("volatility")
+    @classmethod
+    def _registered(cls, name: str) -> str:
+        for spelling in (name, name.lower()):
+            if spelling in filters.FILTERS:
+                return spelling
+        known = ", ".join(map(repr, filters.FILTERS.names()))
+        raise ValueError(f"must be one of {known}, or a filter that `plugins` registers")
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _own_options(cls, table: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
+        name = table.get("volatility") if isinstance(table, dict) else None
+        if not isinstance(name, str) or name.lower() in filters.ARCH_VOLATILITIES:
+            return validate(table)
+        settings = validate({"volatility": name})
+        settings._options = {key: value for key, value in table.items() if key != "volatility"}
+        return settings
+
+    def build(self, solver: filters.Solver) -> Filter:
+        if self.volatility not in filters.ARCH_VOLATILITIES:
+            return Filter(self.volatility, options=self._options)
         if self.decay is not None and self.volatility != "ewma":
             raise OptionError('`decay` has a meaning only with volatility = "ewma"')
         mean = self.mean or ("zero" if self.volatility in ("ewma", "none") else "constant")
@@ -81,9 +114,9 @@ class ModelSettings(Section):
     threshold: _Rule | None = None
     estimator: _Method = _Method(method="mle")
     window: _Length | None = None
-    window_type: _spec.WindowType | None = None
-    refit: _spec.Refit | None = None
-    weekends: _spec.Weekends | None = None
+    window_type: filters.WindowType | None = None
+    refit: filters.Refit | None = None
+    weekends: filters.Weekends | None = None
     members: list[str] | None = None
     combine: _Method | None = None
     weights: list[StrictFloat] | None = None

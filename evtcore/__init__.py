@@ -4,8 +4,9 @@ A loss is -ln(close / previous close), positive when money is lost. A level is 0
 is a heavy tail. The public names are those in the `__all__` of this package and its subpackages.
 """
 
-from ._blocks import Choice as Choice, Status as Status
+from ._blocks import Choice as Choice, Status
 from ._compile import Booleans as Booleans, Floats as Floats, Integers as Integers
+from ._registry import Option, Registry
 from .errors import EvtError, OptionError, SampleError
 from .filters import Filter, LossSeries, Window
 from .gev import GevFit, fit_gev
@@ -22,8 +23,11 @@ __all__ = [
     "GpdFit",
     "LossSeries",
     "Model",
+    "Option",
     "OptionError",
+    "Registry",
     "SampleError",
+    "Status",
     "WeissmanFit",
     "Window",
     "fit_gev",

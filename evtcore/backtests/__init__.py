@@ -9,12 +9,13 @@ from . import _dynamic_quantile, _tail_ranks, _shortfall  # noqa: F401
 from ._comparison import compare_models
 from ._record import ForecastRecord
 from ._regulatory import rolling_table
-from ._result import BacktestResult
+from ._result import BacktestResult, Finding
 from ._suite import BACKTESTS, run_backtests
 
 __all__ = [
     "BACKTESTS",
     "BacktestResult",
+    "Finding",
     "ForecastRecord",
     "compare_models",
     "rolling_table",

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._compile import Floats
-from ..gpd._distribution import quantiles
+from ..gpd import quantiles
 from ._samples import finite_sample
 
 _FEWEST_TO_AVERAGE = 5

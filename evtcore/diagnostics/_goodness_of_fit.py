@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._compile import Floats
 from ..errors import OptionError, SampleError
-from ..gpd import GpdFit, fit_gpd
-from ..gpd._distribution import anderson_darling, hazards, quantiles
+from ..gpd import GpdFit, anderson_darling, fit_gpd, hazards, quantiles
 
 
 @dataclass(frozen=True)

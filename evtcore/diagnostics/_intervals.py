@@ -9,9 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._compile import Floats
 from ..errors import OptionError, SampleError
-from ..gpd import GpdFit, fit_gpd, pot_es, pot_var
-from ..gpd._distribution import quantiles
-from ..gpd._excesses import scaled_excesses
+from ..gpd import GpdFit, fit_gpd, pot_es, pot_var, quantiles, scaled_excesses
 from ._samples import finite_sample
 
 

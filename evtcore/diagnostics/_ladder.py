@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._compile import Floats, Integers
 from ..errors import OptionError
-from ..thresholds import THRESHOLD_RULES
-from ..thresholds._stop_rules import STOP_RULES, examine_candidate, usable_counts
+from ..thresholds import STOP_RULES, THRESHOLD_RULES, examine_candidate, usable_counts
 from ._samples import finite_sample
 
 

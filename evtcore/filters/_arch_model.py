@@ -1,13 +1,30 @@
 """A filter as `arch` defines it: its fit, and its volatility path for given parameters."""
 
+import math
 import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._compile import Floats, kernel
+from .._registry import Option
 from . import _newton
-from ._spec import ALPHA, BETA, DELTA, GAMMA, MU, NU, OMEGA, PARAMETERS, PHI, SKEW, Filter
+from ._interface import FILTERS, FilterFit, FilterPath, VolatilityFilter
+from ._spec import (
+    ALPHA,
+    ARCH_VOLATILITIES,
+    BETA,
+    DELTA,
+    GAMMA,
+    MU,
+    NU,
+    OMEGA,
+    PARAMETERS,
+    PHI,
+    SKEW,
+    Filter,
+)
+from ._windows import LossSeries, deviation_of
 
 _MEAN_SLOTS = {"zero": [], "constant": [MU], "ar1": [MU, PHI]}
 _DISTRIBUTION_SLOTS = {"normal": [], "t": [NU], "skewt": [NU, SKEW]}
@@ -76,11 +93,19 @@ def _start(returns: Floats, mean_terms: int, squared: bool) -> tuple[float, floa
     return mu, phi, total / weights
 
 
-class ArchModel:
-    """One filter, applied to windows of returns that have been divided by their deviation."""
+@kernel
+def _standardise(shocks: Floats, variances: Floats) -> Floats:
+    residuals = np.empty(len(shocks) - 1)
+    for t in range(len(residuals)):
+        residuals[t] = -shocks[t] / math.sqrt(variances[t])
+    return residuals
+
+
+class ArchModel(VolatilityFilter):
+    """A built-in filter. It works on returns divided by the deviation of the refit's window."""
 
     def __init__(self, spec: Filter) -> None:
-        self.spec = spec
+        super().__init__(spec)
         self._mean_terms = len(_MEAN_SLOTS[spec.mean])
         self._volatility_slots = np.array(_VOLATILITY_SLOTS[spec.volatility], dtype=np.int64)
         self._slots = [
@@ -96,6 +121,27 @@ class ArchModel:
         self.has_compiled_solver = (
             spec.volatility in ("garch", "gjr", "tarch") and spec.distribution != "skewt"
         )
+
+    def fit(self, window: LossSeries) -> FilterFit:
+        """Fit with the compiled solver where there is one, and with `arch` if that fails."""
+        scale, fallback = deviation_of(window.losses), ""
+        returns = window.losses / -scale
+        if self.has_compiled_solver and self.spec.solver == "compiled":
+            estimate = self.fit_compiled(returns)
+            if estimate.problem:
+                fallback = f"{estimate.problem}, so arch took over"
+                estimate = self.fit_with_arch(returns)
+        else:
+            estimate = self.fit_with_arch(returns)
+        parameters = self._in_loss_units(estimate.parameters, scale)
+        return FilterFit(parameters, estimate.solver, (estimate, scale), estimate.problem, fallback)
+
+    def path(self, window: LossSeries, fit: FilterFit) -> FilterPath:
+        """Run `arch`'s recursion through the window and one day beyond."""
+        estimate, scale = fit.state
+        shocks, variances, mean_return = self._variances(window.losses / -scale, estimate)
+        volatility = scale * math.sqrt(max(variances[-1], 0.0))
+        return FilterPath(_standardise(shocks, variances), volatility, -scale * mean_return)
 
     def _new_process(self) -> Any:
         from arch.univariate import APARCH, EGARCH, GARCH, EWMAVariance
@@ -159,7 +205,7 @@ class ArchModel:
             problem = "arch's likelihood is not finite"
         return Estimate(parameters, "arch", float(result.loglikelihood), problem)
 
-    def path(self, returns: Floats, estimate: Estimate) -> tuple[Floats, Floats, float]:
+    def _variances(self, returns: Floats, estimate: Estimate) -> tuple[Floats, Floats, float]:
         """Return the shocks, their variances, and tomorrow's mean return.
 
         Both arrays run one day past the window, so the last variance is tomorrow's.
@@ -186,14 +232,19 @@ class ArchModel:
         )
         return shocks, variances, mu + phi * returns[-1]
 
-    def in_decimal_units(self, parameters: Floats, scales: Floats) -> Floats:
-        """Restate rows of parameters for returns that were not divided by `scales`."""
-        restated = parameters.copy()
-        restated[:, MU] *= scales
+    def _in_loss_units(self, parameters: Floats, scale: float) -> dict[str, float]:
+        """Name the parameters, restated for returns that were not divided by `scale`."""
+        values = parameters.tolist()
+        values[MU] *= scale
         if self.spec.volatility == "egarch":
-            restated[:, OMEGA] += 2.0 * (1.0 - parameters[:, BETA]) * np.log(scales)
+            values[OMEGA] += 2.0 * (1.0 - values[BETA]) * math.log(scale)
         elif self.spec.volatility == "aparch":
-            restated[:, OMEGA] *= scales ** parameters[:, DELTA]
+            values[OMEGA] *= scale ** values[DELTA]
         else:
-            restated[:, OMEGA] *= scales * scales if self._squared else scales
-        return restated
+            values[OMEGA] *= scale * scale if self._squared else scale
+        return {PARAMETERS[slot]: values[slot] for slot in self._slots}
+
+
+_DECAY = {"decay": Option(Filter.decay, "between 0 and 1")}
+for _name, _summary in ARCH_VOLATILITIES.items():
+    FILTERS.register(_name, _summary, options=_DECAY if _name == "ewma" else None)(ArchModel)

@@ -1,12 +1,12 @@
 """What a volatility filter is, and how its windows are laid over a series."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any, Literal, get_args
 
 from ..errors import OptionError
+from ._interface import FILTERS
 
-Volatility = Literal["garch", "gjr", "tarch", "egarch", "aparch", "ewma", "none"]
 Distribution = Literal["normal", "t", "skewt"]
 Mean = Literal["constant", "zero", "ar1"]
 Solver = Literal["compiled", "arch"]
@@ -14,7 +14,7 @@ WindowType = Literal["moving", "expanding"]
 Refit = Literal["daily", "weekly", "monthly"]
 Weekends = Literal["trading", "omit", "distribute"]
 
-SUMMARIES = {
+ARCH_VOLATILITIES = {
     "garch": "Variance from the last squared shock and the last variance",
     "gjr": "GARCH in which a fall may raise the variance more than a rise",
     "tarch": "The same on the standard deviation, so that one large day weighs less",
@@ -22,15 +22,19 @@ SUMMARIES = {
     "aparch": "Asymmetric, with an estimated power; fitted by arch, so slow",
     "ewma": "An exponentially weighted mean of squared returns",
     "none": "No filter: the tail is fitted to the losses themselves",
+}
+DISTRIBUTIONS = {
     "normal": "Gaussian quasi-likelihood",
     "t": "Student's t, with estimated degrees of freedom",
     "skewt": "Hansen's skewed t; fitted by arch, so slow",
+}
+MEANS = {
     "constant": "An estimated constant (the default, except for ewma and none)",
     "zero": "No mean",
     "ar1": "A constant and the last return",
 }
 
-# Every filter's parameters are held in one vector of this layout, NaN where it has none.
+# The parameters of `arch`'s filters, which have columns of their own among a forecast's details.
 PARAMETERS = ("mu", "phi", "omega", "alpha", "gamma", "beta", "delta", "nu", "skew")
 MU, PHI, OMEGA, ALPHA, GAMMA, BETA, DELTA, NU, SKEW = range(len(PARAMETERS))
 SHORTEST_WINDOW = 100
@@ -43,20 +47,39 @@ def _require(name: str, value: str, choices: Any) -> None:
 
 @dataclass(frozen=True)
 class Filter:
-    """An `arch` model of order (1, 1) for returns, which are minus the losses.
+    """A filter in `FILTERS`, with its settings.
 
+    The built-in ones are `arch` models of order (1, 1) for returns, which are minus the losses.
     `decay` is EWMA's weight on the last variance. `solver="compiled"` uses the Newton solver
-    where it applies (garch, gjr, tarch; normal, t) and `arch`'s optimiser elsewhere.
+    where it applies (garch, gjr, tarch; normal, t) and `arch`'s optimiser elsewhere. Any other
+    filter takes only `options`, as in `Filter("mine", options={"span": 20})`.
+
+    `Filter("ewma")` estimates a constant mean. In TOML, `filter = "ewma"` is RiskMetrics' filter,
+    `Filter("ewma", mean="zero")`.
     """
 
-    volatility: Volatility = "garch"
+    volatility: str = "garch"
     distribution: Distribution = "normal"
     mean: Mean = "constant"
     solver: Solver = "compiled"
     decay: float = 0.94
+    options: Mapping[str, Any] | tuple[tuple[str, Any], ...] = ()
+    revision: int = field(default=1, init=False)
 
     def __post_init__(self) -> None:
-        _require("volatility", self.volatility, Volatility)
+        method = FILTERS[self.volatility]
+        if self.is_arch:
+            if self.options:
+                raise OptionError(f"{self.volatility} takes no `options`, only named arguments")
+            object.__setattr__(self, "options", ())
+        else:
+            if misplaced := self.describe(defaults=False).keys() - {"volatility", "options"}:
+                raise OptionError(
+                    f"`{min(misplaced)}` is a setting of the built-in filters; {self.volatility} "
+                    "takes its own in `options`"
+                )
+            object.__setattr__(self, "options", method.choose(dict(self.options)).items)
+            object.__setattr__(self, "revision", method.revision)
         _require("distribution", self.distribution, Distribution)
         _require("mean", self.mean, Mean)
         _require("solver", self.solver, Solver)
@@ -68,20 +91,35 @@ class Filter:
             )
 
     @property
+    def is_arch(self) -> bool:
+        """Whether it is built in, so that `distribution`, `mean`, `solver` and `decay` apply."""
+        return self.volatility in ARCH_VOLATILITIES
+
+    @property
     def columns(self) -> tuple[str, ...]:
         """The names in `LossSeries.columns` that it reads."""
-        return ()
+        return (
+            tuple(FILTERS[self.volatility].function.columns) if self.volatility in FILTERS else ()
+        )
 
     def describe(self, defaults: bool = True) -> dict[str, Any]:
         """Return its settings as plain data, with or without those that are at their default."""
-        usual = {} if defaults else {each.name: each.default for each in fields(self)}
-        return {key: value for key, value in asdict(self).items() if usual.get(key) != value}
+        usual = FILTERS.defaults(self.volatility)
+        options = {k: v for k, v in dict(self.options).items() if defaults or usual.get(k) != v}
+        settings = {**asdict(self), "options": options or ()}
+        always = ("volatility", "distribution", "mean", "solver", "decay") if defaults else ()
+        return {
+            each.name: settings[each.name]
+            for each in fields(self)
+            if each.name in always or settings[each.name] != each.default
+        }
 
     @classmethod
     def from_description(cls, described: Mapping[str, Any]) -> "Filter":
         """Rebuild a filter from `describe`, unchecked, since it may no longer be registered."""
         spec = object.__new__(cls)
         vars(spec).update({each.name: each.default for each in fields(cls)}, **described)
+        vars(spec)["options"] = tuple(dict(spec.options).items())
         return spec
 
 

@@ -1,12 +1,13 @@
 """A series of losses, and the windows of it that each day's forecast may see."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._compile import Booleans, Floats, Integers
+from .._compile import Booleans, Floats, Integers, kernel
 from ..errors import SampleError
 from ._spec import Window
 
@@ -62,6 +63,20 @@ class LossSeries:
         return len(self.losses)
 
 
+@kernel
+def deviation_of(losses: Floats) -> float:
+    """Return the standard deviation, or zero for losses that are constant."""
+    n, total, squares = len(losses), 0.0, 0.0
+    for t in range(n):
+        total += losses[t]
+    mean = total / n
+    for t in range(n):
+        squares += (losses[t] - mean) ** 2
+    deviation = math.sqrt(squares / n)
+    # A steady accrual varies only by the rounding of its prices' ratio.
+    return deviation if deviation > 1e-9 * abs(mean) else 0.0
+
+
 def refit_days(series: LossSeries, window: Window, days: Integers) -> Integers:
     """Return, for each day, the position of the day whose window gives the filter's parameters."""
     if window.refit == "daily":
@@ -82,9 +97,12 @@ def first_inputs(series: LossSeries, window: Window, days: Integers) -> Integers
 
 
 class Windows:
-    """Slices of a series after its weekend treatment: `windows[day]` ends at that position."""
+    """A series after its weekend treatment: `windows[day]` is the window ending at that position.
 
-    def __init__(self, series: LossSeries, window: Window) -> None:
+    Each window has exactly the named `columns`.
+    """
+
+    def __init__(self, series: LossSeries, window: Window, columns: Sequence[str] = ()) -> None:
         spans = (series.dates - series.start_dates).astype(np.int64)
         if window.weekends == "trading":
             copies, values = np.ones_like(spans), series.losses
@@ -92,10 +110,14 @@ class Windows:
             copies, values = (spans == 1).astype(np.int64), series.losses
         else:
             copies, values = spans, series.losses / spans
-        self._values = np.repeat(values, copies)
+        unknown = np.full(len(series), np.nan)
+        kept = {name: series.columns.get(name, unknown) for name in columns}
+        self._treated = replace(series, losses=values, columns=kept).take(
+            np.repeat(np.arange(len(series)), copies)
+        )
         self._offsets = [0, *np.cumsum(copies).tolist()]
         self._length = None if window.type == "expanding" else window.length
 
-    def __getitem__(self, day: int) -> Floats:
+    def __getitem__(self, day: int) -> LossSeries:
         first = 0 if self._length is None else day + 1 - self._length
-        return self._values[self._offsets[first] : self._offsets[day + 1]]
+        return self._treated.take(slice(self._offsets[first], self._offsets[day + 1]))

@@ -6,8 +6,8 @@ import numpy as np
 
 from .._blocks import Choice, ResidualBlock, Status, TailBlock
 from .._compile import Floats, kernel
+from .._threshold_rules import choose_thresholds
 from ..errors import SampleError
-from ..thresholds._rules import choose_thresholds
 from ._estimate import GPD_ESTIMATORS
 from ._excesses import FEWEST_TO_FORECAST, scaled_excesses
 from ._fit import fit_scaled

@@ -1,6 +1,6 @@
 """Models and ensembles, and rolling forecasts from them."""
 
-from ._combiners import COMBINERS as COMBINERS
+from ._combiners import COMBINERS
 from ._definitions import (
     Definition as Definition,
     Ensemble,
@@ -16,4 +16,4 @@ from ._estimators import (
 from ._fixes import FIXES as FIXES, REVISION as REVISION, Fix as Fix
 from ._forecasts import Forecasts
 
-__all__ = ["Ensemble", "Forecasts", "Model", "forecast"]
+__all__ = ["COMBINERS", "Ensemble", "Forecasts", "Model", "forecast"]

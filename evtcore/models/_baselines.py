@@ -9,8 +9,7 @@ from .._blocks import Status, TailBlock
 from .._compile import Floats, kernel
 from .._registry import Registry
 from .._tail_shape import matching_shape
-from ..filters._filtering import FilterBlock
-from ..filters._spec import NU, SKEW
+from ..filters import FilterBlock
 
 BASELINE_ESTIMATORS: Registry[Callable[[FilterBlock, Floats], TailBlock]] = Registry("baseline")
 
@@ -82,11 +81,9 @@ def parametric(filtered: FilterBlock, levels: Floats) -> TailBlock:
     tails = TailBlock.empty(len(filtered.usable), len(levels))
     tail = np.concatenate([1.0 - levels, 0.5 * (1.0 - levels)])
     var, es = (np.tile(values, (len(filtered.usable), 1)) for values in _normal(tail))
-    parameters = filtered.parameters[filtered.usable]
-    heavy = np.isfinite(parameters[:, NU])
-    if heavy.any():
-        nu, skew = parameters[heavy, NU, None], np.nan_to_num(parameters[heavy, SKEW, None])
-        var[heavy], es[heavy] = _skewed_t(tail, nu, skew)
+    nu, skew = (filtered.parameter(name)[filtered.usable] for name in ("nu", "skew"))
+    if (heavy := np.isfinite(nu)).any():
+        var[heavy], es[heavy] = _skewed_t(tail, nu[heavy, None], np.nan_to_num(skew[heavy, None]))
     tails.var, tails.es = var[:, : len(levels)], es[:, : len(levels)]
     tails.shape = matching_shape(tails.var, tails.es, var[:, len(levels) :])
     return tails

@@ -12,8 +12,7 @@ from .._blocks import Choice
 from .._compile import Integers
 from .._registry import Registry
 from ..errors import OptionError
-from ..filters._spec import Filter, Window
-from ..filters._windows import LossSeries, first_inputs
+from ..filters import Filter, LossSeries, Window, first_inputs
 from ..thresholds import THRESHOLD_RULES
 from ._combiners import COMBINERS
 from ._estimators import FAMILIES, choose_estimator, choose_rule

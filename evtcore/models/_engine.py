@@ -1,5 +1,7 @@
 """Forecasting a series with several models, doing shared work once."""
 
+import json
+import math
 import traceback
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -10,9 +12,7 @@ from numpy.typing import ArrayLike
 from .._blocks import Notes, Status
 from .._compile import Floats, Integers
 from ..errors import OptionError, SampleError
-from ..filters._filtering import FilterBlock, filter_days
-from ..filters._spec import PARAMETERS, Filter, Window
-from ..filters._windows import LossSeries
+from ..filters import PARAMETERS, Filter, FilterBlock, LossSeries, Window, filter_days
 from ._combiners import learned_weights
 from ._definitions import Definition, Ensemble, Model
 from ._ensemble import combine
@@ -170,6 +170,16 @@ def _forecast_models(
     return {model: joined(blocks) for model, blocks in parts.items()}
 
 
+def _other_parameters(parameters: Mapping[str, float]) -> str | None:
+    """Return, as JSON, the parameters that have no column of their own."""
+    others = {
+        name: float(value) if math.isfinite(value) else None
+        for name, value in parameters.items()
+        if name not in PARAMETERS
+    }
+    return json.dumps(others) if others else None
+
+
 def _forecast_block(
     model: Model, filtered: FilterBlock, days: Integers, levels: Floats
 ) -> Forecasts:
@@ -189,8 +199,11 @@ def _forecast_block(
         "volatility": filtered.volatility,
         "mean_loss": filtered.mean_loss,
         "solver": np.array([solver or None for solver in filtered.solvers], dtype=object),
-        **dict(zip(PARAMETERS, filtered.parameters.T, strict=True)),
+        **{name: filtered.parameter(name) for name in PARAMETERS},
         **{name: on_all_days(getattr(tails, name)) for name in ("threshold", "k", "xi", "sigma")},
     }
+    others = [_other_parameters(parameters) for parameters in filtered.parameters]
+    if any(others):
+        details["parameters"] = np.array(others, dtype=object)
     var, es = (mean + volatility * on_all_days(values) for values in (tails.var, tails.es))
     return checked(days, var, es, on_all_days(tails.shape), notes, details)

@@ -7,7 +7,7 @@ from .._blocks import Choice, TailBlock
 from .._compile import Floats
 from .._registry import Registry
 from ..errors import OptionError
-from ..filters._filtering import FilterBlock
+from ..filters import FilterBlock
 from ..gev import GEV_ESTIMATORS, gev_tails
 from ..gpd import GPD_ESTIMATORS, gpd_tails
 from ..thresholds import THRESHOLD_RULES

@@ -12,8 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._compile import Floats, kernel
-from ..gpd._distribution import anderson_darling
-from ..gpd._mle import maximise_likelihood
+from ..gpd import anderson_darling, maximise_likelihood
 
 TABLE_FILE = Path(__file__).with_name("anderson_darling.csv")
 # StrongStop takes the logarithm of p.

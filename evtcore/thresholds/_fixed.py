@@ -4,10 +4,9 @@ import math
 
 from .._compile import Floats
 from .._registry import Option
+from .._threshold_rules import THRESHOLD_RULES, TailCount
 from ..errors import SampleError
-from ..gpd._excesses import FEWEST_TO_FORECAST
-from ..gpd._risk import excesses_needed
-from ._rules import THRESHOLD_RULES, TailCount
+from ..gpd import FEWEST_TO_FORECAST, excesses_needed
 
 
 @THRESHOLD_RULES.register(

@@ -3,7 +3,8 @@
 from .._blocks import Choice, Status
 from .._compile import Floats
 from .._registry import Option
-from ._rules import THRESHOLD_RULES, TailCount
+from .._threshold_rules import THRESHOLD_RULES, TailCount
+from ..weissman import Search, fit_window
 
 _SOURCE = "Gomes et al. 2020"
 _OPTIONS = {"guarded": Option(True, "true or false")}
@@ -30,9 +31,6 @@ def _algorithm_42(ascending: Floats, tail_probability: float, guarded: bool = Tr
 def _stable_count(
     ascending: Floats, tail_probability: float, *, over_p: bool, guarded: bool
 ) -> TailCount:
-    # Imported here because the weissman package itself imports the threshold rules.
-    from ..weissman._window import Search, fit_window
-
     fit = fit_window(ascending, _CORRECTED, Search(None, over_p, guarded), [tail_probability])
     fallback = "; ".join(reason for status, reason in fit.notes if status is Status.FALLBACK)
     return TailCount(fit.estimates[0].k, fallback)

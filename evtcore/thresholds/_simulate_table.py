@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from .._compile import Floats
-from ..gpd._distribution import quantiles
+from ..gpd import quantiles
 from ._anderson_darling import TABLE_FILE, fitted_statistic
 
 SEED = 2001

@@ -14,11 +14,10 @@ import numpy as np
 
 from .._compile import Floats
 from .._registry import Option
+from .._threshold_rules import THRESHOLD_RULES, TailCount
 from ..errors import SampleError
-from ..gpd._excesses import FEWEST_TO_FORECAST, scaled_excesses
-from ..gpd._risk import excesses_needed
+from ..gpd import FEWEST_TO_FORECAST, excesses_needed, scaled_excesses
 from ._anderson_darling import fitted_statistic, load_table, table_p_value
-from ._rules import THRESHOLD_RULES, TailCount
 
 PValues = Callable[[int], float]
 StopRule = Callable[[PValues, int, float], int]

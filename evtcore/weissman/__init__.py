@@ -4,6 +4,7 @@ from ._estimators import ALGORITHMS as ALGORITHMS, WEISSMAN_ESTIMATORS, check_pa
 from ._fit import VarPath, WeissmanFit, fit_weissman
 from ._second_order import SecondOrder
 from ._tails import weissman_tails
+from ._window import Search as Search, fit_window as fit_window
 
 __all__ = [
     "WEISSMAN_ESTIMATORS",

@@ -6,8 +6,8 @@ import numpy as np
 
 from .._blocks import Choice, Notes, ResidualBlock, Status, TailBlock
 from .._compile import Floats
+from .._threshold_rules import choose_thresholds
 from ..errors import SampleError
-from ..thresholds._rules import choose_thresholds
 from ._estimators import ALGORITHMS, check_pairing
 from ._window import Estimate, Search, checked_var, fit_window, no_mean, shortfall
 

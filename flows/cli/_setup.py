@@ -1,7 +1,6 @@
 """The commands for configuring a workspace: init and methods."""
 
 from pathlib import Path
-from typing import Any
 
 from ...config.errors import RefusalError
 from ._options import Directory, Format, OutputFormat
@@ -23,58 +22,11 @@ def init(directory: Directory = Path()) -> None:
     say(f"Wrote {path}. Next: `tailwatch ingest FILE`, then `tailwatch run`.")
 
 
-def _in_words(described: dict[str, Any]) -> str:
-    if "members" in described:
-        names = ", ".join(member["name"] for member in described["members"])
-        return f"{described['combine']['method']} of {names}"
-    parts = [f"{described['filter']['volatility']} ({described['filter']['distribution']})"]
-    if described["filter"]["volatility"] == "none":
-        parts = ["no filter"]
-    if described["threshold"]:
-        parts.append(described["threshold"]["rule"])
-    return ", ".join([*parts, described["estimator"]["method"]])
-
-
 def methods(directory: Directory = Path(), output: OutputFormat = Format.TABLE) -> None:
     """List what can be configured: models, filters, threshold rules, estimators and backtests."""
-    import json
-    from typing import get_args
+    from ...config import list_methods, load_settings
 
-    from evtcore.backtests import BACKTESTS
-    from evtcore.filters import _spec
-    from evtcore.models import COMBINERS, FAMILIES
-    from evtcore.thresholds import THRESHOLD_RULES
-
-    from ...config import load_settings
-
-    settings = load_settings(directory)
-    rows = [
-        (
-            "model",
-            name,
-            "runs" if name in settings.active_models else "",
-            _in_words(model.describe()),
-        )
-        for name, model in settings.known_models.items()
-    ]
-    choices = {
-        "volatility": _spec.Volatility,
-        "distribution": _spec.Distribution,
-        "mean": _spec.Mean,
-    }
-    rows += [
-        (f"filter {key}", name, "decay=0.94" if name == "ewma" else "", _spec.SUMMARIES[name])
-        for key, names in choices.items()
-        for name in get_args(names)
-    ]
-    registries: list[tuple[str, Any]] = [("threshold", THRESHOLD_RULES)]
-    registries += [("estimator", family) for family in FAMILIES]
-    registries += [("combine", COMBINERS), ("backtest", BACKTESTS)]
-    for kind, registry in registries:
-        for method in registry:
-            options = " ".join(f"{k}={json.dumps(v)}" for k, v in method.resolve().items())
-            source = f" ({method.source})" if method.source else ""
-            rows.append((kind, method.name, options, method.summary + source))
+    rows = list_methods(load_settings(directory))
     if output is not Format.TABLE:
         print_table(["kind", "name", "options", "summary"], rows, output)
         return

@@ -1,14 +1,14 @@
 """What a filter made of the window: its residuals, and the checks on them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
 
 from evtcore import Floats, Model
 from evtcore.errors import EvtError
-from evtcore.filters import PARAMETERS, Windows, filter_days
+from evtcore.filters import Windows, filter_days
 
 from ._subject import Subject
 
@@ -55,23 +55,18 @@ def filter_windows(subject: Subject) -> list[Filtered]:
 def _filter_window(subject: Subject, models: list[Model]) -> Filtered:
     series, window = subject.series, models[0].window
     block = filter_days(series, models[0].filter, window, np.array([subject.day]))
-    losses = Windows(series, window)[subject.day]
+    seen = Windows(series, window)[subject.day]
+    losses = seen.losses
     residuals = block.residuals.in_time_order[0] if len(block.residuals) else np.empty(0)
-    # Passing the dates through the same weekend treatment keeps them in step with the losses.
-    numbers = series.dates.astype(np.float64)
-    if window.weekends == "distribute":
-        numbers *= (series.dates - series.start_dates).astype(np.float64)
-    days = Windows(replace(series, losses=numbers), window)[subject.day]
     # An autoregressive mean has no residual for the window's first day.
     kept = slice(len(losses) - len(residuals) if len(residuals) else 0, None)
-    parameters = zip(PARAMETERS, block.parameters[0].tolist(), strict=True)
     return Filtered(
         models=models,
-        dates=days[kept].astype(np.int64).astype("datetime64[D]"),
+        dates=seen.dates[kept],
         losses=losses[kept],
         residuals=residuals,
         mean_loss=float(block.mean_loss[0]),
         volatility=float(block.volatility[0]),
-        parameters={name: value for name, value in parameters if np.isfinite(value)},
+        parameters=dict(block.parameters[0]),
         reason=block.notes.reasons.get(0, ""),
     )

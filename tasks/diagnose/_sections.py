@@ -24,6 +24,8 @@ def _filter_name(model: Model) -> str:
     spec = model.filter
     if spec.volatility == "none":
         return "no filter"
+    if not spec.is_arch:
+        return _with_options(Choice.of(spec.volatility, dict(spec.options)))
     return f"{spec.volatility.upper()}, {spec.distribution} errors, {spec.mean} mean"
 
 

@@ -43,7 +43,7 @@ def test_forecast_residuals_and_parameters_are_archs(sp500_losses, spec, argumen
 
     # The stored parameters describe decimal returns: arch reproduces the forecast from them.
     model = ArchModel(spec)
-    fixed = model.build(-losses).fix(model.in_arch_order(block.parameters[0]))
+    fixed = model.build(-losses).fix(list(block.parameters[0].values()))
     variance = fixed.forecast(horizon=1).variance.iloc[-1, 0]
     assert block.volatility[0] == pytest.approx(variance**0.5, rel=1e-6)
 
@@ -59,11 +59,11 @@ def test_ewma_is_the_riskmetrics_recursion(sp500_losses):
 def test_weekend_treatments():
     losses = np.arange(1.0, 102.0)  # Monday, Tuesday, ...
     series = series_of(losses)
-    assert Windows(series, Window(100))[100].tolist() == losses[1:].tolist()
-    assert Windows(series, Window(100, "expanding"))[100].tolist() == losses.tolist()
-    omitted = Windows(series, Window(100, weekends="omit"))[99]
+    assert Windows(series, Window(100))[100].losses.tolist() == losses[1:].tolist()
+    assert Windows(series, Window(100, "expanding"))[100].losses.tolist() == losses.tolist()
+    omitted = Windows(series, Window(100, weekends="omit"))[99].losses
     assert omitted[:5].tolist() == [2, 3, 4, 5, 7] and len(omitted) == 80
-    spread = Windows(series, Window(100, weekends="distribute"))[99]
+    spread = Windows(series, Window(100, weekends="distribute"))[99].losses
     assert spread[:10] == pytest.approx([1 / 3, 1 / 3, 1 / 3, 2, 3, 4, 5, 2, 2, 2])
     assert len(spread) == 140 and spread.sum() == pytest.approx(losses[:100].sum())
 
@@ -78,7 +78,7 @@ def test_sparse_refits_follow_the_calendar(sp500_losses):
 
     block = filter_days(series, Filter(), weekly, days)
     daily = filter_days(series, Filter(), Window(253), days)
-    assert np.array_equal(block.parameters[3:8], daily.parameters[[3] * 5], equal_nan=True)
+    assert block.parameters[3:8] == [daily.parameters[3]] * 5
     assert len(set(block.volatility[3:8])) == 5
 
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._blocks import Choice, Notes, ResidualBlock, Status
-from .._compile import Floats, Integers
-from .._registry import Registry
-from ..errors import SampleError
+from ._blocks import Choice, Notes, ResidualBlock, Status
+from ._compile import Floats, Integers
+from ._registry import Registry
+from .errors import SampleError
 
 
 class TailCount(NamedTuple):
