@@ -13,6 +13,7 @@ from ._prices import (
     SymbolSettings as SymbolSettings,
 )
 from ._reading import Limits as Limits, ReadOptions as ReadOptions
+from ._salvage import salvage_alert_settings as salvage_alert_settings
 from ._settings import Settings as Settings
 from ._sources import Source as Source
 from .errors import RefusalError as RefusalError, RunStoppedError as RunStoppedError

@@ -1,53 +1,67 @@
 """The flows. Each returns a RunResult, or raises RunFailedError or RefusalError."""
 
-from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Any
 
 from prefect import flow
 
-from ..config import load_settings
-from ..tasks.backtesting import Scope, is_narrowed
+from ..config import RefusalError, Settings, load_settings
+from ..tasks.alerts import record_refused_night
+from ..tasks.backtesting import Scope
 from ..tasks.forecasting import Request
 from ..tasks.selection import (
     choose_models,
+    has_prices,
     require_database,
     require_history,
     require_order,
     require_stored_models,
 )
-from ..tasks.store import Workspace, loss_counts
-from . import _tasks
+from ..tasks.store import Workspace
+from . import _stages
+from ._artifact import post_summary
+from ._frame import flow_run, result_of
+from ._pool import worker_pool
 from ._result import RunResult
-from ._session import open_session
-from ._stages import backtest_stage, forecast_stage, mark_history
+
+
+def _settings_for_the_night(workspace: Workspace) -> Settings:
+    try:
+        return load_settings(workspace.root)
+    except RefusalError as refusal:
+        record_refused_night(workspace, refusal)
+        post_summary(workspace, None, None, refusal)
+        raise
 
 
 @flow(name="nightly", persist_result=False)
 def nightly(directory: Path | str = ".") -> RunResult:
     """Fetch the configured sources, make every missing forecast, backtest, alert and report."""
     workspace = Workspace.at(directory)
-    settings = load_settings(workspace.root)
+    settings = _settings_for_the_night(workspace)
     if not settings.sources:
         require_database(workspace)
     request = Request(tuple(settings.active_models), settings.forecast.start, renew_all_stale=True)
-    with open_session(workspace, settings, "run", {}) as session:
-        # One connection stays open so that those of the tasks share it and cost nothing.
-        with session.store() as store:
-            _tasks.fetch_sources(session)
-            _tasks.derive_positions(session)
-            # If a source has failed, a lack of prices is only its effect.
-            if loss_counts(store) or not session.run.failures:
-                counts = forecast_stage(session, request, [])
-                backtest_stage(session, Scope.routine(settings), [])
-                if not session.run.failures:
-                    require_history(settings, request.models, counts)
-            session.release_workers()
-            _tasks.send_alerts(session, on_markets=True)
-        _tasks.publish_database(session)
-        _tasks.write_report(session)
-    return session.conclude()
+    with flow_run(workspace, settings, "run", {}) as run:
+        here = (workspace, settings, run.run_id)
+        for source in settings.sources:
+            run.include(_stages.fetch_source(*here, source))
+        run.include(_stages.derive_positions(*here))
+        # If a source has failed, a lack of prices is only its effect.
+        if has_prices(workspace) or not run.failures:
+            with worker_pool(settings):
+                run.include(_stages.forecast(*here, request))
+                run.include(_stages.backtest(*here, Scope.routine(settings)))
+            if not run.failures:
+                require_history(workspace, settings, request.models)
+        run.include(_stages.check_health(*here))
+        run.include(_stages.send_alerts(*here, run.failures))
+        _stages.publish(workspace, run)
+        run.include(report := _stages.write_report(workspace, settings, just_updated=True))
+        if report.failures:
+            run.include(_stages.send_alerts(*here, report.failures))
+    return result_of(run)
 
 
 @flow(name="backfill", persist_result=False)
@@ -69,18 +83,18 @@ def backfill(
     request = Request(choose_models(settings, models or []), start, end, force)
     require_database(workspace)
     arguments = {"start": start, "end": end, "symbols": symbols, "models": models, "force": force}
-    with open_session(workspace, settings, "backfill", arguments) as session:
-        with session.store():
-            _tasks.derive_positions(session)
-            counts = forecast_stage(session, request, symbols or [])
-            mark_history(session)
-            backtest_stage(session, Scope.routine(settings), symbols or [])
-            # Refused only now, so that forecasts from a history since cut short are withdrawn.
-            require_history(settings, request.models, counts)
-            if session.run.failures:
-                _tasks.send_alerts(session, on_markets=False)
-        _tasks.publish_database(session)
-    return session.conclude()
+    with flow_run(workspace, settings, "backfill", arguments) as run:
+        here = (workspace, settings, run.run_id)
+        run.include(_stages.derive_positions(*here))
+        with worker_pool(settings):
+            run.include(_stages.forecast(*here, request, symbols or []))
+            run.include(_stages.backtest(*here, Scope.routine(settings), symbols or []))
+        # Refused only now, so that forecasts from a history since cut short are withdrawn.
+        require_history(workspace, settings, request.models, symbols or [])
+        if run.failures:
+            run.include(_stages.send_alerts(*here, run.failures))
+        _stages.publish(workspace, run)
+    return result_of(run)
 
 
 @flow(name="backtest", persist_result=False)
@@ -106,17 +120,13 @@ def backtest(
     require_database(workspace)
     arguments: dict[str, Any] = {"start": start, "end": end, "symbols": symbols, "models": models}
     arguments.update(as_issued=as_issued, simulated=simulated)
-    scope = replace(Scope.routine(settings), start=start, end=end, as_issued=as_issued)
-    with open_session(workspace, settings, "backtest", arguments) as session:
-        with session.store() as store:
-            stored = require_stored_models(store, models or [])
-            if simulated:
-                scope = replace(scope, simulated=stored, confidence_sets=True)
-            if models:
-                named = tuple(models)
-                scope = replace(scope, scored=named, simulated=named, confidence_sets=True)
-                scope = replace(scope, compared=(*named, settings.benchmark))
-            whole_history = not is_narrowed(start, end, models, as_issued)
-            backtest_stage(session, scope, symbols or [], whole_history, check_prices=not as_issued)
-        _tasks.publish_database(session)
-    return session.conclude()
+    with flow_run(workspace, settings, "backtest", arguments) as run:
+        stored = require_stored_models(workspace, models or [])
+        scope = Scope.requested(
+            settings, start, end, models, as_issued, stored if simulated else ()
+        )
+        here = (workspace, settings, run.run_id)
+        with worker_pool(settings):
+            run.include(_stages.backtest(*here, scope, symbols or [], check_prices=not as_issued))
+        _stages.publish(workspace, run)
+    return result_of(run)

@@ -1,6 +1,9 @@
 """What a flow returns or raises."""
 
+from collections import Counter
 from dataclasses import dataclass
+
+from ..tasks import Outcome
 
 
 @dataclass(frozen=True)
@@ -14,8 +17,8 @@ class RunResult:
 
     def lines(self, most: int = 15) -> list[str]:
         """Return a summary in words, with at most `most` notes and as many failures."""
-        counted = [f"{name.replace('_', ' ')} {n:,}" for name, n in self.counts.items() if n]
-        lines = [f"Run {self.run_id}: {'; '.join(counted) or 'nothing to do'}."]
+        counted = Outcome(counts=Counter(self.counts)).counted
+        lines = [f"Run {self.run_id}: {counted or 'nothing to do'}."]
         failures = [f"FAILED {name}: {cause}" for name, cause in self.failures.items()]
         for group in (self.notes, failures):
             lines += group[:most]
@@ -32,4 +35,4 @@ class RunFailedError(Exception):
         self.result = result
 
     def __str__(self) -> str:
-        return "; ".join(f"{name}: {cause}" for name, cause in self.result.failures.items())
+        return Outcome(self.result.failures).causes

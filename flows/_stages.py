@@ -1,23 +1,25 @@
-"""The two long stages, which stream symbols through the workers and commit as they go."""
+"""The stages of the flows. Each takes plain values, opens the store, and returns its outcome."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TypeVar
 
-from ..tasks import backtesting, forecasting
-from ..tasks.health import shortfall, with_changed_prices
+from ..config import RefusalError, Settings
+from ..tasks import Outcome, alerts, backtesting, forecasting, health, ingestion, positions
 from ..tasks.selection import batches, choose_symbols
 from ..tasks.store import (
+    Run,
+    Workspace,
     advance_marks,
-    caught_up,
-    failures_on_last_day,
+    carry_member_findings,
+    finish_run,
+    open_working,
     register_models,
     set_rolling_window,
-    stored_signatures,
 )
-from . import _tasks
+from ._pool import current_workers
 from ._progress import progress
-from ._session import Session
+from ._stage import stage
 
 _Result = TypeVar("_Result")
 _SECONDS_BETWEEN_COMMITS = 3.0
@@ -38,79 +40,133 @@ def _in_groups(
         yield group
 
 
-def forecast_stage(
-    session: Session, request: forecasting.Request, symbols: Sequence[str]
-) -> dict[str, int]:
-    """Bring the requested forecasts up to date; no symbols means all. Return their lengths."""
-    settings, run = session.settings, session.run
-    with session.store() as store:
-        counts = choose_symbols(store, session.workspace, symbols)
-        register_models(store, settings, request.models, run.run_id)
-        set_rolling_window(store, settings.backtest.rolling_window)
-    for symbol, losses in counts.items():
-        shortfalls = (shortfall(settings, model, losses + 1) for model in request.models)
-        if reason := next(filter(None, shortfalls), None):
-            run.notes.append(f"too little history: {symbol} {reason}")
-    with progress("Forecasting", len(counts)) as advance:
-
-        def jobs() -> Iterator[forecasting.Job]:
-            for batch in batches(counts):
-                planned = _tasks.plan_forecasts(session, request, batch).unquote()
-                advance(len(batch) - sum(piece.share for job in planned for piece in job.pieces))
-                yield from planned
-
-        results = session.workers.map(forecasting.compute, jobs())
-        for group in _in_groups(results, lambda result: advance(result.progress)):
-            _tasks.save_forecasts(session, _tasks.unwalked(group))
-    lead = request.models[0]
-    with session.store() as store:
-        for symbol, day, reason in failures_on_last_day(store, lead, request.end):
-            if symbol in counts and symbol not in settings.health.retired:
-                run.failures[symbol] = (
-                    f"no {lead} forecast as of {day}: {reason}. To stop this failing the run, "
-                    "list the symbol under health.retired."
-                )
-    return counts
+@stage("fetch {source}")
+def fetch_source(workspace: Workspace, settings: Settings, run_id: int, source: str) -> Outcome:
+    """Load what is new at one configured source."""
+    with open_working(workspace) as store:
+        return ingestion.ingest_source(store, workspace, settings, run_id, source)
 
 
-def mark_history(session: Session) -> None:
-    """Keep the nightly run from alerting on days that a backfill has covered."""
-    with session.store() as store:
-        headline, run_id = session.settings.headline, session.run.run_id
-        advance_marks(store, caught_up(store, headline, run_id), run_id)
+@stage("derive positions")
+def derive_positions(workspace: Workspace, settings: Settings, run_id: int) -> Outcome:
+    """Bring corrections, splits, portfolios and shorts in line with the configuration."""
+    with open_working(workspace) as store:
+        outcome = ingestion.refresh_derived(store, settings, run_id)
+        outcome.notes += ingestion.issue_notes(store, run_id)
+    return outcome
 
 
-def backtest_stage(
-    session: Session,
+@stage("forecast")
+def forecast(
+    workspace: Workspace,
+    settings: Settings,
+    run_id: int,
+    request: forecasting.Request,
+    symbols: Sequence[str] = (),
+) -> Outcome:
+    """Bring the requested forecasts up to date, committing as it goes. No symbols means all."""
+    outcome, workers = Outcome(), current_workers()
+    with open_working(workspace) as store:
+        counts = choose_symbols(store, workspace, symbols)
+        register_models(store, settings, request.models, run_id)
+        for symbol, losses in counts.items():
+            short = (health.shortfall(settings, model, losses + 1) for model in request.models)
+            if reason := next(filter(None, short), None):
+                outcome.notes.append(f"too little history: {symbol} {reason}")
+        # What a symbol holds when it is first forecast is history, and raises no alert.
+        advance_marks(store, [], run_id)
+        with progress("Forecasting", len(counts)) as advance:
+
+            def jobs() -> Iterator[forecasting.Job]:
+                for batch in batches(counts):
+                    planned, retired = forecasting.prepare_jobs(
+                        store, settings, run_id, request, batch, workers.count
+                    )
+                    outcome.include(retired)
+                    advance(len(batch) - sum(each.share for job in planned for each in job.pieces))
+                    yield from planned
+
+            results = workers.map(forecasting.compute, jobs())
+            for group in _in_groups(results, lambda result: advance(result.progress)):
+                outcome.include(forecasting.save_results(store, settings, run_id, group))
+        carry_member_findings(store, positions.members_of(settings))
+        failed = health.failed_fits(store, settings, request.models[0], request.end)
+    outcome.failures |= health.as_failures(each for each in failed if each.symbol in counts)
+    return outcome
+
+
+@stage("backtest")
+def backtest(
+    workspace: Workspace,
+    settings: Settings,
+    run_id: int,
     scope: backtesting.Scope,
-    symbols: Sequence[str],
-    whole_history: bool = True,
+    symbols: Sequence[str] = (),
     check_prices: bool = False,
-) -> None:
+) -> Outcome:
     """Score the symbols (none means all). Routine results that still hold are not redone."""
-    settings = session.settings
-    with session.store() as store:
-        counts = choose_symbols(store, session.workspace, symbols)
+    outcome = Outcome()
+    with open_working(workspace) as store:
         set_rolling_window(store, settings.backtest.rolling_window)
-        signatures = backtesting.signatures(store, settings)
-        done = stored_signatures(store) if scope == backtesting.Scope.routine(settings) else {}
-        due = {name: n for name, n in counts.items() if signatures.get(name) != done.get(name)}
-        for name in sorted(with_changed_prices(store, settings, due)) if check_prices else ():
-            del due[name]
-            session.run.failures[name] = (
-                "not backtested, since its prices were corrected after its forecasts were made. "
-                "Renew them with `tailwatch run`, or score them as they are with --as-issued."
-            )
-    jobs = (
-        job
-        for batch in batches(due)
-        for job in _tasks.read_outcomes(session, scope, batch).unquote()
-    )
-    with progress("Backtesting", len(due)) as advance:
-        results = session.workers.map(backtesting.score, jobs)
-        for group in _in_groups(results, lambda _: advance(1)):
-            _tasks.save_backtests(
-                session,
-                _tasks.unwalked(group),
-                _tasks.unwalked(signatures if whole_history else None),
-            )
+        counts = choose_symbols(store, workspace, symbols)
+        due, signatures = backtesting.due_symbols(store, settings, scope, counts)
+        if check_prices:
+            for name, because in health.outdated_symbols(store, settings, due, True).items():
+                del due[name]
+                outcome.failures[name] = (
+                    f"not backtested, since its forecasts no longer hold ({because}). Renew them "
+                    "with `tailwatch run`, or score them as they are with --as-issued."
+                )
+        jobs = (
+            job
+            for batch in batches(due)
+            for job in backtesting.prepare_backtests(store, settings, batch, scope)
+        )
+        with progress("Backtesting", len(due)) as advance:
+            results = current_workers().map(backtesting.score, jobs)
+            for group in _in_groups(results, lambda _: advance(1)):
+                outcome.include(backtesting.save_scores(store, scope, signatures, run_id, group))
+    return outcome
+
+
+@stage("check health")
+def check_health(workspace: Workspace, settings: Settings, run_id: int) -> Outcome:
+    """Judge every symbol, and raise the alerts on breaches, zones and stale prices."""
+    with open_working(workspace) as store:
+        judgement, outcome = health.judge_night(store, settings)
+        outcome.include(alerts.raise_market_alerts(store, settings, run_id, judgement))
+    return outcome
+
+
+@stage("send alerts")
+def send_alerts(
+    workspace: Workspace,
+    settings: Settings,
+    run_id: int,
+    failures: Mapping[str, str],
+    status: str = "failed",
+) -> Outcome:
+    """Raise the alerts on failed runs, and deliver all that are pending."""
+    with open_working(workspace) as store:
+        outcome = alerts.raise_failure_alerts(store, settings, run_id, failures, status)
+        outcome.include(alerts.deliver_alerts(store, settings))
+    return outcome
+
+
+@stage("publish")
+def publish(workspace: Workspace, run: Run) -> Outcome:
+    """Record the run's outcome and replace tailwatch.duckdb."""
+    finish_run(workspace, run)
+    return Outcome()
+
+
+@stage("write report")
+def write_report(workspace: Workspace, settings: Settings, just_updated: bool) -> Outcome:
+    """Write the HTML report from the published database."""
+    from ..tasks import report
+
+    try:
+        report.write_report(workspace, settings, just_updated)
+    except RefusalError as error:
+        return Outcome({"report": str(error)})
+    return Outcome()

@@ -16,9 +16,19 @@ class Outcome:
     counts: Counter[str] = field(default_factory=Counter)
     tracebacks: list[str] = field(default_factory=list)
 
+    @property
+    def counted(self) -> str:
+        """The counts that are not zero, in words."""
+        return "; ".join(f"{name.replace('_', ' ')} {n:,}" for name, n in self.counts.items() if n)
+
+    @property
+    def causes(self) -> str:
+        """The failures on one line."""
+        return "; ".join(f"{name}: {cause}" for name, cause in self.failures.items())
+
     def include(self, other: "Outcome") -> None:
         """Add another step's outcome to this one."""
         self.failures |= other.failures
         self.notes = list(dict.fromkeys([*self.notes, *other.notes]))
-        self.counts += other.counts
+        self.counts.update(other.counts)
         self.tracebacks = list(dict.fromkeys([*self.tracebacks, *other.tracebacks]))

@@ -24,3 +24,10 @@ def file_stem(name: str) -> str:
     """Return a safe file stem that is distinct for distinct names, even ignoring case."""
     readable = re.sub(r"[^A-Za-z0-9_]+", "-", name).strip("-")[:40]
     return f"{readable or 'symbol'}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
+
+
+def in_unit(value: float, unit: str) -> str:
+    """Show a log-loss as a percentage, and a loss in levels or money as the number that it is."""
+    if unit == "log":
+        return f"{value:.2%}" if abs(value) >= 1e-3 or not value else f"{100 * value:.3g}%"
+    return f"{value:,.2f}" if abs(value) >= 100 else f"{value:.4g}"

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import date
 
 from ..config import RefusalError, Settings, with_members
-from .store import Store, Workspace, forecast_models, loss_counts
+from .store import Store, Workspace, forecast_models, loss_counts, open_working
 
 # About 20 ten-year histories. Their forecasts fit in some 100 MB, however many symbols there are.
 _BATCH_DAYS = 50_000
@@ -57,17 +57,28 @@ def choose_models(settings: Settings, asked: Sequence[str]) -> tuple[str, ...]:
     return tuple(with_members(list(asked), settings.known_models) or settings.active_models)
 
 
-def require_stored_models(store: Store, asked: Sequence[str]) -> tuple[str, ...]:
+def has_prices(workspace: Workspace) -> bool:
+    """Tell whether the working database holds any symbol."""
+    with open_working(workspace) as store:
+        return bool(loss_counts(store))
+
+
+def require_stored_models(workspace: Workspace, asked: Sequence[str]) -> tuple[str, ...]:
     """Return the models that have forecasts, refusing a request for any other."""
-    stored = forecast_models(store)
+    with open_working(workspace) as store:
+        stored = forecast_models(store)
     if not stored:
         raise RefusalError("there are no forecasts to backtest yet. Run `tailwatch backfill`.")
     require_known("model with forecasts", asked, stored)
     return tuple(stored)
 
 
-def require_history(settings: Settings, models: Sequence[str], counts: Mapping[str, int]) -> None:
+def require_history(
+    workspace: Workspace, settings: Settings, models: Sequence[str], symbols: Sequence[str] = ()
+) -> None:
     """Refuse a request for which not one symbol has enough prices."""
+    with open_working(workspace) as store:
+        counts = choose_symbols(store, workspace, symbols)
     needed = min(settings.known_models[model].losses_needed for model in models)
     longest = max(counts, key=counts.__getitem__)
     if counts[longest] < needed:

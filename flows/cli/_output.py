@@ -71,7 +71,7 @@ def _cell(value: Any) -> str:
 
 def _is_numeric(value: Any) -> bool:
     if isinstance(value, str):
-        return re.fullmatch(r"-?[\d,.]+%", value) is not None
+        return re.fullmatch(r"-?[\d,.]+%|-?[\d,]*\.\d+", value) is not None
     return value is None or (isinstance(value, _NUMBERS) and not isinstance(value, bool))
 
 

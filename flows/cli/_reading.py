@@ -9,6 +9,8 @@ import typer
 from ._options import Directory, End, Format, OutputFormat, Start, Symbols
 from ._output import print_table, say
 
+_RUNS_SHOWN = 5
+
 
 class FileFormat(StrEnum):
     """What `export` writes."""
@@ -30,20 +32,21 @@ def sql(
 
 
 def status(directory: Directory = Path(), output: OutputFormat = Format.TABLE) -> None:
-    """Show freshness and the last runs. Exits 1 if forecasts are stale or the last run failed."""
+    """Show each symbol's health and the last runs. Exits 1 if anything needs action."""
     from ...config import load_settings
-    from ...tasks.health import SymbolHealth, check_health
-    from ...tasks.store import Workspace
+    from ...tasks.health import SymbolHealth, judge, summarised
+    from ...tasks.store import Workspace, open_published, recent_runs
 
     workspace = Workspace.at(directory)
     settings = load_settings(workspace.root)
-    health = check_health(workspace, settings)
+    with open_published(workspace) as store:
+        health, runs = judge(store, workspace, settings), recent_runs(store, _RUNS_SHOWN)
     print_table(SymbolHealth._fields, health.symbols, output, f"Symbols ({settings.headline})")
     if output is Format.TABLE:
-        print_table(*health.runs, title="Last runs")
+        print_table(*runs, title="Last runs")
     if health.running:
         say(f"Running now: {health.running}")
-    say("\n".join(f"UNHEALTHY: {problem}" for problem in health.problems) or "Healthy.")
+    say("\n".join(f"UNHEALTHY: {line}" for line in summarised(health.problems)) or "Healthy.")
     if health.problems:
         raise typer.Exit(1)
 

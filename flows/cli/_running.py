@@ -1,12 +1,15 @@
 """The commands that run a flow: demo, run, backfill, backtest and serve."""
 
 import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, nullcontext
 from datetime import date, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ...config.errors import RefusalError
 from .._result import RunFailedError, RunResult
 from ._options import Directory, End, Format, Models, OutputFormat, Start, Symbols
 from ._output import print_table, say
@@ -29,13 +32,28 @@ def _day(moment: datetime | None) -> date | None:
     return moment.date() if moment else None
 
 
+@contextmanager
+def _refusal_recorded(directory: Path) -> Iterator[None]:
+    """Nobody watches a nightly run, so one that cannot start must leave a trace."""
+    try:
+        yield
+    except RefusalError as refusal:
+        from ...tasks.alerts import record_refused_night
+        from ...tasks.store import Workspace
+
+        record_refused_night(Workspace.at(directory), refusal)
+        raise
+
+
 def _run_flow(name: str, workspace: "Workspace", **parameters: Any) -> RunResult:
     # We report errors ourselves, without a traceback. Prefect's server still receives its logs.
     if "PREFECT_LOGGING_LEVEL" not in os.environ:
         os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     from .._prefect_server import prefect_server
 
-    with prefect_server():
+    with ExitStack() as stack:
+        with _refusal_recorded(workspace.root) if name == "nightly" else nullcontext():
+            stack.enter_context(prefect_server())
         from .. import _flows
 
         try:
@@ -71,7 +89,8 @@ def run(directory: Directory = Path(), output: OutputFormat = Format.TABLE) -> N
     """Run the nightly flow: sources, missing forecasts, backtests, alerts and the report."""
     from ...tasks.selection import require_database
 
-    workspace, settings = _open(directory)
+    with _refusal_recorded(directory):
+        workspace, settings = _open(directory)
     if not settings.sources:
         require_database(workspace)
     result = _run_flow("nightly", workspace)

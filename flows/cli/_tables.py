@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
+from ...tasks import in_unit
 from ._options import Format
 from ._output import print_table, say
 
@@ -12,10 +13,15 @@ if TYPE_CHECKING:
     from ...tasks.store import Table, Workspace
 
 _SYMBOLS_WITH_EVERY_MODEL = 10
+_MOST_CAVEATS = 15
 
 
 def _percent(value: float | None) -> str | None:
     return None if value is None else f"{value:.2%}"
+
+
+def _risk(row: dict[str, Any], name: str) -> str | None:
+    return None if row[name] is None else in_unit(row[name], row["unit"])
 
 
 def _level(level: float) -> str:
@@ -52,6 +58,7 @@ def print_outlook(
         return
     top, lead = settings.forecast.levels[-1], models[0]
     many = len({row["symbol"] for row in rows}) > _SYMBOLS_WITH_EVERY_MODEL
+    own_units = " in % or else in the series' own unit" * any(row["unit"] != "log" for row in rows)
     money = ["var_money", "es_money"] if any(row["var_money"] for row in rows) else []
     print_table(
         [
@@ -65,20 +72,29 @@ def print_outlook(
         ],
         [
             [row["symbol"], row["as_of"], _level(row["level"])]
-            + [_percent(row["var"]), _percent(row["es"])]
+            + [_risk(row, "var"), _risk(row, "es")]
             + [row[name] for name in (*money, "status")]
             for row in rows
             if row["model"] == lead and (row["level"] == top or not many)
         ],
-        title=f"Next day's VaR and ES, as log-losses ({lead})",
+        title=f"Next day's VaR and ES ({lead}), as log-losses{own_units}",
     )
+    caveats = {
+        row["symbol"]: row["caveat"] for row in rows if row["model"] == lead and row["caveat"]
+    }
+    if caveats:
+        print_table(
+            ["symbol", "caveat"],
+            list(caveats.items())[:_MOST_CAVEATS],
+            title=f"Caveats ({len(caveats)}; see latest_forecasts.caveat)",
+        )
     print_table(
         ["symbol", "model", "VaR", "days", "hits", "rate", "Kupiec p", "verdict", "zone"],
         [
             [
                 row["symbol"],
                 row["model"],
-                _percent(row["var"]),
+                _risk(row, "var"),
                 row["n"],
                 row["hits"],
                 _percent(row["failure_rate"]),

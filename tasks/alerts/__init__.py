@@ -2,5 +2,6 @@
 
 from ._delivery import deliver_alerts
 from ._raising import raise_failure_alerts, raise_market_alerts
+from ._refusals import record_refused_night
 
-__all__ = ["deliver_alerts", "raise_failure_alerts", "raise_market_alerts"]
+__all__ = ["deliver_alerts", "raise_failure_alerts", "raise_market_alerts", "record_refused_night"]

@@ -1,62 +1,91 @@
 """Turning new events into stored alerts."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 
 from ...config import Settings
-from ..health import stale_by
+from .._outcome import Outcome
+from .._text import in_unit
+from ..health import STALE_PRICES, Health
+from ..positions import TOTAL_LOSS
 from ..store import (
     Alert,
-    Run,
     Store,
     add_alerts,
     advance_marks,
-    freshness,
     new_breaches,
     unnoticed_failures,
     worsened_zones,
 )
 from ._delivery import destinations
 
+# After years of prices arrive at once, a message for every breach in them would bury tonight's.
+_DAYS_ALERTED_SINGLY = 92
 
-def raise_market_alerts(store: Store, settings: Settings, run: Run) -> None:
+
+def raise_market_alerts(store: Store, settings: Settings, run_id: int, health: Health) -> Outcome:
     """Alert on the headline model's breaches and zones since the last run, and on stale prices."""
-    model, level, run_id = settings.headline, settings.alert_level, run.run_id
-    subject = f"{level:.4g} {model}"
-    alerts = []
-    for symbol, day, loss, var in new_breaches(store, model, level):
-        message = f"{symbol}: the loss of {loss:.2%} on {day} exceeded VaR of {var:.2%} ({subject})"
-        alerts.append(Alert("breach", message, run_id, symbol, model, level, day))
+    model, level = settings.headline, settings.alert_level
+    alerts = list(_breaches(store, model, level, run_id))
     for symbol, day, earlier, zone, hits, days in worsened_zones(store, model, level):
         message = (
             f"{symbol}: went from {earlier} to {zone} on {day}, "
-            f"with {hits} breaches in {days} days ({subject})"
+            f"with {hits} breaches in {days} days ({level:.4g} {model})"
         )
         alerts.append(Alert("zone", message, run_id, symbol, model, level, day))
-    rows = freshness(store, model)
-    for symbol, _, last_price, *_ in rows:
-        if age := stale_by(settings, symbol, last_price):
-            message = f"{symbol}: no price since {last_price}, {age} weekdays ago"
-            alerts.append(Alert("stale_data", message, run_id, symbol, date=last_price))
+    last_price = {each.symbol: each.last_price for each in health.symbols}
+    for symbol, state, message, *_ in health.problems:
+        if symbol and state == STALE_PRICES:
+            text = f"{symbol}: {message}"
+            alerts.append(Alert("stale_data", text, run_id, symbol, date=last_price[symbol]))
+    # A symbol whose forecasting failed outright keeps its mark, so its days are examined later.
+    behind = {each.symbol for each in health.problems if each.state == "stale forecasts"}
     with store.transaction():
-        _store(store, settings, run, alerts)
-        advance_marks(store, [row[0] for row in rows if row[2] == row[4]], run_id)
+        outcome = _store(store, settings, alerts)
+        advance_marks(store, list(last_price.keys() - behind), run_id)
+    return outcome
 
 
-def raise_failure_alerts(store: Store, settings: Settings, run: Run) -> None:
+def _breaches(store: Store, model: str, level: float, run_id: int) -> Iterator[Alert]:
+    older: dict[str, list[object]] = {}
+    rows = new_breaches(store, model, level)
+    for symbol, _, day, _, _, age in rows:
+        if age > _DAYS_ALERTED_SINGLY:
+            older.setdefault(symbol, []).append(day)
+    for symbol, unit, day, loss, var, _ in rows:
+        days = older.get(symbol, [])
+        if len(days) > 1 and day in days:
+            if day != days[-1]:
+                continue
+            event = f"{len(days)} losses from {days[0]} to {day} exceeded VaR; `outcomes` has them"
+        else:
+            whole = unit == "log" and loss == TOTAL_LOSS
+            size = "its whole value" if whole else in_unit(loss, unit)
+            event = f"the loss of {size} on {day} exceeded VaR of {in_unit(var, unit)}"
+        message = f"{symbol}: {event} ({level:.4g} {model})"
+        yield Alert("breach", message, run_id, symbol, model, level, day)
+
+
+def raise_failure_alerts(
+    store: Store, settings: Settings, run_id: int, failures: Mapping[str, str], status: str
+) -> Outcome:
     """Alert on this run's failures, and on earlier nightly runs that died before they could."""
     failed = unnoticed_failures(store)
-    if run.failures:
-        causes = "; ".join(f"{name}: {cause}" for name, cause in run.failures.items())
-        failed.append((run.run_id, "failed", causes))
-    alerts = [
-        Alert("failed_run", f"run {run_id} ended as {status}: {error}"[:2000], run_id)
-        for run_id, status, error in failed
+    has_own_alert = (f"{STALE_PRICES}:",) if "stale_data" in settings.alerts.kinds else ()
+    causes = [
+        f"{name}: {why}" for name, why in failures.items() if not why.startswith(has_own_alert)
     ]
-    _store(store, settings, run, alerts)
+    if causes:
+        failed.append((run_id, status, "; ".join(causes)))
+    alerts = [
+        Alert("failed_run", f"run {number} ended as {ended}: {error}"[:2000], number)
+        for number, ended, error in failed
+    ]
+    return _store(store, settings, alerts)
 
 
-def _store(store: Store, settings: Settings, run: Run, alerts: Sequence[Alert]) -> None:
+def _store(store: Store, settings: Settings, alerts: Sequence[Alert]) -> Outcome:
     chosen = [alert for alert in alerts if alert.kind in settings.alerts.kinds]
     new = add_alerts(store, chosen, list(destinations(settings)))
-    run.count({"alerts": len(new)})
-    run.notes.extend(f"alert: {alert.message}" for alert in new if alert.kind != "failed_run")
+    notes = [f"alert: {alert.message}" for alert in new if alert.kind in ("breach", "zone")]
+    return Outcome(notes=notes, counts=Counter(alerts=len(new)))

@@ -1,16 +1,15 @@
 """Writing the page that explains one forecast."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-import jinja2
-
 from ...config import RefusalError, Settings
 from .._files import replacing
+from .._pages import template
 from .._text import file_stem
 from ..store import Workspace
 from ._comparison import REPLICATIONS, compare_estimators
@@ -45,7 +44,7 @@ def diagnose(
     alternatives = compare_estimators(subject, focus, filtered.residuals)
     estimators = [alternative.record(subject.levels) for alternative in alternatives]
     has_tail = len(filtered.residuals) > 0
-    html = _template().render(
+    html = template(__package__, **_FILTERS).render(
         subject=subject,
         build=build_up(subject),
         filters=[filter_section(window) for window in windows],
@@ -73,13 +72,8 @@ def _formatted(value: float | None, form: str) -> str:
     return "∞" if math.isinf(value) else format(value, form).replace("-", "−")
 
 
-def _template() -> jinja2.Template:
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    environment.filters.update(
-        shown=_formatted,
-        percent=lambda value: _formatted(value, ".3%"),
-        level=lambda value: f"{100 * value:g}%",
-    )
-    return environment.from_string((files(__package__) / "page.html").read_text(encoding="utf-8"))
+_FILTERS: dict[str, Callable[..., str]] = {
+    "shown": _formatted,
+    "percent": lambda value: _formatted(value, ".3%"),
+    "level": lambda value: f"{100 * value:g}%",
+}

@@ -9,20 +9,17 @@ from evtcore import Ensemble, Forecasts, LossSeries, Model, forecast
 from evtcore.models import Definition
 
 from ...config import RefusalError, Settings
-from ..forecasting import Fingerprints
+from ..forecasting import Request, plan_symbols, same_figures
+from ..health import concerns_of
 from ..selection import choose_symbols, require_known
 from ..store import (
     StoredForecast,
     Workspace,
-    definition_ids,
     newest_fit_day,
     open_published,
     read_losses,
     stored_forecast,
 )
-
-# Another processor may round differently, and a search then stops at a slightly other point.
-_SAME = 1e-6
 
 
 @dataclass(frozen=True)
@@ -30,7 +27,7 @@ class Subject:
     """One model's forecast for one symbol and day. `series` ends on that day.
 
     `forecasts` holds the recomputed model and its members, by name. `warning` is empty when the
-    recomputed forecast is the stored one, and otherwise says why not.
+    recomputed forecast is the stored one and the symbol needs no action, and otherwise says why.
     """
 
     symbol: str
@@ -71,19 +68,22 @@ def load_subject(
     model = settings.known_models[name]
     with open_published(workspace) as store:
         choose_symbols(store, workspace, [symbol])
-        whole = read_losses(store, [symbol])[symbol]
+        whole = read_losses(store, [symbol], model.columns)[symbol]
         day = _position(whole, symbol, model, as_of, newest_fit_day(store, symbol, name))
         stored = stored_forecast(store, symbol, name, whole.dates[day].item())
-        definition_id = definition_ids(store, settings).get(name)
+        [plan] = plan_symbols(store, settings, Request(()), [symbol], [name])
+        concerns = concerns_of(store, settings, symbol) if day == len(whole) - 1 else []
+    changes = [group.because for group in plan.outdated if whole.dates[day] in group.as_of]
     series = whole.take(slice(day + 1))
     levels = list(settings.forecast.levels)
     forecasts = forecast(series, list(dict.fromkeys([model, *_members(model)])), levels, [day])
     if stored is None:
         warning = "No forecast is stored for this day. These figures were computed just now."
-    elif stored.definition_id != definition_id:
-        warning = _outdated("the model's settings have changed")
-    elif stored.window_hash != int(Fingerprints(series).of(model, np.array([day]))[0]):
-        warning = _outdated("the prices in its window have changed")
+    elif changes:
+        warning = (
+            f"The stored forecast is out of date ({changes[0]} since it was issued). The parts "
+            "shown explain the figures computed just now. `tailwatch run` replaces the stored ones."
+        )
     elif not _agree(stored, forecasts[name]):
         warning = (
             "The stored forecast differs from the one computed just now, although its prices and "
@@ -92,15 +92,10 @@ def load_subject(
         )
     else:
         warning = ""
+    problems = [f"{each.state.capitalize()}: {each.message}" for each in concerns if each.urgent]
+    warning = " ".join(filter(None, [warning, *problems]))
     return Subject(
         symbol, model, levels, series, whole.dates[-1].item(), forecasts, stored, warning
-    )
-
-
-def _outdated(cause: str) -> str:
-    return (
-        f"The stored forecast is out of date: {cause} since it was issued. The parts shown explain "
-        "the figures computed just now. `tailwatch backfill` replaces the stored ones."
     )
 
 
@@ -108,7 +103,7 @@ def _agree(stored: StoredForecast, made: Forecasts) -> bool:
     if not stored.risks:
         return bool(np.isnan(made.var).all())
     _, var, es = np.array(stored.risks, dtype=np.float64).T
-    return np.allclose([var, es], [made.var[0], made.es[0]], rtol=_SAME, atol=0.0, equal_nan=True)
+    return bool(same_figures(np.array([var, es]), np.array([made.var[0], made.es[0]])).all())
 
 
 def _position(

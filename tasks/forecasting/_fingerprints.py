@@ -16,16 +16,31 @@ def _mix(values: np.ndarray) -> np.ndarray:
     return values ^ (values >> np.uint64(31))
 
 
+def _bits(values: np.ndarray) -> np.ndarray:
+    # Adding zero turns -0.0 into 0.0, which has other bits.
+    return (values + 0.0).view(np.uint64)
+
+
 class Fingerprints:
-    """Sums, modulo 2**64, of a hash of each loss and its two dates."""
+    """Sums, modulo 2**64, of a hash of each loss, its two dates and the columns a model uses."""
 
     def __init__(self, series: LossSeries) -> None:
         self._series = series
-        days = _mix(_mix(series.dates.view(np.uint64)) + series.start_dates.view(np.uint64))
-        self._totals = np.zeros(len(series) + 1, dtype=np.uint64)
-        # Adding zero turns -0.0 into 0.0, which has other bits.
-        np.cumsum(_mix(days ^ (series.losses + 0.0).view(np.uint64)), out=self._totals[1:])
+        self._totals: dict[tuple[str, ...], np.ndarray] = {}
+
+    def _running_totals(self, columns: tuple[str, ...]) -> np.ndarray:
+        if columns not in self._totals:
+            series = self._series
+            days = _mix(_mix(series.dates.view(np.uint64)) + series.start_dates.view(np.uint64))
+            hashes = _mix(days ^ _bits(series.losses))
+            for name in columns:
+                # Rounded, since a rescaling changes the last bits of a ratio of prices.
+                known = np.nan_to_num(series.columns[name].round(7), nan=np.inf)
+                hashes = _mix(hashes ^ _bits(known))
+            self._totals[columns] = np.cumsum(np.insert(hashes, 0, 0), dtype=np.uint64)
+        return self._totals[columns]
 
     def of(self, model: Definition, days: np.ndarray) -> np.ndarray:
         """Return the fingerprint of all that the model's forecast on each day depends on."""
-        return self._totals[days + 1] - self._totals[model.first_inputs(self._series, days)]
+        totals = self._running_totals(model.columns)
+        return totals[days + 1] - totals[model.first_inputs(self._series, days)]

@@ -1,16 +1,19 @@
 """Units of work for a worker: arrays in, arrays out, with no file or database."""
 
+import traceback
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from evtcore import LossSeries
-from evtcore.models import Definition, forecast_days
+from evtcore.models import REVISION, Definition, forecast_days
 
+from ...config import Settings, load_plugins
+from .._outcome import Outcome
 from ..store import Issued
 from ._fingerprints import Fingerprints
-from ._planning import Plan
+from ._planning import CUT_SHORT, Plan
 
 # A job is a few seconds of the default models: long enough to hide the cost of sending it, and
 # short enough to keep every worker busy to the end.
@@ -26,6 +29,7 @@ class Piece:
     series: LossSeries
     wanted: dict[Definition, np.ndarray]
     known_var: dict[str, tuple[np.ndarray, np.ndarray]]
+    suspect: dict[str, np.ndarray]
     share: float
 
 
@@ -35,23 +39,23 @@ class Job:
 
     levels: tuple[float, ...]
     definition_ids: Mapping[str, int]
+    plugins: tuple[str, ...]
     pieces: list[Piece]
 
 
 @dataclass
 class JobResult:
-    """A job's forecasts, the symbols that raised an error, and how many symbols' work it was."""
+    """A job's forecasts, the errors that it met, and how many symbols' work it was."""
 
     issued: list[Issued] = field(default_factory=list)
-    errors: dict[str, str] = field(default_factory=dict)
+    outcome: Outcome = field(default_factory=Outcome)
     progress: float = 0.0
 
 
 def split_into_jobs(
     plans: Sequence[Plan],
-    models: Mapping[str, Definition],
+    settings: Settings,
     definition_ids: Mapping[str, int],
-    levels: Sequence[float],
     workers: int,
 ) -> list[Job]:
     """Cut long histories into runs of days, and bundle short ones."""
@@ -59,11 +63,11 @@ def split_into_jobs(
     total = sum(len(days) for _, days in busy)
     size = min(max(total // (8 * workers), _FEWEST_DAYS), _MOST_DAYS)
     jobs: list[Job] = []
-    room = 0
+    room, levels = 0, tuple(settings.forecast.levels)
     for plan, all_days in busy:
         for days in np.array_split(all_days, -(-len(all_days) // size)):
             wanted = {
-                models[name]: within
+                settings.known_models[name]: within
                 for name, own in plan.wanted.items()
                 if len(within := own[(own >= days[0]) & (own <= days[-1])])
             }
@@ -74,35 +78,57 @@ def split_into_jobs(
                 for name, (at, var) in plan.known_var.items()
             }
             if len(days) > room:
-                jobs.append(Job(tuple(levels), definition_ids, []))
+                jobs.append(Job(levels, definition_ids, tuple(settings.plugins), []))
                 room = size
             room -= len(days) + _COST_OF_A_SYMBOL_IN_DAYS
             jobs[-1].pieces.append(
-                Piece(plan.symbol, past, wanted, known_var, len(days) / len(all_days))
+                Piece(plan.symbol, past, wanted, known_var, plan.suspect, len(days) / len(all_days))
             )
     return jobs
 
 
 def compute(job: Job) -> JobResult:
-    """Make a job's forecasts. An error in one symbol does not stop the others."""
+    """Make a job's forecasts. An error in one model or symbol does not stop the others."""
+    load_plugins(job.plugins)
     result = JobResult()
     for piece in job.pieces:
         result.progress += piece.share
         try:
-            made = forecast_days(piece.series, piece.wanted, np.array(job.levels), piece.known_var)
+            result.issued += _issue(job, piece, result.outcome)
         except Exception as error:
-            result.errors[piece.symbol] = f"{type(error).__name__}: {error}"
-            continue
-        fingerprints = Fingerprints(piece.series)
-        result.issued.extend(
+            result.outcome.failures[piece.symbol] = f"{type(error).__name__}: {error}"
+            result.outcome.tracebacks.append(traceback.format_exc())
+    return result
+
+
+def _issue(job: Job, piece: Piece, outcome: Outcome) -> list[Issued]:
+    cut_short: dict[str, list[int]] = {}
+
+    def on_error(model: str, days: np.ndarray, trace: str) -> None:
+        cut_short.setdefault(model, []).extend(days.tolist())
+        outcome.failures[f"model {model}"] = (
+            f"{trace.strip().splitlines()[-1]} (on {piece.symbol}; the traceback is in the run's "
+            "log). Mend the model or take it out of forecast.models; every run tries it again."
+        )
+        outcome.include(Outcome(tracebacks=[trace]))
+
+    series, fingerprints = piece.series, Fingerprints(piece.series)
+    made = forecast_days(series, piece.wanted, np.array(job.levels), piece.known_var, on_error)
+    issued = []
+    for model, days in piece.wanted.items():
+        parts = (model, *getattr(model, "members", ()))
+        stopped = np.isin(days, [day for part in parts for day in cut_short.get(part.name, ())])
+        suspect = piece.suspect.get(model.name)
+        issued.append(
             Issued(
                 piece.symbol,
                 model.name,
                 job.definition_ids[model.name],
-                piece.series.dates[days],
+                series.dates[days],
                 fingerprints.of(model, days),
+                np.where(stopped, CUT_SHORT, REVISION),
+                np.full(len(days), None) if suspect is None else suspect[days],
                 made[model.name],
             )
-            for model, days in piece.wanted.items()
         )
-    return result
+    return issued

@@ -8,11 +8,21 @@ from typing import NamedTuple
 import numpy as np
 
 from evtcore import LossSeries
-from evtcore.models import Definition
+from evtcore.models import FIXES, REVISION, Definition
 
 from ...config import Settings
-from ..store import Outdated, Store, definition_ids, read_losses, stored_definitions, stored_fits
+from ..store import (
+    Outdated,
+    Store,
+    definition_ids,
+    pending_causes,
+    read_losses,
+    stored_definitions,
+    stored_fits,
+)
 from ._fingerprints import Fingerprints
+
+CUT_SHORT = 0  # the revision of a fit that an error stopped, so that every run tries it again
 
 
 @dataclass(frozen=True)
@@ -32,12 +42,17 @@ class Request:
 
 @dataclass
 class Plan:
-    """One symbol's work. `wanted` maps a model to positions in the series."""
+    """One symbol's work. `wanted` maps a model to positions in the series.
+
+    `suspect` maps a model to a reason per position, or None: there the stored forecast may be one
+    that a later correction of the code changes. It is computed again, and replaced if it differs.
+    """
 
     symbol: str
     series: LossSeries
     wanted: dict[str, np.ndarray] = field(default_factory=dict)
     outdated: list[Outdated] = field(default_factory=list)
+    suspect: dict[str, np.ndarray] = field(default_factory=dict)
     withdrawn: int = 0
     known_var: dict[str, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
 
@@ -56,7 +71,9 @@ def plan_symbols(
     definition that it was computed with. Changes nothing.
     """
     present, definitions = definition_ids(store, settings), stored_definitions(store)
-    losses = read_losses(store, symbols)
+    every = [*definitions.values(), *(settings.known_models[name] for name in request.models)]
+    losses = read_losses(store, symbols, sorted({name for each in every for name in each.columns}))
+    causes = pending_causes(store)
     plans = []
     for symbol, fits in stored_fits(
         store, symbols, models or [d.name for d in definitions.values()]
@@ -73,8 +90,11 @@ def plan_symbols(
                 definition_id,
                 fits["day"][rows].astype("datetime64[D]"),
                 fits["window_hash"][rows],
+                fits["revision"][rows],
+                fits["status"][rows],
                 redefined=model is not then and definition_id != present.get(then.name),
                 renewable=model is not then and then.name in present,
+                cause=causes.get(symbol, "prices changed"),
             )
             days = wanted.setdefault(model.name, np.zeros(len(plan.series), dtype=bool))
             _judge(plan, request, model, stored, fingerprints, days)
@@ -89,8 +109,11 @@ class _Stored(NamedTuple):
     definition_id: int
     as_of: np.ndarray
     window_hash: np.ndarray
+    revision: np.ndarray
+    status: np.ndarray
     redefined: bool
     renewable: bool
+    cause: str  # of a fingerprint that no longer matches
 
 
 def _asked(plan: Plan, request: Request, model: Definition) -> np.ndarray:
@@ -118,11 +141,36 @@ def _judge(
         holds[exists] = fingerprints.of(model, position[exists]) == stored.window_hash[exists]
     if request.force:
         forced[holds] = wanted[position[holds]]
-    wanted[position[holds & ~forced]] = False
+    kept, suspect = holds & ~forced, np.zeros(len(as_of), dtype=bool)
+    if stored.renewable and (old := kept & (stored.revision < REVISION)).any():
+        because = _suspects(
+            plan.series, model, position[old], stored.revision[old], stored.status[old]
+        )
+        suspect[old] = because.astype(bool)
+        if suspect.any():
+            plan.suspect[model.name] = np.full(len(dates), None)
+            plan.suspect[model.name][position[old]] = because
+    wanted[position[kept & ~suspect]] = False
     if request.renew_all_stale and stored.renewable:
-        wanted[position[exists & ~holds]] = True
-    because = "model changed" if stored.redefined else "prices changed"
-    for rows, reason in ((~holds, because), (forced, "forced")):
+        wanted[position[exists & ~holds | suspect]] = True
+    cause = "model changed" if stored.redefined else stored.cause
+    for rows, reason in ((~holds, cause), (forced, "forced")):
         if rows.any():
             plan.outdated.append(Outdated(plan.symbol, stored.definition_id, as_of[rows], reason))
     plan.withdrawn += int((~holds).sum() - wanted[position[exists & ~holds]].sum())
+
+
+def _suspects(
+    series: LossSeries,
+    model: Definition,
+    days: np.ndarray,
+    revision: np.ndarray,
+    status: np.ndarray,
+) -> np.ndarray:
+    """Return, for each day, the first correction since its revision that may touch it, or None."""
+    order, because = np.argsort(days), np.full(len(days), None)
+    for fix in reversed(FIXES):
+        touched = order[fix.suspects(model, series, days[order], status[order])]
+        because[touched[revision[touched] < fix.revision]] = f"corrected: {fix.reason}"
+    because[revision == CUT_SHORT] = "tried again after an error"
+    return because

@@ -1,5 +1,13 @@
-"""Portfolios, shorts and the money that is held in each symbol."""
+"""Portfolios and shorts: further symbols whose losses follow from those of others."""
 
-from ._portfolios import redefined_portfolios, refresh_portfolios
+from ._building import earlier_losses, members_of
+from ._combining import TOTAL_LOSS
+from ._refreshing import redefined_portfolios, refresh_portfolios
 
-__all__ = ["redefined_portfolios", "refresh_portfolios"]
+__all__ = [
+    "TOTAL_LOSS",
+    "earlier_losses",
+    "members_of",
+    "redefined_portfolios",
+    "refresh_portfolios",
+]

@@ -1,6 +1,6 @@
 """Each symbol's history: from what a file or source delivers to `prices` and `losses`."""
 
-from ._delivery import Days, Delivery, Recall, Remembered, clean_series
+from ._delivery import Days, Delivery, Issue, Recall, Remembered, clean_series
 from ._history import DERIVED
 from ._paths import expand
 from ._storing import (
@@ -16,6 +16,7 @@ __all__ = [
     "Changes",
     "Days",
     "Delivery",
+    "Issue",
     "Recall",
     "Remembered",
     "apply_changed_settings",

@@ -5,7 +5,6 @@ import json
 import re
 from collections.abc import Iterator
 from datetime import UTC, datetime
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
@@ -18,11 +17,12 @@ from evtcore.backtests import rolling_table
 
 from ...config import RefusalError, Settings
 from .._files import replacing
-from ..health import outdated_symbols
+from .._pages import asset, template
+from ..health import Concern, Health, judge
 from ..selection import batches
 from ..store import Store, Workspace, open_published, report as queries
-from ._history import chart_data, history_of
 from ._morning import BREACH_DAYS, SPARKLINE_DAYS, morning_row
+from ._track_record import chart_data, track_record
 from ._wording import wording
 
 # Up to this many losses in all, the page holds every history and can be sent on as one file.
@@ -51,7 +51,10 @@ def write_report(workspace: Workspace, settings: Settings, just_updated: bool = 
             workspace.private.mkdir(exist_ok=True)
             # Two writers at once would each delete the other's data files.
             with FileLock(workspace.private / "report.lock"):
-                _write(store, settings, page, folder, just_updated)
+                queries.limit_memory(store)
+                _write(
+                    store, settings, judge(store, workspace, settings, just_updated), page, folder
+                )
     except OSError as error:
         raise RefusalError(
             f"cannot write the report in {workspace.reports}: {error.strerror}. "
@@ -60,34 +63,23 @@ def write_report(workspace: Workspace, settings: Settings, just_updated: bool = 
     return page
 
 
-def _write(store: Store, settings: Settings, page: Path, folder: Path, just_updated: bool) -> None:
-    queries.economise(store)
-    lengths = queries.symbol_lengths(store)
-    single_file = sum(lengths.values()) <= _SINGLE_FILE_DAYS
-    # A window of trading days spans about 1.5 times as many calendar days.
-    issues = queries.open_issues(
-        store, 3 * settings.active_models[settings.headline].losses_needed // 2
-    )
-    outdated = {} if just_updated else outdated_symbols(store, settings, lengths)
-    rows, embedded, kept = [], [], set()
-    for row, detail in _symbols(store, settings, lengths, issues):
-        if because := outdated.get(row["symbol"]):
-            # A figure from prices or a model that no longer hold must not pass for tomorrow's.
-            row["problem"] = ("outdated", f"{because.capitalize()} since; run tailwatch run.")
-            for level in row["levels"].values():
-                level["asOf"] = None
+def _write(store: Store, settings: Settings, health: Health, page: Path, folder: Path) -> None:
+    single_file = sum(each.prices - 1 for each in health.symbols) <= _SINGLE_FILE_DAYS
+    issues = queries.open_issues(store)
+    rows, embedded, kept = [], {}, set()
+    for row, detail in _symbols(store, settings, health, issues):
         text = _script_safe_json(detail)
         # Named by content, so that a page left open can never load another night's numbers,
         # and so that a symbol's name never reaches a path.
         key = row["key"] = hashlib.sha256(text.encode()).hexdigest()[:24]
         rows.append(row)
         if single_file:
-            embedded.append(f'<script type="application/json" id="{key}">{text}</script>')
+            embedded[key] = text
         else:
             kept.add(f"{key}.js")
             with replacing(folder / f"{key}.js") as temporary:
                 temporary.write_text(f'receiveDetail("{key}", {text});\n', encoding="utf-8")
-    summary = _summary(store, settings, rows, issues.keys() - lengths.keys(), issues)
+    summary = _summary(store, settings, health, rows, issues)
     with replacing(page) as temporary:
         temporary.write_text(_page(summary, embedded), encoding="utf-8")
     for path in folder.glob("*.js"):
@@ -102,29 +94,34 @@ def _tail_models(settings: Settings) -> list[str]:
     ]
 
 
-def _pressing(issues: list[Any]) -> list[Any]:
-    """Return the newest pressing finding of each kind."""
-    return list({issue[1]: issue[:3] for issue in reversed(issues) if issue[3]}.values())
+def _recent(issues: list[Any]) -> list[Any]:
+    """Return the newest recent finding of each kind, unless it is a concern already."""
+    newest = {each[1]: each[:3] for each in reversed(issues) if each[3] and not each[4]}
+    return list(newest.values())
 
 
 def _symbols(
-    store: Store, settings: Settings, lengths: dict[str, int], issues: dict[str | None, list[Any]]
+    store: Store, settings: Settings, health: Health, issues: dict[str | None, list[Any]]
 ) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
     """Yield each symbol's row of the first screen, and what is loaded when it is chosen."""
     headline, tail_models = settings.headline, _tail_models(settings)
-    money, fits = queries.money(store, headline), queries.newest_fits(store, headline)
-    for batch in batches(lengths):
+    money, units = queries.money(store, headline), queries.units(store)
+    window = settings.backtest.rolling_window
+    concerns: dict[str | None, list[Concern]] = {}
+    for concern in health.concerns:
+        concerns.setdefault(concern.symbol, []).append(concern)
+    for batch in batches({each.symbol: each.prices for each in health.symbols}):
         for stored in queries.read_symbols(
             store, batch, headline, tail_models, list(settings.active_models), _RANKING_TESTS
         ):
             symbol, tests = stored.symbol, stored.backtests
-            history = history_of(stored, len(tail_models), SPARKLINE_DAYS)
+            record = track_record(stored, len(tail_models), SPARKLINE_DAYS, window)
             row = morning_row(
-                settings, symbol, history, tests, money.get(symbol, []), fits.get(symbol)
+                settings, symbol, record, tests, money.get(symbol, []), concerns.get(symbol, [])
             )
             own = issues.get(symbol, [])
-            row["issues"] = _pressing(own)
-            yield row, {**chart_data(history), "backtests": tests, "issues": own}
+            row.update(issues=_recent(own), unit=units.get(symbol, "log"))
+            yield row, {**chart_data(record), "backtests": tests, "issues": own}
 
 
 def _rolling_limits(window: int, level: float) -> dict[str, Any]:
@@ -138,19 +135,19 @@ def _rolling_limits(window: int, level: float) -> dict[str, Any]:
 def _summary(
     store: Store,
     settings: Settings,
+    health: Health,
     rows: list[dict[str, Any]],
-    without_series: set[str | None],
     issues: dict[str | None, list[Any]],
 ) -> dict[str, Any]:
-    run, prices_since = queries.last_runs(store)
+    without_series = issues.keys() - {row["symbol"] for row in rows}
     window = settings.backtest.rolling_window
     stored_levels = {float(level) for row in rows for level in row["levels"]}
     levels = sorted(stored_levels or settings.forecast.levels)
     return {
         "written": datetime.now(UTC).strftime("%Y-%m-%dT%H:%MZ"),
         "staleAfterWeekdays": settings.health.stale_after_weekdays,
-        "run": run,
-        "pricesSinceRun": prices_since,
+        "run": queries.last_forecasting_run(store),
+        "problems": [each.message for each in health.problems if each.symbol is None],
         "headline": settings.headline,
         "benchmark": settings.benchmark,
         "tailModels": _tail_models(settings),
@@ -165,7 +162,7 @@ def _summary(
         "otherIssues": [
             (symbol, *issue)
             for symbol in sorted(without_series, key=str)
-            for issue in _pressing(issues[symbol])
+            for issue in _recent(issues[symbol])
         ],
     }
 
@@ -175,15 +172,9 @@ def _script_safe_json(value: Any) -> str:
     return json.dumps(value, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
 
 
-def _page(summary: dict[str, Any], embedded: list[str]) -> str:
-    def asset(name: str) -> str:
-        return (files(__package__) / name).read_text(encoding="utf-8")
-
-    parts = {
-        "style": asset("style.css"),
-        "summary": _script_safe_json(summary),
-        "details": "\n".join(embedded),
-        "script": "\n".join(map(asset, _SCRIPTS)),
-    }
-    # One pass, so that a placeholder inside a user's text is never filled in.
-    return re.sub(r"\{\{(\w+)\}\}", lambda found: parts[found[1]], asset("page.html"))
+def _page(summary: dict[str, Any], embedded: dict[str, str]) -> str:
+    return template(__package__).render(
+        style=asset(__package__, "style.css"),
+        script="\n".join(asset(__package__, name) for name in _SCRIPTS),
+        blocks={"summary": _script_safe_json(summary), **embedded},
+    )

@@ -33,6 +33,12 @@ function percent(value, digits) {
   return `${number(100 * value, digits ?? Math.min(6, Math.max(2, needed)))}%`;
 }
 
+// A loss in levels or money is shown to three or more significant digits, never as a percentage.
+function inUnit(value, unit) {
+  if (unit === "log" || !Number.isFinite(value)) return percent(value);
+  return number(value, value ? Math.min(8, Math.max(0, 2 - Math.floor(Math.log10(Math.abs(value))))) : 0);
+}
+
 const signed = (text) => (/^[\d.,]*[1-9]/.test(text) ? `+${text}` : text);
 const money = (value) => number(value, Math.abs(value) < 100 ? 2 : 0);
 const isoDate = (day) => (day == null ? NONE : new Date(day * DAY).toISOString().slice(0, 10));

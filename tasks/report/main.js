@@ -5,7 +5,7 @@ let shown = {};
 
 function risk(row) {
   const forecast = tomorrow(row, report.level);
-  return (hasMoney ? forecast?.money?.[1] : forecast?.var) ?? -Infinity;
+  return (hasMoney ? forecast?.money?.[1] : comparable(row, forecast?.var)) ?? -Infinity;
 }
 const riskiest = report.symbols.reduce((a, b) => (risk(b) > risk(a) ? b : a), report.symbols[0]);
 
@@ -45,7 +45,7 @@ function header(level) {
   const written = report.written.replace("T", " ").replace("Z", " UTC");
   return html("div", {},
     html("h1", {}, html("span", {}, "tailwatch"), newestDay == null ? "No prices yet" : `Risk at the close of ${isoDate(newestDay)}`),
-    html("p", {}, `Model ${report.headline} · ${report.run ? `run ${report.run[0]} · ` : ""}written ${written}`),
+    html("p", {}, `Model ${report.headline} · ${report.run ? `run ${report.run} · ` : ""}written ${written}`),
     choices("Level", report.levels.map((each) => [each, levelName(each)]), level, (value) => go({ level: value })));
 }
 

@@ -1,6 +1,6 @@
 // The first screen: tomorrow's risk, breaches, zones and data to check.
 
-const active = report.symbols.filter((row) => row.problem?.[0] !== "retired");
+const active = report.symbols.filter((row) => row.concerns[0]?.[0] !== "retired");
 const knownDays = report.symbols.map((row) => row.lastDay).filter((day) => day != null);
 const newestDay = knownDays.length ? knownDays.reduce((a, b) => Math.max(a, b)) : null;
 const hasMoney = report.symbols.some((row) => Object.values(row.levels).some((at) => at.money));
@@ -13,17 +13,19 @@ const zoneBadge = ([zone, hits, days]) =>
   badge(zone, `${zone} · ${hits}${days < 250 ? ` in ${days}` : ""}`, `${count(hits, "breach", "breaches")} in ${days} days`);
 const symbolLink = (row) => html("a", { href: address({ symbol: row.symbol }), title: row.symbol, class: "name", onclick: goToSymbol }, row.symbol);
 
-function problemBadge({ problem, issues, caveat }) {
-  if (problem) return badge(problem[0] === "retired" ? "none" : "yellow", ...problem);
-  if (issues.length) return badge("yellow", "check data", issues.map(([, , detail]) => detail).join("\n"));
-  return caveat?.[0] === "fallback" && badge("yellow", ...caveat);
+const needsAction = (row) => row.concerns.some(([, , urgent]) => urgent);
+const concernBadge = ([state, message, urgent]) => badge(urgent ? "red" : state === "retired" ? "none" : "yellow", state, message);
+
+function problemBadge({ concerns, issues }) {
+  if (concerns.length) return concernBadge(concerns[0]);
+  return issues.length > 0 && badge("yellow", "check data", issues.map(([, , detail]) => detail).join("\n"));
 }
 
 // A forecast from before the newest close is not tomorrow's, and is never shown as if it were.
-function tomorrow(row, level) {
-  const forecast = row.levels[level];
-  return forecast?.asOf === row.lastDay ? forecast : undefined;
-}
+const tomorrow = (row, level) => (row.levels[level]?.current ? row.levels[level] : undefined);
+
+// Figures in a series' own unit cannot be ranked among percentages.
+const comparable = (row, value) => (row.unit === "log" ? value : undefined);
 
 function recentBreaches(level) {
   return active
@@ -43,24 +45,25 @@ function outsideGreen(level) {
 function findings() {
   const finding = (row, [date, kind, detail]) => ({ row, kind: kind.replaceAll("_", " "), text: [date, detail].filter(Boolean).join(": ") });
   return [
-    ...active.filter((row) => row.problem).map((row) => ({ row, kind: row.problem[0], text: row.problem[1] })),
-    ...active.filter((row) => row.caveat?.[0] === "fallback").map((row) => ({ row, kind: "fallback", text: row.caveat[1] })),
+    ...active
+      .flatMap((row) => row.concerns.map(([kind, text, urgent]) => ({ row, kind, text, urgent })))
+      .sort((a, b) => b.urgent - a.urgent),
     ...active.flatMap((row) => row.issues.map((issue) => finding(row, issue))),
     ...report.otherIssues.map(([name, ...issue]) => ({ ...finding(null, issue), name })),
   ];
 }
 
 function banners() {
-  const [id, command, , status, error] = report.run ?? [];
+  const states = new Map();
+  for (const row of active.filter(needsAction)) states.set(row.concerns[0][0], 1 + (states.get(row.concerns[0][0]) ?? 0));
   let age = 0;
   for (let day = Math.floor(Date.parse(report.written) / DAY) + 1; day <= Date.now() / DAY; day++) {
     age += (day + 3) % 7 < 5;
   }
   return [
     age > report.staleAfterWeekdays && `This page was written ${count(age, "weekday")} ago. Check that the nightly run still works.`,
-    !report.run && "Nothing has been forecast yet. Run tailwatch backfill.",
-    report.run && status !== "completed" && `The last ${command} (run ${id}) ended as ${status}${error ? `: ${error}` : "."}`,
-    report.pricesSinceRun && "Prices have changed since the last forecasts and backtests were made. Run tailwatch run.",
+    ...report.problems.map((text) => `Unhealthy: ${text}`),
+    states.size > 0 && `Unhealthy: ${[...states].map(([state, n]) => `${state} (${count(n, "symbol")})`).join(", ")}. “Data to check” says what to do.`,
   ].map((text) => text && html("p", { class: "banner" }, text));
 }
 
@@ -68,25 +71,27 @@ function tiles(level, breaches, zones, toCheck) {
   const tile = (id, tone, title, value, note) =>
     html("div", { class: `tile ${tone}`, id }, html("h2", {}, title), html("strong", {}, value), html("p", {}, note));
   const current = active.filter((row) => tomorrow(row, level));
-  const largest = current.reduce((a, b) => (a?.levels[level].var >= b.levels[level].var ? a : b), null);
+  const ranked = current.length === 1 ? current : current.filter((row) => row.unit === "log");
+  const largest = ranked.reduce((a, b) => (a?.levels[level].var >= b.levels[level].var ? a : b), null);
   const checked = active.filter((row) => row.levels[level]?.checked && isRecent(row.lastDay)).length;
   const latest = breaches.filter(({ row, day }) => day === row.lastDay).length;
   const judged = active.filter((row) => headlineZone(row, level)).length;
   const own = zones.filter(({ model }) => model === report.headline);
   const red = own.filter(({ zone }) => zone[0] === "red").length;
   const troubled = new Set(toCheck.map(({ row, name }) => row?.symbol ?? name)).size;
-  const late = active.filter((row) => row.problem).length;
+  const urgent = active.filter(needsAction).length;
   const rest = (n, text) => (n ? `; ${number(n)} ${text}` : "");
   return html(
     "div", { class: "tiles" },
-    tile("largest", "plain", `Highest ${levelName(level)} VaR`, percent(largest?.levels[level].var),
-      largest ? `${largest.symbol}, with ES ${percent(largest.levels[level].es)}${largest.problem ? " (stale)" : ""}` : "no current forecast"),
+    tile("largest", "plain", `Highest ${levelName(level)} VaR`, inUnit(largest?.levels[level].var, largest?.unit),
+      largest ? `${largest.symbol}, with ES ${inUnit(largest.levels[level].es, largest.unit)}${largest.concerns.length ? ` (${largest.concerns[0][0]})` : ""}`
+        : current.length ? "the series are in their own units" : "no current forecast"),
     tile("breach-count", latest ? "red" : checked ? "green" : "plain", "Breaches at the last close", checked ? number(latest) : NONE,
       `of ${count(checked, "symbol")}${rest(active.length - checked, "not checked")}${rest(breaches.length - latest, "earlier in the week")}`),
     tile("zone-count", red ? "red" : own.length ? "yellow" : judged ? "green" : "plain", "Outside the green zone", judged ? number(own.length) : NONE,
       `of ${count(judged, "symbol")}${rest(red, "red")}${rest(zones.length - own.length, "more cases in other models")}`),
-    tile("data-count", troubled ? "yellow" : active.length ? "green" : "plain", "Stale or suspect data", number(troubled),
-      `of ${count(active.length, "symbol")}${rest(late, "without a fresh forecast")}`),
+    tile("data-count", urgent ? "red" : troubled ? "yellow" : active.length ? "green" : "plain", "Stale or suspect data", number(troubled),
+      `of ${count(active.length, "symbol")}${rest(urgent, "to act on")}`),
   );
 }
 
@@ -98,12 +103,12 @@ function forecastCard({ level }) {
   const columns = [
     ["Symbol", (row) => row.symbol, (row) => cell(symbolLink(row), " ", problemBadge(row))],
     ["As of", (row) => row.lastDay, (row) => cell(muted(isoDate(row.lastDay)))],
-    ["VaR", (row) => at(row)?.var, (row) => figure(html("b", {}, percent(at(row)?.var)))],
-    ["ES", (row) => at(row)?.es, (row) => figure(percent(at(row)?.es))],
+    ["VaR", (row) => comparable(row, at(row)?.var), (row) => figure(html("b", {}, inUnit(at(row)?.var, row.unit)))],
+    ["ES", (row) => comparable(row, at(row)?.es), (row) => figure(inUnit(at(row)?.es, row.unit))],
     hasMoney && ["VaR in money", (row) => at(row)?.money?.[1], (row) => figure(html("b", {}, money(at(row)?.money?.[1])))],
     hasMoney && ["ES in money", (row) => at(row)?.money?.[2], (row) => figure(money(at(row)?.money?.[2]))],
     ["VaR trend", change, (row) => figure(at(row) && sparkline(at(row).trend), html("span", { class: "change muted", title: "Relative change from the previous forecast" }, signed(percent(change(row), 0))))],
-    ["Last loss", (row) => row.lastLoss, (row) => figure(breached(row) ? badge("red", percent(row.lastLoss), "Above VaR") : percent(row.lastLoss))],
+    ["Last loss", (row) => comparable(row, row.lastLoss), (row) => figure(breached(row) ? badge("red", inUnit(row.lastLoss, row.unit), "Above VaR") : inUnit(row.lastLoss, row.unit))],
     ["Zone", (row) => headlineZone(row, level)?.[1], (row) => figure(headlineZone(row, level) ? zoneBadge(headlineZone(row, level)) : NONE)],
   ].filter(Boolean);
   const holder = html("div", { class: "scroll" });
@@ -146,13 +151,13 @@ function overview(state) {
     forecastCard(state),
     html("div", { class: "lists" },
       list("breaches", "Breaches in the last week", breaches, "None among the forecasts checked.", ({ row, day, loss, limit }) => [
-        cell(symbolLink(row)), cell(muted(isoDate(day))), figure(html("b", { class: "bad" }, percent(loss)), muted(` > ${percent(limit)}`)),
+        cell(symbolLink(row)), cell(muted(isoDate(day))), figure(html("b", { class: "bad" }, inUnit(loss, row.unit)), muted(` > ${inUnit(limit, row.unit)}`)),
       ]),
       list("zones", "Models outside green", zones, "None among the models backtested.", ({ row, model, zone }) => [
         cell(symbolLink(row)), cell(html(model === report.headline ? "b" : "span", { class: "name", title: model }, model)), figure(zoneBadge(zone)),
       ]),
-      list("findings", "Data to check", toCheck, "Nothing stale or suspect.", ({ row, name, kind, text }) => [
-        cell(row ? symbolLink(row) : name ?? NONE), html("td", { class: "prose" }, badge("yellow", kind), " ", text),
+      list("findings", "Data to check", toCheck, "Nothing stale or suspect.", ({ row, name, kind, text, urgent }) => [
+        cell(row ? symbolLink(row) : name ?? NONE), html("td", { class: "prose" }, badge(urgent ? "red" : "yellow", kind), " ", text),
       ]),
     ),
   );

@@ -1,6 +1,7 @@
 // One symbol: its charts, verdicts, ranking and findings.
 
 const SPANS = [[1, "1 year"], [5, "5 years"], [0, "All"]];
+const UNIT_NOTES = { level: ". Figures are changes in the series' own level", money: ". Figures are in money" };
 
 function unpack(text, ArrayType) {
   return new ArrayType(Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)).buffer);
@@ -12,24 +13,14 @@ function fromHalfPrecision(bits) {
   return (bits >> 15 ? -1 : 1) * (exponent ? 2 ** (exponent - 15) * (1 + fraction) : 2 ** -14 * fraction);
 }
 
-// Hits among the last `rollingWindow` forecasts. A day with no forecast is not a day without a hit.
-function rollingHits(forecasts, hits) {
-  const totals = [0];
-  return forecasts.map((forecast, i) => {
-    if (Number.isNaN(forecast)) return NaN;
-    totals.push(totals.at(-1) + hits.has(i));
-    return totals.length > report.rollingWindow ? totals.at(-1) - totals.at(-1 - report.rollingWindow) : NaN;
-  });
-}
-
 function seriesAt(detail, level, length) {
   const stored = detail.levels[level];
   const values = (name) => (stored ? unpack(stored[name], Float32Array) : new Float32Array(length).fill(NaN));
-  const [limit, hits] = [values("var"), new Set(stored?.hits)];
-  return { limit, es: values("es"), hits, rolling: detail.checkable ? rollingHits(limit, hits) : limit.map(() => NaN) };
+  const rolling = stored ? Float32Array.from(unpack(stored.rolling, Int16Array), (hits) => (hits < 0 ? NaN : hits)) : values();
+  return { limit: values("var"), es: values("es"), hits: new Set(stored?.hits), rolling };
 }
 
-function lossChart(frame, loss, { limit, es, hits }) {
+function lossChart(frame, unit, loss, { limit, es, hits }) {
   const draw = ({ x, y, line, left, right }) => {
     const bars = (sign) => {
       let path = "";
@@ -46,10 +37,10 @@ function lossChart(frame, loss, { limit, es, hits }) {
     ];
   };
   const describe = (i) => [
-    muted(isoDate(frame.days[i])), key("losses", "Loss", percent(loss[i])), key("var", "VaR", percent(limit[i])),
-    key("es", "ES", percent(es[i])), key("hit", "Breach", Number.isNaN(limit[i]) ? NONE : hits.has(i) ? "yes" : "no"),
+    muted(isoDate(frame.days[i])), key("losses", "Loss", inUnit(loss[i], unit)), key("var", "VaR", inUnit(limit[i], unit)),
+    key("es", "ES", inUnit(es[i], unit)), key("hit", "Breach", Number.isNaN(limit[i]) ? NONE : hits.has(i) ? "yes" : "no"),
   ];
-  return chart({ frame, height: 280, series: [loss, limit, es], include: [0], inPercent: true, label: "Daily losses against VaR and ES", draw, describe });
+  return chart({ frame, height: 280, series: [loss, limit, es], include: [0], inPercent: unit === "log", label: "Daily losses against VaR and ES", draw, describe });
 }
 
 function rateChart(frame, level, { rolling }) {
@@ -109,7 +100,7 @@ function tailChart(frame, detail, part, label) {
   return chart({ frame, height: 170, series: fitted.map(({ values }) => values), label, draw, describe }).reverse();
 }
 
-function chartCards(detail, { level, years }) {
+function chartCards(detail, unit, { level, years }) {
   const days = unpack(detail.days, Int32Array);
   if (!days.length) return empty("There are no losses yet.");
   const frame = { days, from: years ? days.findIndex((day) => day > days.at(-1) - 365.25 * years) : 0 };
@@ -118,7 +109,7 @@ function chartCards(detail, { level, years }) {
   return [
     !detail.checkable && html("p", { class: "banner" }, "This VaR is per calendar day, so breaches cannot be counted on trading-day losses."),
     card("losses", "Losses against VaR and ES", choices("Period", SPANS, years, (value) => go({ years: value })),
-      lossChart(frame, unpack(detail.loss, Float32Array), byLevel.get(level))),
+      lossChart(frame, unit, unpack(detail.loss, Float32Array), byLevel.get(level))),
     html("div", { class: "halves" },
       card("rate", "Failure rate", window, rateChart(frame, level, byLevel.get(level))),
       card("zone-history", "Zones", window.cloneNode(true), zoneChart(frame, byLevel)),
@@ -129,9 +120,9 @@ function chartCards(detail, { level, years }) {
 
 function issueCard({ issues }) {
   if (!issues.length) return null;
-  const row = ([date, kind, text, pressing]) =>
-    html("tr", {}, cell(muted(date ?? NONE)), cell(badge(pressing ? "yellow" : "none", kind.replaceAll("_", " "))), html("td", { class: "prose" }, text));
-  const total = issues[0][4];
+  const row = ([date, kind, text, recent, standing]) =>
+    html("tr", {}, cell(muted(date ?? NONE)), cell(badge(recent || standing ? "yellow" : "none", kind.replaceAll("_", " "))), html("td", { class: "prose" }, text));
+  const total = issues[0][5];
   const note = total > issues.length ? `${issues.length} of ${number(total)}; the table data_issues has them all` : number(total);
   return card("issues", "Findings in the data", muted(note), table(["Date", "Kind", "Detail"], issues.map(row)));
 }
@@ -141,14 +132,14 @@ function symbolView(row, detail, state) {
   const fact = (name, value, amount) =>
     html("div", {}, html("dt", {}, name), html("dd", {}, value, amount != null && muted(` ${money(amount)}`)));
   const head = html("div", { class: "symbol-head" },
-    html("div", {}, html("h2", {}, row.symbol), html("p", {}, problemBadge(row), " ", muted(row.problem?.[1] ?? `From the close of ${isoDate(row.lastDay)}`))),
+    html("div", {}, html("h2", {}, row.symbol), html("p", {}, muted(`The last close is of ${isoDate(row.lastDay)}`, UNIT_NOTES[row.unit]))),
     html("dl", {},
       forecast?.money && fact("Position", money(forecast.money[0])),
-      fact(`VaR ${levelName(state.level)}`, percent(forecast?.var), forecast?.money?.[1]),
-      fact(`ES ${levelName(state.level)}`, percent(forecast?.es), forecast?.money?.[2])));
-  const caveat = row.caveat && html("p", { class: "caveat" }, badge("yellow", row.caveat[0]), " ", row.caveat[1]);
+      fact(`VaR ${levelName(state.level)}`, inUnit(forecast?.var, row.unit), forecast?.money?.[1]),
+      fact(`ES ${levelName(state.level)}`, inUnit(forecast?.es, row.unit), forecast?.money?.[2])));
+  const caveat = row.concerns.map((concern) => html("p", { class: "caveat" }, concernBadge(concern), " ", concern[1]));
   const body = detail
-    ? [chartCards(detail, state), verdictCard(detail, state.level), rankingCard(detail, state.level), issueCard(detail)]
+    ? [chartCards(detail, row.unit, state), verdictCard(detail, state.level), rankingCard(detail, state.level), issueCard(detail)]
     : html("p", { class: "banner" }, `This symbol's history could not be loaded. Reload the page, in case a newer report has replaced it, and keep the folder “${report.dataFolder}” beside it.`);
   return html("div", {}, head, caveat, body);
 }

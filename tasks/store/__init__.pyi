@@ -3,7 +3,6 @@ from ._alerts import (
     Alert as Alert,
     add_alerts as add_alerts,
     advance_marks as advance_marks,
-    caught_up as caught_up,
     new_breaches as new_breaches,
     pending_alerts as pending_alerts,
     record_delivery as record_delivery,
@@ -36,12 +35,21 @@ from ._export import copy_table as copy_table, public_tables as public_tables
 from ._forecasts import (
     Issued as Issued,
     Outdated as Outdated,
+    confirm_fits as confirm_fits,
     retire as retire,
     stored_fits as stored_fits,
-    stored_var as stored_var,
+    stored_risks as stored_risks,
     write_forecasts as write_forecasts,
 )
-from ._lock import turned_away as turned_away, writer_state as writer_state
+from ._health import (
+    Freshness as Freshness,
+    deciding_runs as deciding_runs,
+    failures_on_last_day as failures_on_last_day,
+    freshness as freshness,
+    standing_findings as standing_findings,
+    undelivered_alerts as undelivered_alerts,
+)
+from ._lock import unrecorded_refusals as unrecorded_refusals, writer_state as writer_state
 from ._losses import (
     loss_counts as loss_counts,
     read_losses as read_losses,
@@ -55,6 +63,15 @@ from ._models import (
     stored_definitions as stored_definitions,
     uncheckable_definitions as uncheckable_definitions,
 )
+from ._positions import (
+    PORTFOLIO_CHANGED as PORTFOLIO_CHANGED,
+    add_pending_causes as add_pending_causes,
+    add_replaced_portfolios as add_replaced_portfolios,
+    carry_member_findings as carry_member_findings,
+    clear_pending_causes as clear_pending_causes,
+    pending_causes as pending_causes,
+    replaced_portfolios as replaced_portfolios,
+)
 from ._query import user_query as user_query
 from ._runs import (
     Run as Run,
@@ -64,8 +81,6 @@ from ._runs import (
 )
 from ._summaries import (
     Table as Table,
-    failures_on_last_day as failures_on_last_day,
-    freshness as freshness,
     outlook as outlook,
     recent_runs as recent_runs,
     verdicts as verdicts,

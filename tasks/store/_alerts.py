@@ -21,21 +21,21 @@ class Alert(NamedTuple):
 
 
 # Per symbol, the first day that is news: the day after its mark, or a corrected day in the week
-# before it. A month before its last price is history in any case.
-_IS_NEW = "l.date > mark.date OR (l.run_id > mark.run_id AND l.date > mark.date - 7)"
-_NEWS = f"""(
-    SELECT symbol, greatest(min(l.date) FILTER ({_IS_NEW}), max(l.date) - 31) AS since
-    FROM _alert_marks mark JOIN losses l USING (symbol)
+# before it.
+_NEWS = """(
+    SELECT symbol, min(l.date) AS since FROM _alert_marks mark JOIN losses l USING (symbol)
+    WHERE l.date > mark.date OR (l.run_id > mark.run_id AND l.date > mark.date - 7)
     GROUP BY symbol
-    HAVING bool_or({_IS_NEW})
 ) news"""
 
 
 def new_breaches(store: Store, model: str, level: float) -> list[Any]:
-    """Return (symbol, date, loss, VaR) of the hits that are news."""
+    """Return (symbol, unit, date, loss, VaR, days before its last close) of hits that are news."""
     return store.rows(
         f"""
-        SELECT symbol, target_date, loss, var FROM outcomes JOIN {_NEWS} USING (symbol)
+        SELECT symbol, unit, target_date, loss, var, last_day - target_date
+        FROM outcomes JOIN {_NEWS} USING (symbol) JOIN series USING (symbol)
+        JOIN (SELECT symbol, max(date) AS last_day FROM losses GROUP BY symbol) USING (symbol)
         WHERE model = ? AND level = ? AND hit AND target_date >= since
         ORDER BY target_date, symbol
         """,
@@ -60,42 +60,30 @@ def worsened_zones(store: Store, model: str, level: float) -> list[Any]:
     )
 
 
-def caught_up(store: Store, model: str, run_id: int) -> list[str]:
-    """Return the symbols for which this run fitted the model, leaving no day of news without it."""
-    rows = store.rows(
-        f"""
-        SELECT symbol FROM fits WHERE model = $model AND run_id = $run_id
-        EXCEPT
-        SELECT l.symbol FROM losses l JOIN {_NEWS} USING (symbol)
-        ANTI JOIN fits f ON (f.symbol, f.as_of, f.model) = (l.symbol, l.previous_date, $model)
-        WHERE l.date >= since
-        """,
-        {"model": model, "run_id": run_id},
-    )
-    return [symbol for (symbol,) in rows]
-
-
 def unnoticed_failures(store: Store) -> list[Any]:
-    """Return (run_id, status, error) of nightly runs that went wrong since the last good one."""
+    """Return (run_id, status, error) of nightly runs that ended before they could raise alerts."""
     return store.rows(
         """
         SELECT run_id, status, error FROM runs
-        WHERE command = 'run' AND status IN ('failed', 'interrupted', 'refused') AND run_id > (
-            SELECT coalesce(max(run_id), 0) FROM runs WHERE command = 'run' AND status = 'completed'
-        )
+        WHERE command = 'run' AND status IN ('failed', 'interrupted', 'refused')
+            AND NOT coalesce(json_exists(summary, '$.counts.alerts'), false)
+            AND run_id > (
+                SELECT coalesce(max(run_id), 0) FROM runs
+                WHERE command = 'run' AND status = 'completed'
+            )
         ORDER BY run_id
         """
     )
 
 
-def advance_marks(store: Store, symbols: Sequence[str], run_id: int) -> None:
+def advance_marks(store: Store, examined: Sequence[str], run_id: int) -> None:
     """Treat all present losses of these symbols, and of symbols with no mark yet, as history."""
     with store.transaction():
         store.execute(
-            "DELETE FROM _alert_marks WHERE symbol IN (SELECT unnest(?))", [list(symbols)]
+            "DELETE FROM _alert_marks WHERE symbol IN (SELECT unnest(?))", [list(examined)]
         )
         store.execute(
-            "INSERT INTO _alert_marks SELECT symbol, max(date), ? "
+            "INSERT INTO _alert_marks BY NAME SELECT symbol, max(date) AS date, ? AS run_id "
             "FROM losses ANTI JOIN _alert_marks USING (symbol) GROUP BY symbol",
             [run_id],
         )
@@ -123,8 +111,8 @@ def add_alerts(store: Store, alerts: Sequence[Alert], destinations: Sequence[str
                 ],
             )
             store.execute(
-                "INSERT INTO alert_deliveries SELECT alert_id, unnest(?::VARCHAR[]), NULL, 0, NULL "
-                "FROM alerts WHERE alert_id > ?",
+                "INSERT INTO alert_deliveries (alert_id, destination, attempts) "
+                "SELECT alert_id, unnest(?::VARCHAR[]), 0 FROM alerts WHERE alert_id > ?",
                 [list(destinations), last],
             )
     return new

@@ -43,6 +43,7 @@ def read_for_backtests(
 ) -> Iterator[tuple[str, dict[str, np.ndarray], dict[str, np.ndarray]]]:
     """Yield each symbol with the columns of its forecasts and of its fits."""
     keys = f"position, definition_id, {day_number('as_of')} AS day"
+    keys += ", run_id" if as_issued else ""
     forecasts = _FIRST_ISSUED.format(history="forecast_history") if as_issued else "forecasts"
     fits = _FIRST_ISSUED.format(history=_FIT_HISTORY) if as_issued else "fits"
     forecast_query = f"""
@@ -106,7 +107,8 @@ def replace_backtests(
             )
         _append(store, "backtests", parts, run_id)
         store.execute(
-            "INSERT INTO _backtest_inputs FROM (SELECT unnest(?) AS symbol, unnest(?)) "
+            "INSERT INTO _backtest_inputs BY NAME "
+            "FROM (SELECT unnest(?) AS symbol, unnest(?) AS signature) "
             "WHERE symbol IN (SELECT symbol FROM losses)",
             [list(signatures), list(signatures.values())],
         )

@@ -10,8 +10,6 @@ class StoredForecast(NamedTuple):
     """A stored fit, and its (level, VaR, ES) by rising level; none if the fit failed."""
 
     run_id: int
-    definition_id: int
-    window_hash: int
     reason: str | None
     risks: list[tuple[float, float, float | None]]
 
@@ -26,7 +24,7 @@ def newest_fit_day(store: Store, symbol: str, model: str) -> date | None:
 def stored_forecast(store: Store, symbol: str, model: str, as_of: date) -> StoredForecast | None:
     """Return the current forecast for one day, or None if the model never ran on it."""
     where, key = "WHERE symbol = ? AND model = ? AND as_of = ?", [symbol, model, as_of]
-    fits = store.rows(f"SELECT run_id, definition_id, window_hash, reason FROM fits {where}", key)
+    fits = store.rows(f"SELECT run_id, reason FROM fits {where}", key)
     if not fits:
         return None
     risks = store.rows(f"SELECT level, var, es FROM forecasts {where} ORDER BY level", key)

@@ -10,16 +10,30 @@ from evtcore import Forecasts, Status
 from ._bulk import OF_SYMBOLS, by_symbol, day_number, insert, repeated
 from ._database import Store
 
+_STATUSES = [each.name.lower() for each in Status]
+
 
 class Issued(NamedTuple):
-    """One model's new forecasts for one symbol."""
+    """One model's new forecasts for one symbol.
+
+    `because` is None on a new day. On a day that was computed to check the stored forecast, it is
+    the reason to give if that has to be replaced.
+    """
 
     symbol: str
     model: str
     definition_id: int
     as_of: np.ndarray
     window_hash: np.ndarray
+    revision: np.ndarray
+    because: np.ndarray
     forecasts: Forecasts
+
+    def take(self, rows: np.ndarray) -> "Issued":
+        """Return the days that a mask selects."""
+        arrays = (self.as_of, self.window_hash, self.revision, self.because)
+        kept = self.forecasts.on(self.forecasts.days[rows])
+        return Issued._make((*self[:3], *(array[rows] for array in arrays), kept))
 
 
 class Outdated(NamedTuple):
@@ -34,9 +48,10 @@ class Outdated(NamedTuple):
 def stored_fits(
     store: Store, symbols: Sequence[str], models: Sequence[str]
 ) -> Iterator[tuple[str, dict[str, np.ndarray]]]:
-    """Yield each symbol's `definition_id`, `day` and `window_hash` for these models."""
+    """Yield each symbol's `definition_id`, `day`, `window_hash`, `revision` and `status`."""
     query = f"""
-        SELECT position, definition_id, {day_number("as_of")} AS day, window_hash
+        SELECT position, definition_id, {day_number("as_of")} AS day, window_hash, revision,
+            (list_position({_STATUSES}, status) - 1)::TINYINT AS status
         FROM fits {OF_SYMBOLS}
             AND definition_id IN (
                 SELECT definition_id FROM models WHERE list_contains($models::VARCHAR[], model)
@@ -45,12 +60,13 @@ def stored_fits(
     return by_symbol(store, query, symbols, models=list(models))
 
 
-def stored_var(
+def stored_risks(
     store: Store, symbols: Sequence[str], definition_ids: Sequence[int], since: np.datetime64
 ) -> Iterator[tuple[str, dict[str, np.ndarray]]]:
-    """Yield each symbol's `definition_id`, `day`, `level` and `var` from a date on."""
+    """Yield each symbol's `definition_id`, `day`, `level`, `var` and `es` from a date on."""
     query = f"""
-        SELECT position, definition_id, {day_number("as_of")} AS day, level, var
+        SELECT position, definition_id, {day_number("as_of")} AS day, level, var,
+            coalesce(es, 'nan') AS es
         FROM forecasts {OF_SYMBOLS} AND as_of >= $since AND list_contains($ids, definition_id)
     """
     return by_symbol(store, query, symbols, ids=list(definition_ids), since=since.item())
@@ -80,7 +96,8 @@ def retire(store: Store, outdated: Sequence[Outdated], run_id: int) -> None:
     with store.transaction(), store.registered("outdated", frame):
         for table in ("forecasts", "fits"):
             store.execute(
-                f"INSERT INTO replaced_{table} SELECT old.*, ?, because "
+                f"INSERT INTO replaced_{table} BY NAME "
+                "SELECT old.*, ? AS replaced_by_run_id, because AS replaced_because "
                 f"FROM {table} old, outdated WHERE {matches}",
                 [run_id, *bounds],
             )
@@ -99,36 +116,57 @@ def _keys(issued: Sequence[Issued], counts: Sequence[int]) -> dict[str, np.ndarr
     }
 
 
+def _fit_columns(issued: Sequence[Issued]) -> dict[str, np.ndarray]:
+    import pandas as pd
+
+    results = [part.forecasts for part in issued]
+    status = np.concatenate([result.status for result in results])
+    return {
+        **_keys(issued, [len(part.as_of) for part in issued]),
+        "as_of": _timestamps([part.as_of for part in issued]),
+        "status": pd.Categorical.from_codes(status, _STATUSES),
+        "reason": np.concatenate([result.reasons for result in results]),
+        "window_hash": np.concatenate([part.window_hash for part in issued]),
+        "revision": np.concatenate([part.revision for part in issued]),
+    }
+
+
+def confirm_fits(store: Store, issued: Sequence[Issued]) -> None:
+    """Give stored fits the status, reason and revision of new ones that have the same numbers."""
+    import pandas as pd
+
+    if issued:
+        with store.registered("confirmed", pd.DataFrame(_fit_columns(issued))):
+            store.execute(
+                """
+                UPDATE fits SET status = new.status::VARCHAR, reason = new.reason::VARCHAR,
+                    revision = new.revision, member_findings = NULL
+                FROM confirmed new
+                WHERE fits.symbol = new.symbol::VARCHAR AND fits.as_of = new.as_of::DATE
+                    AND fits.definition_id = new.definition_id
+                """
+            )
+
+
 def write_forecasts(
     store: Store, issued: Sequence[Issued], levels: Sequence[float], run_id: int
 ) -> None:
     """Append forecasts and their fits in one transaction. A failed day gets only its fit."""
-    import pandas as pd
-
     if not issued:
         return
-    results = [part.forecasts for part in issued]
+    results, fits = [part.forecasts for part in issued], _fit_columns(issued)
     counts = [len(part.as_of) for part in issued]
-    status = np.concatenate([result.status for result in results])
-    as_of = _timestamps([part.as_of for part in issued])
-    fits = {
-        **_keys(issued, counts),
-        "as_of": as_of,
-        "status": pd.Categorical.from_codes(status, [each.name.lower() for each in Status]),
-        "reason": np.concatenate([result.reasons for result in results]),
-        "window_hash": np.concatenate([part.window_hash for part in issued]),
-    }
     kinds = {name: column.dtype for result in results for name, column in result.details.items()}
     for name, kind in kinds.items():
         absent = np.full(max(counts), None if kind == np.dtype(object) else np.nan)
         fits[name] = np.concatenate(
             [result.details.get(name, absent[: len(result.days)]) for result in results]
         )
-    made = status != Status.FAILED
+    made = np.concatenate([result.status for result in results]) != Status.FAILED
     made_counts = [len(levels) * int((result.status != Status.FAILED).sum()) for result in results]
     forecasts = {
         **_keys(issued, made_counts),
-        "as_of": np.repeat(as_of[made], len(levels)),
+        "as_of": np.repeat(fits["as_of"][made], len(levels)),
         "level": np.tile(levels, int(made.sum())),
     }
     for name in ("var", "es", "tail_shape"):

@@ -26,7 +26,7 @@ def _refusals_file(workspace: Workspace) -> Path:
     return workspace.private / "refused.txt"
 
 
-def turned_away(workspace: Workspace, forget: bool = False) -> list[str]:
+def unrecorded_refusals(workspace: Workspace, forget: bool = False) -> list[str]:
     """Return the message of each nightly run that gave up waiting and is not yet in `runs`."""
     with suppress(OSError):
         messages = _refusals_file(workspace).read_text(encoding="utf-8").splitlines()

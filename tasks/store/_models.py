@@ -1,7 +1,7 @@
 """The record of model definitions."""
 
 import json
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 
 from evtcore.models import Definition, from_description
 
@@ -9,20 +9,19 @@ from ...config import Settings
 from ._database import Store
 
 
-def _text(model: Definition, levels: Sequence[float]) -> str:
-    # The levels belong to the definition: the lowest limits the threshold search.
-    return json.dumps({**model.describe(), "levels": list(levels)}, sort_keys=True)
-
-
 def definition_ids(store: Store, settings: Settings) -> dict[str, int]:
     """Return the stored id of each known model's present definition, where it has one."""
-    rows = store.rows("SELECT model, definition, definition_id FROM models")
-    known, levels = settings.known_models, settings.forecast.levels
-    return {
-        name: id_
-        for name, text, id_ in rows
-        if name in known and text == _text(known[name], levels)
-    }
+    known, ids = settings.known_models, {}
+    for id_, name, text in store.rows("SELECT definition_id, model, definition FROM models"):
+        stored = json.loads(text)
+        if (
+            name in known
+            # The levels belong to the definition: the lowest limits the threshold search.
+            and stored["levels"] == settings.forecast.levels
+            and from_description(name, stored).identity() == known[name].identity()
+        ):
+            ids[name] = id_
+    return ids
 
 
 def definition_names(store: Store) -> dict[int, str]:
@@ -56,10 +55,13 @@ def register_models(
             if name not in ids:
                 model = settings.known_models[name]
                 ids[name] = store.value("SELECT coalesce(max(definition_id), 0) + 1 FROM models")
-                text = _text(model, settings.forecast.levels)
+                described = {**model.describe(), "levels": settings.forecast.levels}
+                text = json.dumps(described, sort_keys=True)
                 store.execute(
-                    "INSERT INTO models VALUES (?, ?, ?, false, false, ?, ?)",
-                    [ids[name], name, text, model.backtestable, run_id],
+                    "INSERT INTO models (definition_id, model, definition, backtestable, "
+                    "window_length, run_id, active, headline) "
+                    "VALUES (?, ?, ?, ?, ?, ?, false, false)",
+                    [ids[name], name, text, model.backtestable, model.losses_needed, run_id],
                 )
         store.execute(
             "UPDATE models SET active = list_contains(?, definition_id), "

@@ -12,27 +12,24 @@ from typing import Any
 import duckdb
 
 from ...config.errors import RefusalError, RunStoppedError
+from .._outcome import Outcome
 from ._database import Store, open_working, prepare_working, publish
-from ._lock import clear_holder, turned_away, writer_lock
+from ._lock import clear_holder, unrecorded_refusals, writer_lock
 from ._workspace import Workspace
 
 _DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EROFS, errno.EACCES)
 
 
-@dataclass
-class Run:
-    """What a run did. `failures` maps a symbol, source or step to the cause."""
+@dataclass(kw_only=True)
+class Run(Outcome):
+    """A row of `runs`, and the outcome of its steps so far."""
 
     run_id: int
-    counts: dict[str, int] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-    failures: dict[str, str] = field(default_factory=dict)
     _published: str | None = field(default=None, repr=False, compare=False)
 
     def count(self, amounts: Mapping[str, int]) -> None:
         """Add to the run's counters."""
-        for name, amount in amounts.items():
-            self.counts[name] = self.counts.get(name, 0) + int(amount)
+        self.counts.update(amounts)
 
 
 def utc_now() -> datetime:
@@ -59,12 +56,12 @@ def recorded_run(
                 clear_holder(workspace)
                 raise
             with open_working(workspace) as store:
-                for message in turned_away(workspace, forget=True):
+                for message in unrecorded_refusals(workspace, forget=True):
                     store.execute(
                         "UPDATE runs SET status = 'refused', error = ? WHERE run_id = ?",
                         [message, _start(store, "run", {})],
                     )
-                run = Run(_start(store, command, arguments or {}))
+                run = Run(run_id=_start(store, command, arguments or {}))
             try:
                 yield run
             except BaseException as error:
@@ -101,7 +98,7 @@ def finish_run(workspace: Workspace, run: Run, status: str | None = None) -> Non
     summary = json.dumps({"counts": run.counts, "notes": run.notes, "failures": run.failures})
     if run._published == status + summary:
         return
-    error = "; ".join(f"{name}: {cause}" for name, cause in run.failures.items()) or None
+    error = run.causes or None
     with open_working(workspace) as store:
         store.execute(
             "UPDATE runs SET finished_at = ?, status = ?, summary = ?, error = ? WHERE run_id = ?",

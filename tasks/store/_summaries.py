@@ -1,7 +1,6 @@
 """The tables that commands print, and users' own queries."""
 
 from collections.abc import Sequence
-from datetime import date
 from typing import Any, NamedTuple
 
 from ._database import Store
@@ -28,15 +27,11 @@ def outlook(store: Store, symbols: Sequence[str], models: Sequence[str]) -> Tabl
     return _table(
         store,
         f"""
-        SELECT f.symbol, f.model, f.as_of, f.level, var, es, var_money, es_money,
-            CASE WHEN f.as_of < last_price THEN 'outdated' ELSE fit.status END AS status,
+        SELECT f.symbol, f.model, f.as_of, f.level, var, es, var_money, es_money, status,
             kupiec.n, kupiec.hits, kupiec.hits / nullif(kupiec.n, 0) AS failure_rate,
             kupiec.p_value AS kupiec_p_value, kupiec.finite_sample_p_value AS kupiec_exact_p_value,
-            kupiec.verdict AS kupiec, light.verdict AS zone
+            kupiec.verdict AS kupiec, light.verdict AS zone, unit, caveat
         FROM latest_forecasts f
-        JOIN fits fit USING (symbol, definition_id, as_of)
-        LEFT JOIN (SELECT symbol, max(date) AS last_price FROM losses GROUP BY symbol)
-            USING (symbol)
         LEFT JOIN (FROM backtests WHERE test = 'kupiec') kupiec
             ON (kupiec.symbol, kupiec.model, kupiec.level) = (f.symbol, f.model, f.level)
         LEFT JOIN (FROM backtests WHERE test = 'traffic_light') light
@@ -68,56 +63,17 @@ def verdicts(
     )
 
 
-def freshness(store: Store, model: str) -> list[Any]:
-    """Return per symbol: prices, dates of the last price, forecast and attempt, last failure."""
-    return store.rows(
-        """
-        SELECT symbol, days, last_price, last_forecast, last_attempt, reason
-        FROM (
-            -- Portfolios and return series have losses but no prices.
-            SELECT symbol, max(days) AS days, max(last_price) AS last_price
-            FROM (
-                SELECT symbol, count(*) AS days, max(date) AS last_price FROM prices GROUP BY symbol
-                UNION ALL SELECT symbol, count(*) + 1, max(date) FROM losses GROUP BY symbol
-            )
-            GROUP BY symbol
-        )
-        LEFT JOIN (
-            SELECT symbol, max(as_of) FILTER (status <> 'failed') AS last_forecast,
-                max(as_of) AS last_attempt,
-                arg_max(reason, as_of) FILTER (status = 'failed') AS reason
-            FROM fits WHERE model = ? GROUP BY symbol
-        ) USING (symbol)
-        ORDER BY symbol
-        """,
-        [model],
-    )
-
-
-def failures_on_last_day(store: Store, model: str, until: date | None) -> list[Any]:
-    """Return (symbol, as_of, reason) where the model's newest fit up to a date failed."""
-    return store.rows(
-        """
-        SELECT symbol, max(as_of), arg_max(reason, as_of)
-        FROM fits WHERE model = ? AND as_of <= ?
-        GROUP BY symbol HAVING arg_max(status, as_of) = 'failed' ORDER BY symbol
-        """,
-        [model, until or date.max],
-    )
-
-
 def recent_runs(store: Store, count: int) -> Table:
-    """Return the last runs and the last one that forecast, newest first."""
+    """Return the last runs and the last nightly one, newest first."""
     return _table(
         store,
         """
         SELECT run_id, command, date_trunc('second', started_at) AS started_utc,
-            round(epoch(finished_at - started_at), 1) AS seconds, status, error
+            round(epoch(finished_at - started_at), 1) AS seconds, status,
+            if(length(error) > 100, left(error, 97) || '...', error) AS error
         FROM runs
-        WHERE run_id > (SELECT max(run_id) FROM runs) - $count OR run_id = (
-            SELECT max(run_id) FROM runs
-            WHERE command = 'run' OR (command = 'backfill' AND status <> 'refused')
-        )
+        WHERE run_id > (SELECT max(run_id) FROM runs) - $count
+            OR run_id = (SELECT max(run_id) FROM runs WHERE command = 'run')
         ORDER BY run_id DESC
         """,
         count=count,

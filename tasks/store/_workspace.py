@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from .._text import file_stem
+
 
 @dataclass(frozen=True)
 class Workspace:
@@ -14,6 +16,11 @@ class Workspace:
     def at(cls, directory: str | Path) -> "Workspace":
         """Return the workspace in a folder, by its absolute path."""
         return cls(Path(directory).expanduser().resolve())
+
+    @property
+    def label(self) -> str:
+        """The folder's name and a hash of its path, to tell workspaces apart on one server."""
+        return f"{file_stem(self.root.name)[:-8]}{file_stem(str(self.root))[-8:]}"
 
     @property
     def published(self) -> Path:

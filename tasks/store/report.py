@@ -6,28 +6,29 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from evtcore import LossSeries
+
 from ._bulk import OF_SYMBOLS, by_symbol, day_number
 from ._database import Store
+from ._losses import read_losses
 
 Columns = dict[str, np.ndarray]
 
-# These distort every forecast whose window holds them, however long ago they were.
-_LASTING_ISSUES = ["likely_split", "spike", "non_positive_price"]
 _RECENT_DAYS = 30
 _ISSUES_PER_SYMBOL = 50
 
 
 class StoredSymbol(NamedTuple):
-    """One symbol's rows. Days are numbered from 1970, and arrays are in no particular order."""
+    """One symbol's rows. Days are numbered from 1970, and columns are in no particular order."""
 
     symbol: str
-    losses: Columns  # day, as_of, loss
+    losses: LossSeries
     forecasts: Columns  # day, level, var, es, checkable
     tails: Columns  # day, model (its position among those asked for, from 0), threshold, xi
     backtests: list[Any]  # model, level, test, n, hits, statistic, p, verdict, reason, missing, end
 
 
-def economise(store: Store) -> None:
+def limit_memory(store: Store) -> None:
     """Keep DuckDB from caching the whole history, which the report reads only once."""
     store.execute("SET threads = 1")
     store.execute("SET memory_limit = '192MB'")
@@ -40,17 +41,9 @@ def _by_first_column(rows: list[Any]) -> dict[Any, list[Any]]:
     return dict(grouped)
 
 
-def symbol_lengths(store: Store) -> dict[str, int]:
-    """Return every symbol with its number of losses, which is 0 after a single price."""
-    return dict(
-        store.rows(
-            """
-            SELECT symbol, coalesce(days, 0) FROM (SELECT symbol FROM series)
-            FULL JOIN (SELECT symbol, count(*) AS days FROM losses GROUP BY symbol) USING (symbol)
-            ORDER BY symbol
-            """
-        )
-    )
+def units(store: Store) -> dict[str, str]:
+    """Return the unit of every symbol's losses."""
+    return dict(store.rows("SELECT symbol, unit FROM series"))
 
 
 def money(store: Store, model: str) -> dict[str, list[Any]]:
@@ -64,55 +57,35 @@ def money(store: Store, model: str) -> dict[str, list[Any]]:
     return _by_first_column(store.rows(query, [model]))
 
 
-def newest_fits(store: Store, model: str) -> dict[str, Any]:
-    """Return (status, reason) of each symbol's last attempt at a forecast."""
-    query = """
-        SELECT symbol, arg_max(status, as_of), arg_max_null(reason, as_of)
-        FROM fits WHERE model = ? GROUP BY symbol
-    """
-    return {row[0]: row[1:] for row in store.rows(query, [model])}
+def open_issues(store: Store) -> dict[str | None, list[Any]]:
+    """Return each symbol's unresolved findings as (date, kind, detail, recent, standing, total).
 
-
-def open_issues(store: Store, window_days: int) -> dict[str | None, list[Any]]:
-    """Return each symbol's unresolved findings as (date, kind, detail, pressing, total).
-
-    A finding is pressing if it is recent, or distorts the window of `window_days` calendar days,
-    or has no date and came from the last run that found anything. Pressing ones come first.
+    A finding with no date is recent if it came from the last run that found anything. A standing
+    one is among the concerns of health. Those two sorts come first.
     """
     query = """
-        SELECT symbol, date::VARCHAR, kind, detail,
-            coalesce(
-                last_day - date <= if(list_contains($lasting, kind), $window, $recent),
-                run_id = (SELECT max(run_id) FROM data_issues), false
-            ) AS pressing,
-            count(*) OVER (PARTITION BY symbol)
-        FROM data_issues
-        LEFT JOIN (SELECT symbol, max(date) AS last_day FROM losses GROUP BY symbol) USING (symbol)
-        WHERE resolved_run_id IS NULL
+        SELECT *, count(*) OVER (PARTITION BY symbol) FROM (
+            SELECT symbol, date::VARCHAR AS date, kind, detail,
+                coalesce(last_day - found.date <= $recent, run_id = last_run, false) AS recent,
+                urgent IS NOT NULL AS standing
+            FROM (SELECT *, max(run_id) OVER () AS last_run FROM data_issues) found
+            LEFT JOIN _standing_findings USING (symbol, date, kind, detail)
+            LEFT JOIN (SELECT symbol, max(date) AS last_day FROM losses GROUP BY 1) USING (symbol)
+            WHERE resolved_run_id IS NULL
+        )
         QUALIFY row_number() OVER (
-            PARTITION BY symbol ORDER BY pressing DESC, date DESC, kind, detail
+            PARTITION BY symbol ORDER BY recent OR standing DESC, date DESC, kind, detail
         ) <= $most
-        ORDER BY symbol, pressing DESC, date DESC, kind, detail
+        ORDER BY symbol, recent OR standing DESC, date DESC, kind, detail
     """
-    parameters = {"lasting": _LASTING_ISSUES, "window": window_days, "recent": _RECENT_DAYS}
-    return _by_first_column(store.rows(query, {**parameters, "most": _ISSUES_PER_SYMBOL}))
+    return _by_first_column(store.rows(query, {"recent": _RECENT_DAYS, "most": _ISSUES_PER_SYMBOL}))
 
 
-def last_runs(store: Store) -> tuple[Any, bool]:
-    """Return the last run that forecast, or None, and whether prices were stored after it.
-
-    The run is (run_id, command, start in UTC, status, error).
-    """
-    rows = store.rows(
-        """
-        SELECT run_id, command, strftime(started_at, '%Y-%m-%d %H:%M'), status, error FROM runs
-        WHERE command = 'run' OR (command IN ('backfill', 'demo') AND status <> 'refused')
-        ORDER BY run_id DESC LIMIT 1
-        """
+def last_forecasting_run(store: Store) -> int | None:
+    """Return the id of the last nightly run or backfill that was not refused."""
+    return store.value(
+        "SELECT max(run_id) FROM runs WHERE command IN ('run', 'backfill') AND status <> 'refused'"
     )
-    if not rows:
-        return None, False
-    return rows[0], bool(store.value("SELECT max(run_id) > ? FROM losses", [rows[0][0]]))
 
 
 def read_symbols(
@@ -124,15 +97,7 @@ def read_symbols(
     tests_of_all_models: Sequence[str],
 ) -> Iterator[StoredSymbol]:
     """Yield the headline model's history and tests, and some tests of the other `models`."""
-    losses = by_symbol(
-        store,
-        f"""
-        SELECT position, {day_number("date")} AS day, loss,
-            {day_number("coalesce(previous_date, date - 1)")} AS as_of
-        FROM losses {OF_SYMBOLS}
-        """,
-        symbols,
-    )
+    losses = read_losses(store, symbols)
     forecasts = by_symbol(
         store,
         f"""
@@ -176,6 +141,6 @@ def read_symbols(
             },
         )
     )
-    for (symbol, loss), (_, forecast), (_, tail) in zip(losses, forecasts, tails, strict=True):
+    for (symbol, forecast), (_, tail) in zip(forecasts, tails, strict=True):
         tail["model"] = place_of[tail.pop("definition_id")]
-        yield StoredSymbol(symbol, loss, forecast, tail, backtests.get(symbol, []))
+        yield StoredSymbol(symbol, losses[symbol], forecast, tail, backtests.get(symbol, []))

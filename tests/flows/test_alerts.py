@@ -56,12 +56,26 @@ def test_a_breach_is_sent_once_and_history_never(desk, closes, receiver):
     assert alert["date"] == str(closes.index[397].date()) and "exceeded VaR" in alert["text"]
 
 
-def test_days_that_a_backfill_caught_up_are_history(desk, closes, receiver):
+@pytest.mark.parametrize("end", [None, 320])
+def test_no_backfill_silences_a_new_breach(desk, closes, receiver, end):
     desk.configure(hook("breach"))
-    nightly(desk.load(A=closes[:350]).root)
-    backfill(desk.load(A=crashed(closes, 380)).root)
+    nightly(desk.load(A=closes[:399]).root)
+    backfill(desk.load(A=crashed(closes, 399)).root, end=end and closes.index[end], force=True)
     nightly(desk.root)
-    assert desk.rows("FROM alerts") == []
+    assert [alert["date"] for alert in receiver.received] == [str(closes.index[399].date())]
+
+
+def test_breaches_long_past_share_one_alert(desk, market, receiver):
+    desk.configure(hook("breach"), forecast='models = ["historical"]')
+    nightly(desk.load(A=market["SP500"][1700:2010]).root)
+    nightly(desk.load(A=market["SP500"][1700:2470]).root)
+    hits = desk.rows(
+        "SELECT target_date::VARCHAR FROM outcomes WHERE hit AND level = 0.99 ORDER BY 1"
+    )
+    # The last close is of 2008-10-28, and 92 days before it is 2008-07-28.
+    older = [day for (day,) in hits if day < "2008-07-28"]
+    assert receiver.received[0]["text"].startswith(f"A: {len(older)} losses from {older[0]} to ")
+    assert [(each["date"],) for each in receiver.received[1:]] == hits[len(older) :] != []
 
 
 def test_a_correction_that_makes_a_breach_alerts(desk, closes, receiver):
@@ -88,11 +102,10 @@ def test_a_worsened_zone(desk, closes, receiver):
 def test_a_failed_delivery_waits_for_the_next_run(desk, closes, receiver):
     desk.configure(hook("stale_data"))
     receiver.status = 503
-    result = nightly(desk.load(A=closes).root)
-    assert any("did not reach the webhook" in note for note in result.notes)
-    assert desk.rows("SELECT delivered_at, attempts, error FROM alert_deliveries") == [
-        (None, 1, "the webhook answered HTTP 503")
-    ]
+    with pytest.raises(RunFailedError, match="HTTP 503"):
+        nightly(desk.load(A=closes).root)
+    assert desk.value("SELECT delivered_at IS NULL FROM alert_deliveries")
+    assert "1 alert has not reached the webhook" in desk.command("status", status=1).stderr
     receiver.status = 200
     nightly(desk.root)
     nightly(desk.root)
@@ -114,13 +127,14 @@ def test_a_prefect_notification_block(desk, closes, receiver):
     from prefect.blocks.notifications import CustomWebhookNotificationBlock
 
     desk.configure('[alerts]\nblock = "custom-webhook/risk"')
-    result = nightly(desk.load(A=closes).root)
-    assert any("no block named custom-webhook/risk" in note for note in result.notes)
+    with pytest.raises(RunFailedError, match="no block named custom-webhook/risk"):
+        nightly(desk.load(A=closes).root)
     CustomWebhookNotificationBlock(
         name="risk", url=receiver.url, json_data={"text": "{{body}}"}
     ).save("risk")
     receiver.status = 500
-    nightly(desk.root)
+    with pytest.raises(RunFailedError):
+        nightly(desk.root)
     receiver.status = 200
     nightly(desk.root)
     assert [alert["text"][:18] for alert in receiver.received] == ["A: no price since "]
@@ -138,8 +152,9 @@ def test_a_backfill_that_skips_a_new_day_does_not_silence_it(desk, closes, recei
 def test_alerts_that_are_never_accepted_do_not_block_newer_ones(desk, closes, receiver):
     desk.configure(hook("stale_data"))
     receiver.status = 400
-    nightly(desk.load(A=closes[:302], B=closes[:302], C=closes[:302]).root)
-    nightly(desk.load(D=closes[:302]).root)
+    for symbols in ("ABC", "D"):
+        with pytest.raises(RunFailedError, match="HTTP 400"):
+            nightly(desk.load(**dict.fromkeys(symbols, closes[:302])).root)
     assert desk.value("SELECT attempts FROM alert_deliveries WHERE alert_id = 4") == 1
 
 

@@ -155,10 +155,10 @@ def test_a_flow_run_has_tasks_a_summary_and_a_clean_log(desk, closes, caplog):
 
         def tasks():
             runs = client.read_task_runs(flow_run_filter=this_run)
-            return {run.name.rsplit("-", 1)[0] for run in runs}
+            return {run.name for run in runs}
 
         # The server records task runs a moment after they happen.
-        wait_for(lambda: {"plan_forecasts", "save_forecasts"} <= tasks())
+        wait_for(lambda: {"fetch inbox", "forecast", "backtest", "publish"} <= tasks())
     assert r"| &lt;b&gt;A\| | ensemble |" in artifact.data
 
 
@@ -218,4 +218,4 @@ def test_a_dropped_portfolio_leaves_no_current_forecast(desk, closes):
     for table in ("latest_forecasts", "backtests"):
         assert desk.rows(f"SELECT DISTINCT symbol FROM {table}") == [("A",)]
     assert desk.rows("SELECT DISTINCT symbol FROM replaced_forecasts") == [("half",)]
-    assert nightly(desk.root).notes == []
+    assert not any("half" in note for note in nightly(desk.root).notes)

@@ -243,7 +243,7 @@ def test_outdated_forecasts_are_neither_scored_nor_reported_as_current(desk, clo
     assert desk.rows("FROM backtests ORDER BY ALL") == verdicts
     desk.command("report")
     page = (desk.root / "reports" / "index.html").read_text(encoding="utf-8")
-    assert page.count("Prices changed since") == 1
+    assert page.count("prices changed; `tailwatch run` renews them") == 1
 
 
 def test_a_history_cut_short_leaves_no_forecast(desk, closes):

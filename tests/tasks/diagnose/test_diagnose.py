@@ -79,8 +79,8 @@ def stored(tmp_path_factory, sp500_closes):
     request = Request(tuple(settings.active_models), date(2018, 12, 26), LAST)
     with recorded_run(workspace, "backfill") as run, open_working(workspace) as store:
         register_models(store, settings, request.models, run.run_id)
-        jobs = prepare_jobs(store, settings, run, request, sorted(series), 1)
-        save_results(store, settings, run, [compute(job) for job in jobs])
+        jobs, _ = prepare_jobs(store, settings, run.run_id, request, sorted(series), 1)
+        save_results(store, settings, run.run_id, [compute(job) for job in jobs])
     return workspace
 
 

@@ -50,7 +50,7 @@ def test_what_cannot_be_built_is_named_and_stops_nothing(desk):
     portfolios = {name: {"weights": {member: 1}} for name, member in ("GX", "TZ", "CC", "XX")}
     desk.configure(portfolios=portfolios, positions={"X": {"side": "short"}, "N": {"value": 1}})
     failures = desk.refresh().failures
-    causes = {"T": "Z has no", "C": "itself", "X": "same name", "X:short": "100%", "N": "no prices"}
+    causes = {"T": "Z has no", "C": "itself", "X": "same name", "N": "no prices"}
     assert failures.keys() == causes.keys()
     assert all(cause in failures[name] for name, cause in causes.items())
     assert desk.losses("G") == pytest.approx(desk.losses("X"))

@@ -14,7 +14,6 @@ from tailwatch.tasks.store import (
     open_working,
     recorded_run,
     register_models,
-    replace_backtests,
     set_rolling_window,
 )
 
@@ -54,22 +53,21 @@ class Desk:
 
     def forecast(self):
         """Do what the backfill flow does, without Prefect."""
-        settings = self.settings
+        settings, scope = self.settings, backtesting.Scope.routine(self.settings)
         request = forecasting.Request(tuple(settings.active_models))
         with recorded_run(self.workspace, "backfill") as run, open_working(self.workspace) as store:
             refresh_derived(store, settings, run.run_id)
             symbols = [s for (s,) in store.rows("SELECT DISTINCT symbol FROM losses ORDER BY 1")]
             register_models(store, settings, request.models, run.run_id)
             set_rolling_window(store, settings.backtest.rolling_window)
-            jobs = forecasting.prepare_jobs(store, settings, run, request, symbols, 1)
-            forecasting.save_results(store, settings, run, list(map(forecasting.compute, jobs)))
-            tests = backtesting.prepare_backtests(
-                store, symbols, backtesting.Scope.routine(settings)
-            )
-            scored = list(map(backtesting.score, tests))
-            assert not any(each.error for each in scored)
-            parts = [each.columns for each in scored]
-            replace_backtests(store, parts, dict.fromkeys(symbols, ""), run.run_id)
+            jobs, _ = forecasting.prepare_jobs(store, settings, run.run_id, request, symbols, 1)
+            results = list(map(forecasting.compute, jobs))
+            assert not forecasting.save_results(store, settings, run.run_id, results).failures
+            tests = backtesting.prepare_backtests(store, settings, symbols, scope)
+            scored, signatures = list(map(backtesting.score, tests)), dict.fromkeys(symbols, "")
+            assert not backtesting.save_scores(
+                store, scope, signatures, run.run_id, scored
+            ).failures
 
     def rows(self, query, *parameters):
         with open_published(self.workspace) as store:

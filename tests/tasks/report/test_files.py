@@ -40,17 +40,17 @@ def test_charts_hold_what_the_outcomes_view_holds(desk):
 
 def test_every_symbol_without_a_fresh_forecast_says_why(desk, names):
     rows = {symbol: row for symbol, (row, _) in contents(desk).items()}
-    assert {symbol: row["problem"] and row["problem"][0] for symbol, row in rows.items()} == {
-        "CRASH": None,
-        names.symbol: None,
-        "SPIKE": None,
-        "OLD": "stale",
-        "SHORT": "too short",
-        "ONE": "too short",
-        "BEHIND": "no forecast",
+    assert {symbol: [each[0] for each in row["concerns"]][:1] for symbol, row in rows.items()} == {
+        "CRASH": [],
+        names.symbol: [],
+        "SPIKE": ["suspect price"],
+        "OLD": ["stale prices"],
+        "SHORT": ["too short"],
+        "ONE": ["too short"],
+        "BEHIND": ["stale forecasts"],
     }
-    assert "needs 301" in rows["SHORT"]["problem"][1]
-    assert "spike" in [kind for _, kind, _ in rows["SPIKE"]["issues"]]
+    assert "needs 301" in rows["SHORT"]["concerns"][0][1]
+    assert "was undone" in rows["SPIKE"]["concerns"][0][1]
 
 
 def test_var_per_calendar_day_is_never_called_breached(new_desk, sp500_closes):

@@ -78,8 +78,8 @@ def test_the_first_screen_and_a_symbol_agree_with_sql(desk, visit):
     expect(page.locator("#zones tr").first).to_contain_text("blend")
     expect(page.locator("#data-count strong")).to_have_text("5")
     expect(page.locator("tr[data-symbol=BEHIND] td").nth(2)).to_have_text("–")
-    expect(page.locator("tr[data-symbol=SPIKE]")).to_contain_text("check data")
-    expect(page.locator(".banner")).to_contain_text("Prices have changed")
+    expect(page.locator("tr[data-symbol=SPIKE]")).to_contain_text("suspect price")
+    expect(page.locator(".banner")).to_contain_text("stale forecasts (1 symbol)")
 
 
 @pytest.mark.parametrize("single_file_days", [10**9, 0])
@@ -112,7 +112,7 @@ def test_an_old_page_a_failed_run_and_lost_data_are_announced(desk, visit, monke
     shutil.rmtree(desk.workspace.reports / "data")
     page.locator("tr[data-symbol=OLD] a").click()
     expect(page.locator(".banner")).to_contain_text(
-        ["written 10 weekdays ago", "<i>timed out</i>", "could not be loaded"]
+        ["written 10 weekdays ago", "<i>timed out</i>", "Data to check", "could not be loaded"]
     )
 
 
@@ -120,7 +120,7 @@ def test_a_workspace_without_forecasts_shows_nothing_green(new_desk, visit):
     desk = new_desk("")
     desk.load({f"S{number}": (["2024-01-02", "2024-01-03"], [1.0, 1.01]) for number in range(60)})
     page = visit(desk)
-    expect(page.locator(".banner")).to_contain_text("Nothing has been forecast")
+    expect(page.locator(".banner").first).to_contain_text("there is no ensemble forecast yet")
     expect(page.locator(".green")).to_have_count(0)
     page.locator("#forecasts").get_by_role("button", name="Show all 60").click()
     expect(page.locator("tr[data-symbol]")).to_have_count(60)

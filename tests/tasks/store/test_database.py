@@ -2,7 +2,7 @@ import duckdb
 import pytest
 
 from tailwatch.config import RefusalError
-from tailwatch.tasks.store import Workspace, _schema, open_published, open_working, recorded_run
+from tailwatch.tasks.store import Workspace, open_published, open_working, recorded_run
 
 
 @pytest.fixture
@@ -28,25 +28,13 @@ def test_every_table_view_and_column_has_a_comment(workspace):
         assert comments and [row for row in comments if not row[0]] == []
 
 
-def test_a_migration_keeps_the_data_and_runs_once(workspace, monkeypatch):
-    monkeypatch.setattr(_schema, "MIGRATIONS", ["ALTER TABLE positions ADD COLUMN desk VARCHAR"])
-    for _ in range(2):
-        with recorded_run(workspace, "ingest"):
-            pass
-    assert published(workspace, "SELECT symbol, value, desk FROM positions") == [("A", 5, None)]
-    assert published(workspace, "FROM schema_version") == [(1,), (2,)]
-
-    monkeypatch.undo()
-    with pytest.raises(RefusalError, match=r"has format 2.*Upgrade"), recorded_run(workspace, "x"):
+def test_a_later_format_is_refused(workspace):
+    with recorded_run(workspace, "ingest"), open_working(workspace) as store:
+        store.execute("INSERT INTO schema_version VALUES (99)")
+    with pytest.raises(RefusalError, match=r"has format 99.*Upgrade"), recorded_run(workspace, "x"):
         pass
-
-
-def test_a_failed_migration_changes_nothing(workspace, monkeypatch):
-    monkeypatch.setattr(_schema, "MIGRATIONS", ["DELETE FROM positions; SELECT nonsense"])
-    with pytest.raises(duckdb.BinderException), recorded_run(workspace, "ingest"):
-        pass
-    with open_working(workspace) as store:
-        assert store.value("SELECT count(*) FROM positions") == 1
+    with pytest.raises(RefusalError, match=r"has format 99.*Upgrade"):
+        published(workspace, "SELECT 1")
 
 
 def test_an_error_rolls_back_its_transaction_and_is_published(workspace):

@@ -1,64 +1,23 @@
-"""Backtesting stored forecasts: one job per symbol, which a worker scores without the store."""
+"""Scoring one symbol's forecasts, which a worker does without the store."""
 
-import json
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+import traceback
+from collections.abc import Iterator
 from datetime import date
-from importlib.metadata import version
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from evtcore import LossSeries
-from evtcore.backtests import BACKTESTS, ForecastRecord, compare_models, run_backtests
+from evtcore.backtests import ForecastRecord, compare_models, run_backtests
 
-from ..config import Settings
-from .store import (
-    Store,
-    as_columns,
-    definition_names,
-    input_signatures,
-    read_for_backtests,
-    read_losses,
-    uncheckable_definitions,
-)
+from ...config import load_plugins
+from ..store import as_columns
+from ._scope import Scope
 
 _PER_CALENDAR_DAY = (
     'weekends = "distribute" gives VaR per calendar day, which cannot be backtested against '
     "trading-day losses"
 )
-
-
-@dataclass(frozen=True)
-class Scope:
-    """What to score. `scored` is None for every stored model; `start` and `end` bound `as_of`."""
-
-    compared: tuple[str, ...]
-    benchmark: str
-    simulated: tuple[str, ...]
-    levels: tuple[float, ...]
-    scored: tuple[str, ...] | None = None
-    start: date | None = None
-    end: date | None = None
-    as_issued: bool = False
-    confidence_sets: bool = False
-
-    @classmethod
-    def routine(cls, settings: Settings) -> "Scope":
-        """Score everything, with simulated p-values for the headline model."""
-        return cls(
-            tuple(settings.active_models),
-            settings.benchmark,
-            (settings.headline,),
-            tuple(settings.forecast.levels),
-        )
-
-
-def is_narrowed(
-    start: date | None, end: date | None, models: Sequence[str] | None, as_issued: bool
-) -> bool:
-    """Tell whether results answer a narrower question, and so go to `requested_backtests`."""
-    return bool(start or end or models or as_issued)
 
 
 class BacktestJob(NamedTuple):
@@ -71,38 +30,24 @@ class BacktestJob(NamedTuple):
     fits: dict[str, np.ndarray]
     names: dict[int, str]
     uncheckable: set[int]
+    plugins: list[str]
 
 
 class Scored(NamedTuple):
-    """One symbol's results as columns of `backtests`, or the error that prevented them."""
+    """One symbol's results as columns of `backtests`, or the traceback that prevented them."""
 
     symbol: str
     columns: dict[str, np.ndarray]
     error: str = ""
 
 
-def signatures(store: Store, settings: Settings) -> dict[str, str]:
-    """Return what each symbol's routine backtests would be computed from now."""
-    models = [list(settings.active_models), settings.benchmark]
-    return input_signatures(store, json.dumps([models, BACKTESTS.names(), version("tailwatch")]))
-
-
-def prepare_backtests(store: Store, symbols: Sequence[str], scope: Scope) -> list[BacktestJob]:
-    """Read what these symbols' backtests need."""
-    losses = read_losses(store, symbols)
-    names, uncheckable = definition_names(store), uncheckable_definitions(store)
-    return [
-        BacktestJob(symbol, scope, losses[symbol], forecasts, fits, names, uncheckable)
-        for symbol, forecasts, fits in read_for_backtests(store, symbols, scope.as_issued)
-    ]
-
-
 def score(job: BacktestJob) -> Scored:
     """Run the tests of one symbol. An error is returned, so that other symbols go on."""
+    load_plugins(job.plugins)
     try:
         return Scored(job.symbol, as_columns(list(_rows(job))))
-    except Exception as error:
-        return Scored(job.symbol, as_columns([]), f"{type(error).__name__}: {error}")
+    except Exception:
+        return Scored(job.symbol, as_columns([]), traceback.format_exc())
 
 
 class _Calendar:

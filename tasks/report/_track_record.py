@@ -7,29 +7,31 @@ from typing import Any
 import numpy as np
 
 from evtcore import Booleans, Floats, Integers
+from evtcore.backtests import ForecastRecord
 
 from ..store.report import StoredSymbol
 
 
 @dataclass(frozen=True)
-class LevelHistory:
-    """The forecasts at one level. `var`, `es` and `hit` are on the days of `History.days`."""
+class LevelRecord:
+    """The forecasts at one level. `var`, `es` and `hit` are on the days of `TrackRecord.days`."""
 
     var: Floats
     es: Floats
     hit: Booleans
+    rolling: Integers  # hits in the window of forecasts that ends on the day; -1 if none does
     as_of: int  # of the newest forecast
     recent_var: Floats  # ends with the newest
     newest_es: float
 
 
 @dataclass(frozen=True)
-class History:
+class TrackRecord:
     """The days with a loss, numbered from 1970; a day without a forecast has NaN."""
 
     days: Integers
     loss: Floats
-    levels: dict[float, LevelHistory]
+    levels: dict[float, LevelRecord]
     checkable: bool
     tails: list[tuple[Floats, Floats]]  # threshold and shape of each model that fits a tail
 
@@ -45,10 +47,14 @@ def _on_axis(axis: Integers, days: Integers, *columns: Floats) -> Floats:
     return laid
 
 
-def history_of(stored: StoredSymbol, tail_models: int, recent_days: int) -> History:
+def track_record(
+    stored: StoredSymbol, tail_models: int, recent_days: int, window: int
+) -> TrackRecord:
     """Pair each loss with the forecasts made at the close before it."""
-    order = np.argsort(stored.losses["day"], kind="stable")
-    days, as_of, loss = (stored.losses[name][order] for name in ("day", "as_of", "loss"))
+    loss = stored.losses.losses
+    days, as_of = (
+        each.astype(np.int64) for each in (stored.losses.dates, stored.losses.start_dates)
+    )
     forecasts, tails = stored.forecasts, stored.tails
     checkable = bool(forecasts["checkable"].all())
     levels = {}
@@ -57,16 +63,19 @@ def history_of(stored: StoredSymbol, tail_models: int, recent_days: int) -> Hist
         rows = rows[np.argsort(forecasts["day"][rows], kind="stable")]
         made, all_var, all_es = (forecasts[name][rows] for name in ("day", "var", "es"))
         var, es = _on_axis(as_of, made, all_var, all_es)
-        hit = (loss > var) & checkable
-        levels[level] = LevelHistory(
-            var, es, hit, int(made[-1]), all_var[-recent_days:], all_es[-1]
+        scored, hit = np.flatnonzero(~np.isnan(var) & checkable), np.zeros(len(days), dtype=bool)
+        hit[scored[ForecastRecord(level, loss[scored], var[scored]).hit_days]] = True
+        rolling, totals = np.full(len(days), -1), np.cumsum(np.insert(hit[scored], 0, False))
+        rolling[scored[window - 1 :]] = totals[window:] - totals[:-window]
+        levels[level] = LevelRecord(
+            var, es, hit, rolling, int(made[-1]), all_var[-recent_days:], all_es[-1]
         )
     fitted = []
     for model in range(tail_models):
         own = tails["model"] == model
         threshold, xi = _on_axis(as_of, *(tails[name][own] for name in ("day", "threshold", "xi")))
         fitted.append((threshold, xi))
-    return History(days, loss, levels, checkable, fitted)
+    return TrackRecord(days, loss, levels, checkable, fitted)
 
 
 def _packed(values: np.ndarray, kind: str) -> str:
@@ -74,24 +83,25 @@ def _packed(values: np.ndarray, kind: str) -> str:
         return base64.b64encode(values.astype(kind).tobytes()).decode()
 
 
-def chart_data(history: History) -> dict[str, Any]:
+def chart_data(record: TrackRecord) -> dict[str, Any]:
     """Return the series from the first forecast on, as little-endian arrays in base 64.
 
-    Hits are listed rather than left to the page, whose single precision could tip a close call.
+    The page counts nothing itself: its single precision could tip a close call.
     """
-    made = [~np.isnan(level.var) for level in history.levels.values()]
+    made = [~np.isnan(level.var) for level in record.levels.values()]
     shown = slice(min((int(days.argmax()) for days in made if days.any()), default=0), None)
     return {
-        "days": _packed(history.days[shown], "<i4"),
-        "loss": _packed(history.loss[shown], "<f4"),
-        "checkable": history.checkable,
+        "days": _packed(record.days[shown], "<i4"),
+        "loss": _packed(record.loss[shown], "<f4"),
+        "checkable": record.checkable,
         "levels": {
             str(level): {
                 "var": _packed(each.var[shown], "<f4"),
                 "es": _packed(each.es[shown], "<f4"),
                 "hits": np.flatnonzero(each.hit[shown]).tolist(),
+                "rolling": _packed(each.rolling[shown], "<i2"),
             }
-            for level, each in history.levels.items()
+            for level, each in record.levels.items()
         },
-        "tails": [[_packed(values[shown], "<f2") for values in pair] for pair in history.tails],
+        "tails": [[_packed(values[shown], "<f2") for values in pair] for pair in record.tails],
     }

@@ -1,0 +1,42 @@
+"""The summary that a flow run leaves in Prefect."""
+
+import html
+import re
+from contextlib import suppress
+from typing import Any
+
+from prefect.artifacts import create_markdown_artifact
+
+from ..config import RefusalError, Settings
+from ..tasks.store import Workspace, loss_counts, open_published, outlook
+from ._result import RunResult
+
+_MOST_ROWS = 60
+
+
+def post_summary(
+    workspace: Workspace,
+    settings: Settings | None,
+    result: RunResult | None,
+    error: Exception | None = None,
+) -> None:
+    """Post the run's lines, or the error that kept it from starting, and the newest forecasts."""
+    lines = result.lines(most=50) if result else [f"FAILED: {error}"]
+    text = [f"- {_markdown_text(line)}" for line in lines]
+    if settings and result:
+        with suppress(RefusalError), open_published(workspace) as store:
+            symbols = list(loss_counts(store))[: _MOST_ROWS // len(settings.forecast.levels)]
+            table = outlook(store, symbols, [settings.headline])
+            rows = [table.columns, ["---"] * len(table.columns)]
+            rows += [[_markdown_text(value) for value in row] for row in table.rows]
+            text += ["", *(f"| {' | '.join(row)} |" for row in rows)]
+    # Prefect allows only small letters, digits and dashes in a key.
+    key = re.sub("[^a-z0-9]+", "-", f"tailwatch-summary-{workspace.label}".lower())
+    create_markdown_artifact("\n".join(text), key=key)
+
+
+def _markdown_text(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    text = html.escape(" ".join(str("" if value is None else value).split()), quote=False)
+    return re.sub(r"([\\`*_\[\]|!#~])", r"\\\1", text)

@@ -1,0 +1,66 @@
+"""What makes a step a Prefect task: it logs what it did, and fails when its work has failed."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import ParamSpec
+
+from prefect import get_run_logger, task
+from prefect.cache_policies import NO_CACHE
+
+from ..tasks import Outcome
+
+_Arguments = ParamSpec("_Arguments")
+_MOST_LINES = 200  # of each kind; runs.summary has all notes and failures
+_LONGEST_MESSAGE = 2000
+
+
+class StageFailedError(Exception):
+    """Part of a stage's work failed. The rest was stored, and the flow goes on."""
+
+    def __init__(self, outcome: Outcome) -> None:
+        super().__init__(outcome)
+        self.outcome = outcome
+
+    def __str__(self) -> str:
+        return self.outcome.causes[:_LONGEST_MESSAGE]
+
+
+def stage(
+    run_name: str,
+) -> Callable[[Callable[_Arguments, Outcome]], Callable[_Arguments, Outcome]]:
+    """Run a step as a task named `run_name`, in which {argument} is filled in.
+
+    The call returns the outcome whether the task completed or failed. No task is cached: what
+    needs doing is decided from the store, never from arguments.
+    """
+
+    def decorate(step: Callable[_Arguments, Outcome]) -> Callable[_Arguments, Outcome]:
+        @task(task_run_name=run_name, cache_policy=NO_CACHE, persist_result=False)
+        @wraps(step)
+        def logged(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> Outcome:
+            outcome = step(*arguments, **options)
+            _log(outcome)
+            if outcome.failures:
+                raise StageFailedError(outcome)
+            return outcome
+
+        @wraps(step)
+        def call(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> Outcome:
+            try:
+                return logged(*arguments, **options)
+            except StageFailedError as failure:
+                return failure.outcome
+
+        return call
+
+    return decorate
+
+
+def _log(outcome: Outcome) -> None:
+    log = get_run_logger()
+    for line in filter(None, [outcome.counted, *outcome.notes[:_MOST_LINES]]):
+        log.info("%s", line)
+    for name, cause in list(outcome.failures.items())[:_MOST_LINES]:
+        log.error("%s: %s", name, cause)
+    for trace in outcome.tracebacks[:_MOST_LINES]:
+        log.error("%s", trace)

@@ -1,0 +1,112 @@
+"""Judging a workspace: its symbols, its last runs, and whether its alerts got through."""
+
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from ...config import Settings
+from .._outcome import Outcome
+from ..store import (
+    Store,
+    Workspace,
+    deciding_runs,
+    freshness,
+    undelivered_alerts,
+    unrecorded_refusals,
+    writer_state,
+)
+from ._concerns import STALE_PRICES, Concern, SymbolHealth, as_failures, summarised
+from ._symbols import symbol_concerns, weekdays_late
+
+
+@dataclass(frozen=True)
+class Health:
+    """The state of every symbol, every concern, and the run that is writing now, if any."""
+
+    symbols: list[SymbolHealth]
+    concerns: list[Concern]
+    running: str | None = None
+
+    @property
+    def problems(self) -> list[Concern]:
+        """The concerns that must be acted on. The workspace is healthy when there are none."""
+        return [concern for concern in self.concerns if concern.urgent]
+
+
+def _judge_symbols(store: Store, settings: Settings, just_updated: bool) -> tuple[Health, bool]:
+    """Return the symbols' health, and whether any had a fresh price when it was last loaded."""
+    rows = freshness(store, settings.headline)
+    concerns = symbol_concerns(store, settings, rows, just_updated)
+    symbols = []
+    for row in rows:
+        state, detail = concerns[row.symbol][0][1:3] if concerns[row.symbol] else ("ok", None)
+        symbols.append(
+            SymbolHealth(row.symbol, row.prices, row.last_price, row.last_forecast, state, detail)
+        )
+    live = any(
+        row.loaded and not weekdays_late(settings, row.last_price, row.loaded) for row in rows
+    )
+    return Health(symbols, [each for own in concerns.values() for each in own]), live
+
+
+def concerns_of(store: Store, settings: Settings, symbol: str) -> list[Concern]:
+    """Return one symbol's concerns, apart from whether its forecasts are up to date."""
+    rows = freshness(store, settings.headline)
+    concerns = symbol_concerns(store, settings, rows, just_updated=True).get(symbol, [])
+    return [each for each in concerns if each.state != "stale forecasts"]
+
+
+def judge_night(store: Store, settings: Settings) -> tuple[Health, Outcome]:
+    """Judge the symbols at the end of a nightly run, which fails on any problem.
+
+    The exception is the age of prices in a workspace that holds only history, such as a study of
+    past years. No feed has stopped there, so it is a note.
+    """
+    health, live = _judge_symbols(store, settings, just_updated=True)
+    excused = [] if live else [each for each in health.problems if each.state == STALE_PRICES]
+    failing = [each for each in health.problems if live or each.state != STALE_PRICES]
+    return health, Outcome(as_failures(failing), summarised(excused))
+
+
+def judge(
+    store: Store, workspace: Workspace, settings: Settings, just_updated: bool = False
+) -> Health:
+    """Judge the published database. Takes no lock that a run would wait for.
+
+    `just_updated` skips the search for outdated forecasts, which a nightly run never leaves.
+    """
+    health, _ = _judge_symbols(store, settings, just_updated)
+    messages = list(_failed_runs(store, as_failures(health.problems)))
+    if not any(each.last_forecast for each in health.symbols):
+        messages.append(f"there is no {settings.headline} forecast yet; run `tailwatch run`")
+    for cause in unrecorded_refusals(workspace)[-1:]:
+        messages.append(f"a nightly run was refused: {cause}")
+    holder, alive = writer_state(workspace) or (None, False)
+    if holder and not alive:
+        messages.append(f"{holder} ended without publishing; run it again")
+    messages += _undelivered(store, settings)
+    concerns = [Concern(None, "workspace", message) for message in messages]
+    return Health(health.symbols, concerns + health.concerns, holder if alive else None)
+
+
+def _failed_runs(store: Store, said: Mapping[str, str]) -> Iterator[str]:
+    """Name what failed in the runs that count, except what a symbol's concern says already."""
+    for run_id, command, status, error, summary in deciding_runs(store):
+        if failures := json.loads(summary or "{}").get("failures"):
+            left = [f"{name}: {why}" for name, why in failures.items() if said.get(name) != why]
+            error = "; ".join(left[:10])
+        if status != "completed" and error:
+            yield (
+                f"the last `{command}` (run {run_id}) ended as {status}: {error.rstrip('.')}. "
+                "Once that is mended, run it again."
+            )
+
+
+def _undelivered(store: Store, settings: Settings) -> Iterator[str]:
+    for destination, count, error in undelivered_alerts(store):
+        if getattr(settings.alerts, destination):
+            yield (
+                f"{count} alert{'s have' if count > 1 else ' has'} not reached the {destination} "
+                f"({error or 'not tried yet'}). Check alerts.{destination}; `tailwatch run` tries "
+                "again, and the table `alerts` has their text."
+            )
