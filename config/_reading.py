@@ -84,3 +84,4 @@ class Limits(Section):
     file_megabytes: Positive = 2000
     download_megabytes: Positive = 500
     columns: int = Field(default=20_000, ge=2)
+    memory_megabytes: Positive = 4000

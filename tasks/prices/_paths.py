@@ -4,9 +4,7 @@ import glob
 from pathlib import Path
 
 from ...config.errors import RefusalError
-
-# An .xls cannot be read, but is listed so that it is refused aloud rather than passed over.
-_SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".prn", ".xlsx", ".xlsm", ".xls", ".parquet", ".pq"}
+from ..tables import SUFFIXES
 
 
 def expand(pattern: str, base: Path) -> list[Path]:
@@ -44,6 +42,6 @@ def _within(path: Path) -> list[Path]:
     return [
         file
         for file in path.rglob("*")
-        if file.suffix.lower() in _SUFFIXES
+        if file.suffix.lower() in SUFFIXES
         and not any(part.startswith(".") for part in file.relative_to(path).parts)
     ]

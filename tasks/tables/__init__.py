@@ -1,44 +1,58 @@
-"""One reader for any table with dates, whatever its format and dialect.
+"""One reader for any table with dates, whatever its container, format and dialect.
 
-with naming(str(path)):
-    table = open_table(path)                                   # decode, find the table
-    [loss] = columns_called("loss", table.header, table.width, "--loss-column")
+with naming(str(path)), open_table(path) as table:             # unpack, decode, find the table
+    [loss] = table.columns_called("loss", "--loss-column")
     cells = table.read([table.date_column], [loss])
-    dates = parse_dates(cells.text[0], cells.lines)            # NaT on footer rows
-    losses = parse_numbers(cells.numbers, cells.lines, "auto", table.decimal_elsewhere)
+    dates = parse_dates(cells.text[0])                         # NaT on footer rows
+    losses = parse_numbers(cells.numbers, "auto", table.decimal_elsewhere)
 """
 
-from ._dates import Dates, distinct, parse_dates
-from ._numbers import Numbers, is_missing, is_number, parse_numbers, unwrap
-from ._open import NoRowsError, naming, open_table, refuse_if_too_large
+from ._archives import SUFFIXES, unpacked
+from ._cells import Cells, Figures, Numbers, Texts, parse_numbers
+from ._dates import Dates, date_readings, only_reading, parse_dates
+from ._headings import is_currency_code, is_date, is_unit
+from ._limits import refuse_if_too_large, refuse_if_too_much_memory
+from ._numbers import is_missing, is_number, sizes, unwrap
+from ._open import naming, open_table
+from ._refusals import NoRowsError
 from ._relation import scratch_connection
 from ._rows import Row
-from ._table import Cells, Table, columns_called, listed
-from ._words import DATE_ROLES, PRICE_ROLES, SYMBOL_ROLES, Role, plain, role_of
+from ._table import Table, listed
+from ._words import DATE_ROLES, PRICE_ROLES, SYMBOL_ROLES, Role, gist, plain, role_of
 
 __all__ = [
     "DATE_ROLES",
     "PRICE_ROLES",
+    "SUFFIXES",
     "SYMBOL_ROLES",
     "Cells",
     "Dates",
+    "Figures",
     "NoRowsError",
     "Numbers",
     "Role",
     "Row",
     "Table",
-    "columns_called",
-    "distinct",
+    "Texts",
+    "date_readings",
+    "gist",
+    "is_currency_code",
+    "is_date",
     "is_missing",
     "is_number",
+    "is_unit",
     "listed",
     "naming",
+    "only_reading",
     "open_table",
     "parse_dates",
     "parse_numbers",
     "plain",
     "refuse_if_too_large",
+    "refuse_if_too_much_memory",
     "role_of",
     "scratch_connection",
+    "sizes",
+    "unpacked",
     "unwrap",
 ]

@@ -1,4 +1,4 @@
-"""Stage 1: tell what kind of file this is, and how its text is encoded."""
+"""Telling what kind of file this is, and how its text is encoded."""
 
 import codecs
 import re
@@ -17,13 +17,14 @@ _BYTE_ORDER_MARKS = (
 )
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1254", "gb18030", "cp932", "cp949", "cp950")
 _UNREADABLE = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook. Save it as .xlsx or CSV",
-    b"\x1f\x8b": "compressed. Unpack it first",
     b"%PDF": "a PDF. Export the prices as CSV",
+    b"7z\xbc\xaf": "a 7z archive. Unpack it first",
+    b"Rar!": "a RAR archive. Unpack it first",
+    b"\x28\xb5\x2f\xfd": "compressed with Zstandard. Unpack it first",
 }
 
 
-def file_kind(path: Path) -> Literal["parquet", "xlsx", "text"]:
+def file_kind(path: Path) -> Literal["parquet", "workbook", "text"]:
     """Tell the format from the first bytes, since names and extensions mislead."""
     with path.open("rb") as file:
         head = file.read(512)
@@ -31,14 +32,23 @@ def file_kind(path: Path) -> Literal["parquet", "xlsx", "text"]:
         raise RefusalError("the file is empty. Export or download it again.")
     if head.startswith(b"PAR1"):
         return "parquet"
-    if head.startswith(b"PK\x03\x04"):
-        return "xlsx"
+    if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return "workbook"
+    if head[257:263] in (b"ustar\0", b"ustar "):
+        raise RefusalError("the file is a tar archive. Unpack it first.")
     for start, what in _UNREADABLE.items():
         if head.startswith(start):
             raise RefusalError(f"the file is {what}.")
-    if re.match(rb"(?i)(\xef\xbb\xbf)?\s*(<!doctype|<html|<\?xml|\{\s*\"|\[\s*\{)", head):
-        raise RefusalError("this is a web page, XML or JSON, not a table. Export it as CSV.")
     return "text"
+
+
+def first_text(path: Path, encoding: str) -> str:
+    """Return how a text file begins."""
+    with path.open(encoding=encoding, errors="replace") as file:
+        try:
+            return file.read(1 << 14).removeprefix("\ufeff")
+        except UnicodeError:
+            raise RefusalError(f"the text is not {encoding}. Give the right --encoding.") from None
 
 
 def detect_encoding(path: Path) -> tuple[str, bool]:

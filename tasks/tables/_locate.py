@@ -1,4 +1,4 @@
-"""Stage 2: find the date column, the headings and the first data row among a file's first rows."""
+"""Finding the date column, the headings and the first data row among a file's first rows."""
 
 import re
 from collections import Counter
@@ -7,18 +7,15 @@ from dataclasses import dataclass
 from ...config import ReadOptions
 from ...config.errors import RefusalError
 from ._dates import stamp_of
+from ._headings import split_metadata
 from ._numbers import is_missing, is_number, unwrap
 from ._rows import Row
+from ._stamps import split_stamp
 from ._table import columns_called, listed
 from ._words import DATE_ROLES, SYMBOL_ROLES, Role, role_of
 
 _SEARCHED_COLUMNS = 40
-_MOST_HEADER_ROWS = 8
-_UNIT = re.compile(
-    r"(?i)\W*|[(\[].*[)\]]|n/?a|units?|points?|pts|shares|percent|index|number|(?:in )?"
-    r"(?:usd|eur|gbp|gbx|jpy|chf|cad|aud|cny|hkd|inr|brl|sek|nok|dkk|pln|rub)"
-    r"(?: per .*|/(?:bbl|oz|t|share))?"
-)
+_MOST_HEADER_ROWS = 40
 
 
 @dataclass(frozen=True)
@@ -27,6 +24,7 @@ class Located:
 
     start: int
     header: list[Row]
+    metadata: list[Row]
     sample: list[Row]
     date_column: int
     other_date_columns: list[int]
@@ -67,6 +65,7 @@ def locate(rows: list[Row], options: ReadOptions) -> Located | None:
     if options.header_rows is None:
         header = _without_titles(header, column, width)
     if header:
+        header = [row for row in header if not any(row[max(map(len, header[-8:])) :])]
         named = max(map(len, header))
         if named == width - 1 and column == 0 and role_of(header[-1][0]) not in DATE_ROLES:
             # R leaves out the heading of the row names.
@@ -79,7 +78,8 @@ def locate(rows: list[Row], options: ReadOptions) -> Located | None:
         for other, found in dated.items()
         if other != column and found[-1] >= start and not is_number(rows[found[-1]][other])
     ]
-    return Located(start, _padded(header, width), _padded(body, width), column, others)
+    header, metadata = split_metadata(_padded(header, width), column)
+    return Located(start, header, metadata, _padded(body, width), column, others)
 
 
 def _padded(rows: list[Row], width: int) -> list[Row]:
@@ -112,8 +112,27 @@ def _date_columns(rows: list[Row], options: ReadOptions) -> dict[int, list[int]]
             # One volume in a few hundred happens to look like 20200131.
             if column in headed or len(found) * 2 > numbers:
                 dated[column] = found
+    if not dated and not headed and _begin_with_unix_times(rows):
+        dated[0] = [i for i, row in enumerate(rows) if stamp_of(_cell(row, 0), options, True)]
+    # A date of publication among the headings has no number beside it.
+    priced = {
+        column: found
+        for column, found in dated.items()
+        if any(is_number(c) for i in found for at, c in enumerate(rows[i]) if at != column)
+    }
+    dated = {c: found for c, found in dated.items() if c in priced or c in headed or not priced}
     most = max(map(len, dated.values()), default=0)
     return {c: found for c, found in dated.items() if len(found) * 2 > most or c in headed}
+
+
+def _begin_with_unix_times(rows: list[Row]) -> bool:
+    """Tell Unix times with no heading from other large numbers: they fall on round minutes."""
+    cells = [row[0] for row in rows if row and is_number(row[0])]
+    stamps = [split_stamp(cell, True) for cell in cells]
+    round_times = sum(
+        bool(s and s.style == "Unix time" and s.seconds % 60 in (0, 59)) for s in stamps
+    )
+    return 2 * round_times > len(cells)
 
 
 def _choose_date_column(rows: list[Row], dated: dict[int, list[int]], options: ReadOptions) -> int:
@@ -195,18 +214,7 @@ def _without_titles(header: list[Row], column: int, width: int) -> list[Row]:
             return len(row) == 1 == width - 1 and role_of(row[0]) is not None
         return len(row) >= width - 1 or role_of(row[0]) in SYMBOL_ROLES or any(map(role_of, row))
 
-    def gives_units(row: Row, above: Row) -> bool:
-        cells = [cell for index, cell in enumerate(row) if index != column]
-        return (
-            role_of(_cell(above, column)) in DATE_ROLES
-            and role_of(_cell(row, column)) not in SYMBOL_ROLES
-            and len(set(above)) == len(above)
-            and all(map(_UNIT.fullmatch, cells))
-        )
-
     kept = [row for row in header if is_heading(row)]
-    if len(kept) > 1 and gives_units(kept[-1], kept[-2]):
-        kept.pop()
     # A title with separators in it must not widen the table.
     widest = max(width, len(kept[-1])) if kept else width
     return [row for row in kept if not any(row[widest:])]

@@ -1,4 +1,4 @@
-"""Stages 1 and 2 together: from a path to a table."""
+"""From a path to a table, in whichever format it comes."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -9,24 +9,26 @@ from typing import Any
 
 from ...config import Limits, ReadOptions
 from ...config.errors import RefusalError
+from ._archives import unpacked
+from ._blocks import find_blocks
 from ._dates import stamp_of
-from ._decode import detect_encoding, file_kind
+from ._decode import detect_encoding, file_kind, first_text
+from ._json import as_row, json_rows
+from ._limits import refuse_if_too_much_memory, refuse_if_too_wide
 from ._locate import count_data_rows, locate
+from ._refusals import Head, no_table, web_page
 from ._relation import parquet_table
-from ._rows import Batch, delimited_batches, sheet_names, unpacked_size, workbook_batches
+from ._rows import Batch, count_lines, delimited_batches
 from ._table import RowTable, Table, listed
-from ._words import DATE_ROLES, role_of
+from ._workbooks import load_sheet, open_workbook, sheet_batches, sheet_names, workbook_format
 
-_Head = tuple[list[int], list[list[str]]]  # the first rows, and their line numbers
+_Batches = Callable[[], Iterator[Batch]]
 
 _DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
 _SAMPLE_ROWS = 300
 _SAMPLE_CELLS = 100_000
 _PARQUET_ROWS_PER_MEGABYTE = 25_000  # about what a megabyte of CSV holds
-
-
-class NoRowsError(RefusalError):
-    """The file has headings and nothing under them, as a source's reply has on a holiday."""
+_MEMORY_PER_BYTE_OF_JSON = 12
 
 
 @contextmanager
@@ -42,169 +44,186 @@ def naming(origin: str) -> Iterator[None]:
         ) from None
 
 
+@contextmanager
 def open_table(
-    path: Path, options: ReadOptions | None = None, limits: Limits | None = None
-) -> Table:
-    """Find the dated table in a CSV, TSV, xlsx or Parquet file, reading only its first rows."""
-    options, limits = options or ReadOptions(), limits or Limits()
-    refuse_if_too_large(path.stat().st_size, limits)
-    kind = file_kind(path)
-    if kind == "parquet":
-        most_rows = int(limits.file_megabytes * _PARQUET_ROWS_PER_MEGABYTE)
-        table = parquet_table(path, options, most_rows)
-    elif kind == "xlsx":
-        refuse_if_too_large(unpacked_size(path), limits)
-        table = _worksheet_table(path, options, limits)
-    else:
-        table = _delimited_table(path, options, limits)
-    if table is None:
-        raise RefusalError(
-            f"no table with dates and numbers was found in the first {_SAMPLE_ROWS} rows. "
-            "If there is one, help with --skip-rows, --delimiter, --date-column or --date-format."
+    path: Path,
+    options: ReadOptions | None = None,
+    limits: Limits | None = None,
+    stack: bool = False,
+) -> Iterator[Table]:
+    """Find the dated table in a file, or in an archive of one file. Read it within the block.
+
+    With `stack`, tables side by side that each have their own dates become one, with the
+    columns Date and Symbol.
+    """
+    limits = limits or Limits()
+    with unpacked(path, limits) as members:
+        if len(members) > 1:
+            names = listed([member.name for member in members])
+            raise RefusalError(f"it holds several files: {names}. Unpack it, and give one.")
+        table = _Opener(members[0].path, options or ReadOptions(), limits, stack).table()
+        refuse_if_too_wide(table.width, limits)
+        yield table
+
+
+class _Opener:
+    def __init__(self, path: Path, options: ReadOptions, limits: Limits, stack: bool) -> None:
+        self.path, self.options, self.limits = path, options, limits
+        self.stack = stack and not options.date_column
+        # Numbers that a file stores as numbers are written out with the mark that is expected.
+        self.decimal = "," if options.decimal == "," else "."
+
+    def table(self) -> Table:
+        kind = file_kind(self.path)
+        if kind == "parquet":
+            most_rows = int(self.limits.file_megabytes * _PARQUET_ROWS_PER_MEGABYTE)
+            return parquet_table(self.path, self.options, most_rows)
+        if kind == "workbook":
+            return self._worksheet()
+        given = self.options.encoding
+        encoding, sure = (given, True) if given else detect_encoding(self.path)
+        text = first_text(self.path, encoding)
+        if re.match(r"(?i)\s*<(!doctype|html|\?xml|head|body|h1|table|error)\b", text):
+            raise web_page(text)
+        is_json = re.match(r'\s*(\{\s*["}]|\[\s*[\[\]{])', text)
+        table = self._json(encoding) if is_json else self._delimited(encoding, text)
+        table.facts = {"encoding": encoding} | table.facts
+        table.encoding_is_a_guess = not sure
+        return table
+
+    def _head(self, batches: Callable[[], Any]) -> Head:
+        lines: list[int] = []
+        rows: list[list[str]] = []
+        with closing(batches()) as source:
+            for more_lines, more_rows in source:
+                refuse_if_too_wide(max(map(len, more_rows)), self.limits)
+                lines += more_lines
+                rows += more_rows
+                if len(rows) >= _SAMPLE_ROWS or sum(map(len, rows)) > _SAMPLE_CELLS:
+                    break
+        return lines[:_SAMPLE_ROWS], rows[:_SAMPLE_ROWS]
+
+    def _located(
+        self,
+        batches: _Batches,
+        head: Head,
+        rows: int,
+        options: ReadOptions,
+        delimited: bool = False,
+    ) -> RowTable:
+        if self.stack and (stack := find_blocks(head, options)):
+            batches, rows = partial(stack.rows, batches), rows * len(stack.blocks)
+            head, options = self._head(batches), options.model_copy(update={"header_rows": 1})
+        found = locate(head[1], options)
+        if found is None:
+            raise no_table([head])
+        return RowTable(
+            found.header,
+            found.metadata,
+            found.sample,
+            found.date_column,
+            found.other_date_columns,
+            rows,
+            batches=batches,
+            first_line=head[0][found.start],
+            delimited=delimited,
         )
-    _refuse_if_too_wide(table.width, limits)
-    return table
 
-
-def refuse_if_too_large(size: int, limits: Limits) -> None:
-    """Refuse a file of `size` bytes if that is past the limit."""
-    if size > limits.file_megabytes * 1e6:
-        raise RefusalError(
-            f"it holds {size / 1e6:,.1f} MB, and the limit is {limits.file_megabytes:g} MB. "
-            "Split it, or raise limits.file_megabytes."
-        )
-
-
-def _refuse_if_too_wide(width: int, limits: Limits) -> None:
-    if width > limits.columns:
-        raise RefusalError(
-            f"it has {width:,} columns, and the limit is {limits.columns:,}. "
-            "Split it, or raise limits.columns."
-        )
-
-
-def _head(batches: Callable[[], Any], limits: Limits) -> _Head:
-    lines: list[int] = []
-    rows: list[list[str]] = []
-    with closing(batches()) as source:
-        for more_lines, more_rows in source:
-            _refuse_if_too_wide(max(map(len, more_rows)), limits)
-            lines += more_lines
-            rows += more_rows
-            if len(rows) >= _SAMPLE_ROWS or sum(map(len, rows)) > _SAMPLE_CELLS:
+    def _delimited(self, encoding: str, text: str) -> Table:
+        options, refusal = self.options, None
+        trials: list[tuple[int, str, _Batches, Head]] = []
+        for delimiter in [options.delimiter] if options.delimiter else _DELIMITERS:
+            # Spaces also occur inside dates, headings and numbers, so they are the last resort.
+            if delimiter == " " and (refusal or any(trial[0] for trial in trials)):
                 break
-    return lines[:_SAMPLE_ROWS], rows[:_SAMPLE_ROWS]
+            batches = partial(delimited_batches, self.path, encoding, delimiter, options.skip_rows)
+            try:
+                head = self._head(batches)
+            except RefusalError as error:
+                refusal = error
+                continue
+            trials.append((count_data_rows(head[1], options), delimiter, batches, head))
+        if not any(trial[0] for trial in trials):
+            raise refusal or no_table([trial[3] for trial in trials], text)
+        _, delimiter, chosen, head = max(trials, key=lambda trial: trial[0])
+        first = max(head[1], key=lambda row: count_data_rows([row], options))
+        if delimiter == " " and sum(cell.isalpha() for cell in first) > max(2, len(first) / 2):
+            raise no_table([], text)  # a sentence that happens to hold a date and a number
+        table = self._located(chosen, head, count_lines(self.path), options, delimited=True)
+        if delimiter == " " and table.width != len(head[1][head[0].index(table.first_line)]):
+            raise RefusalError(
+                "its cells are separated by spaces, and the headings do not line up with them. "
+                "Save it with commas or tabs."
+            )
+        table.facts = {"separator": _DELIMITERS.get(delimiter, delimiter)}
+        table.machine_written = self._is_machine_written(table, delimiter, text)
+        return table
 
+    def _is_machine_written(self, table: Table, delimiter: str, text: str) -> bool:
+        """Recognise MetaStock's layout, and plain unquoted CSV with the year first."""
+        if table.names[table.date_column].startswith("<"):
+            return True
+        stamp = stamp_of(table.sample[0][table.date_column], self.options, True)
+        lines = text.splitlines()[1:]
+        quoted = sum(',"' in line for line in lines) > len(lines) // 4
+        return delimiter == "," and stamp is not None and stamp.orders == ("ymd",) and not quoted
 
-def _row_table(
-    batches: Callable[[], Iterator[Batch]], head: _Head, options: ReadOptions, delimited: bool
-) -> RowTable | None:
-    found = locate(head[1], options)
-    if found is None:
-        return None
-    return RowTable(
-        found.header,
-        found.sample,
-        found.date_column,
-        found.other_date_columns,
-        batches=batches,
-        first_line=head[0][found.start],
-        delimited=delimited,
-    )
-
-
-def _delimited_table(path: Path, options: ReadOptions, limits: Limits) -> Table | None:
-    encoding, sure = (options.encoding, True) if options.encoding else detect_encoding(path)
-    trials: list[tuple[int, str, Callable[[], Iterator[Batch]], _Head]] = []
-    batches: Callable[[], Iterator[Batch]]
-    refusal = None
-    for delimiter in [options.delimiter] if options.delimiter else _DELIMITERS:
-        # Spaces also occur inside dates, headings and numbers, so they are the last resort.
-        if delimiter == " " and (refusal or any(trial[0] for trial in trials)):
-            break
-        batches = partial(delimited_batches, path, encoding, delimiter, options.skip_rows)
+    def _json(self, encoding: str) -> Table:
+        size = self.path.stat().st_size
+        what = f"{size / 1e6:,.0f} MB of JSON"
+        refuse_if_too_much_memory(size * _MEMORY_PER_BYTE_OF_JSON, what, self.limits)
         try:
-            head = _head(batches, limits)
-        except RefusalError as error:
-            refusal = error
-            continue
-        trials.append((count_data_rows(head[1], options), delimiter, batches, head))
-    if not any(trial[0] for trial in trials):
-        if refusal:
-            raise refusal
-        if _only_headings([trial[3] for trial in trials]):
-            raise NoRowsError("it has headings but no rows. Export or download it again.")
-        if any(_count_months(trial[3]) >= 2 for trial in trials):
-            raise RefusalError("it is not daily: its dates are months. Export daily closes.")
-        return None
-    _, delimiter, batches, head = max(trials, key=lambda trial: trial[0])
-    table = _row_table(batches, head, options, delimited=True)
-    if table is None:
-        return None
-    if delimiter == " " and table.width != len(head[1][head[0].index(table.first_line)]):
-        raise RefusalError(
-            "its cells are separated by spaces, and the headings do not line up with them. "
-            "Save it with commas or tabs."
+            text = self.path.read_text(encoding=encoding).removeprefix("\ufeff")
+        except UnicodeError:
+            raise RefusalError(f"the text is not {encoding}. Give the right --encoding.") from None
+        headings, records, left_out = json_rows(text)
+        headed = headings[0] != "0"  # arrays have only positions
+
+        def batches() -> Iterator[Batch]:
+            """Number the records from 1, in place of lines."""
+            if headed:
+                yield [0], [headings]
+            for start in range(0, len(records), 200):
+                rows = [
+                    as_row(each, headings, self.decimal) for each in records[start : start + 200]
+                ]
+                yield range(start + 1, start + 1 + len(rows)), rows
+
+        options = self.options.model_copy(update={"header_rows": int(headed)})
+        table = self._located(batches, self._head(batches), len(records), options)
+        table.facts = {"format": "JSON"} | (
+            {"records left out": listed(left_out)} if left_out else {}
         )
-    table.facts = {"encoding": encoding, "separator": _DELIMITERS.get(delimiter, delimiter)}
-    table.encoding_is_a_guess = not sure
-    table.dot_by_convention = _never_groups_digits(table, path, encoding, delimiter, options)
-    return table
+        table.machine_written = True
+        return table
+
+    def _worksheet(self) -> Table:
+        form, options = workbook_format(self.path, self.limits), self.options
+        with open_workbook(self.path) as book:
+            found, heads = {}, []
+            for name in _sheets_asked_for(sheet_names(book), options.sheet):
+                sheet = load_sheet(book, name)
+                batches = partial(sheet_batches, sheet, self.decimal, options.skip_rows)
+                heads.append(self._head(batches))
+                if count_data_rows(heads[-1][1], options):
+                    found[name] = batches, heads[-1], sheet.total_height + 1
+        if not found:
+            raise no_table(heads)
+        if len(found) > 1:
+            sheets = listed(list(found))
+            raise RefusalError(
+                f"several sheets hold dated numbers: {sheets}. Choose one with --sheet."
+            )
+        [(name, parts)] = found.items()
+        table = self._located(*parts, options)
+        table.facts = {"format": form, "sheet": name}
+        return table
 
 
-def _count_months(head: _Head) -> int:
-    month = re.compile(r"(19|20)\d\d[-/.M]?[01]\d|([01]?\d|[A-Za-z]{3,9})[-/. ](19|20)\d\d")
-    return sum(len(row) > 1 and month.fullmatch(row[0].strip()) is not None for row in head[1])
-
-
-def _only_headings(heads: list[_Head]) -> bool:
-    for _, rows in heads:
-        cells = [cell for row in rows for cell in row]
-        if len(rows) <= 4 and any(role_of(cell) in DATE_ROLES for cell in cells):
-            return not any(sign.isdigit() for row in rows[1:] for cell in row for sign in cell)
-    return False
-
-
-def _never_groups_digits(
-    table: Table, path: Path, encoding: str, delimiter: str, options: ReadOptions
-) -> bool:
-    """Recognise machine-written files: MetaStock's layout, and plain unquoted CSV."""
-    if table.names[table.date_column].startswith("<"):
-        return True
-    stamp = stamp_of(table.sample[0][table.date_column], options, True)
-    if delimiter != "," or stamp is None or stamp.orders != ("ymd",):
-        return False
-    for column in zip(*table.sample, strict=True):
-        # 998 followed by 1.002 is a price passing a thousand.
-        if {"999", "9.999"} <= {re.sub(r"\d", "9", cell) for cell in column}:
-            return False
-    with path.open(encoding=encoding, errors="replace") as file:
-        return ',"' not in file.read(1 << 14).partition("\n")[2]
-
-
-def _worksheet_table(path: Path, options: ReadOptions, limits: Limits) -> Table | None:
-    names = sheet_names(path)
-    if options.sheet is not None and options.sheet not in names:
-        raise RefusalError(
-            f"there is no sheet {options.sheet!r}. Give --sheet one of: {listed(names)}."
-        )
-    decimal = "," if options.decimal == "," else "."
-    candidates = {}
-    for name in names if options.sheet is None else [options.sheet]:
-        batches = partial(workbook_batches, path, name, decimal, options.skip_rows)
-        head = _head(batches, limits)
-        if count_data_rows(head[1], options):
-            candidates[name] = batches, head
-    if len(candidates) > 1:
-        raise RefusalError(
-            f"several sheets hold dated numbers: {listed(list(candidates))}. "
-            "Choose one with --sheet."
-        )
-    for name, (batches, head) in candidates.items():
-        # A sheet leaves out the empty cells that end a row.
-        width = max(map(len, head[1]))
-        rows = [row + [""] * (width - len(row)) for row in head[1]]
-        if table := _row_table(batches, (head[0], rows), options, delimited=False):
-            table.facts = {"format": "xlsx", "sheet": name}
-            return table
-    return None
+def _sheets_asked_for(names: list[str], wanted: str | None) -> list[str]:
+    if wanted is None:
+        return names
+    alike = [name for name in names if name.strip().casefold() == wanted.strip().casefold()]
+    if not alike:
+        raise RefusalError(f"there is no sheet {wanted!r}. Give --sheet one of: {listed(names)}.")
+    return [wanted] if wanted in names else alike

@@ -10,16 +10,17 @@ from typing import Any
 
 import duckdb
 import numpy as np
-from numpy.dtypes import StringDType
-from numpy.typing import NDArray
 
 from ...config import ReadOptions
 from ...config.errors import RefusalError
 from ._locate import locate
-from ._table import Cells, Table
+from ._numbers import UNREADABLE, scan
+from ._refusals import no_table
+from ._table import Part, Table
 
 _NUMERIC = ("DOUBLE", "FLOAT", "DECIMAL", "INTEGER", "BIGINT", "SMALLINT", "UINTEGER", "UBIGINT")
 _SAMPLE_CELLS = 100_000
+_PART_CELLS = 500_000
 
 
 @contextmanager
@@ -71,26 +72,34 @@ class ParquetTable(Table):
     path: Path
     numeric: list[bool]
 
-    def read(self, text: Sequence[int], numbers: Sequence[int]) -> Cells:
-        """Read every row of some columns, given by index."""
+    def parts(self, text: Sequence[int], numbers: Sequence[int]) -> Iterator[Part]:
+        """Yield the rows of some columns, a few at a time."""
+        expressions = [*map(_as_text, text)] + [
+            f"coalesce(#{column + 1}::DOUBLE, 'nan')" if self.numeric[column] else _as_text(column)
+            for column in numbers
+        ]
+        chosen = ", ".join(f"{item} AS c{place}" for place, item in enumerate(expressions))
+        vectors, line = max(1, _PART_CELLS // 2048 // len(expressions)), 1
         with _parquet(self.path) as connection:
+            connection.execute(f"SELECT {chosen} FROM source")
+            while len(frame := connection.fetch_df_chunk(vectors)):
+                columns = [frame[name].to_numpy() for name in frame.columns]
+                values = np.empty((len(frame), len(numbers)))
+                kinds = np.zeros(values.shape, np.uint8)
+                for place, cells in enumerate(columns[len(text) :]):
+                    if cells.dtype.kind == "f":
+                        values[:, place] = cells
+                    else:
+                        values[:, place], kinds[:, place] = scan(cells.tolist())
+                infinite = np.isinf(values)
+                values[infinite], kinds[infinite] = np.nan, UNREADABLE
+                texts = [cells.tolist() for cells in columns[: len(text)]]
+                yield Part(np.arange(line, line + len(frame)), texts, values, kinds)
+                line += len(frame)
 
-            def fetch(expressions: list[str]) -> list[NDArray[Any]]:
-                chosen = ", ".join(f"{item} AS c{i}" for i, item in enumerate(expressions))
-                found = connection.execute(f"SELECT {chosen} FROM source").fetchnumpy()
-                return [np.asarray(column) for column in found.values()]
 
-            texts = [fetch([_as_text(column)])[0].astype(StringDType()) for column in text]
-            if all(self.numeric[column] for column in numbers):
-                as_float = [f"coalesce(#{column + 1}::DOUBLE, 'nan')" for column in numbers]
-                values = np.column_stack(fetch(as_float))
-            else:
-                values = np.column_stack(fetch(list(map(_as_text, numbers)))).astype(StringDType())
-        return Cells(np.arange(1, len(values) + 1), texts, values)
-
-
-def parquet_table(path: Path, options: ReadOptions, most_rows: int) -> Table | None:
-    """Open a Parquet file; None if it has no rows or no dates."""
+def parquet_table(path: Path, options: ReadOptions, most_rows: int) -> Table:
+    """Open a Parquet file, or refuse one with no dated rows."""
     with _parquet(path) as connection:
         columns = connection.execute("DESCRIBE source").fetchall()
         [(count,)] = connection.execute("SELECT count(*) FROM source").fetchall()
@@ -103,14 +112,17 @@ def parquet_table(path: Path, options: ReadOptions, most_rows: int) -> Table | N
         limit = min(300, max(5, _SAMPLE_CELLS // len(columns)))
         sample = connection.execute(f"SELECT {cells} FROM source LIMIT {limit}").fetchall()
     names = [column[0] for column in columns]
-    found = locate([names, *map(list, sample)], options.model_copy(update={"header_rows": 1}))
+    rows = [names, *map(list, sample)]
+    found = locate(rows, options.model_copy(update={"header_rows": 1}))
     if found is None:
-        return None
+        raise no_table([(list(range(len(rows))), rows)])
     return ParquetTable(
         found.header,
+        found.metadata,
         found.sample,
         found.date_column,
         found.other_date_columns,
+        count,
         {"format": "Parquet"},
         path=path,
         numeric=[column[1].startswith(_NUMERIC) and "[" not in column[1] for column in columns],

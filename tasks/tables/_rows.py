@@ -1,12 +1,9 @@
-"""Rows of text from delimited files and workbooks, in batches with their line numbers."""
+"""Rows of text from delimited files, in batches with their line numbers."""
 
 import csv
 import io
 import re
-import warnings
-import zipfile
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
 from itertools import chain, islice
@@ -19,7 +16,6 @@ Row = list[str]
 
 _BLOCK_CHARACTERS = 1 << 16
 _LONGEST_LINE = 1 << 22
-_WORKBOOK_BATCH = 200
 
 
 @dataclass(frozen=True)
@@ -129,51 +125,17 @@ def _number_folded_rows(rows: list[Row], line: int, delimiter: str) -> list[int]
     return numbers
 
 
-@contextmanager
-def _workbook(path: Path) -> Iterator[Any]:
-    from openpyxl import load_workbook
-
-    with path.open("rb") as file, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="openpyxl")
-        try:
-            yield load_workbook(file, read_only=True, data_only=True)
-        except RefusalError:
-            raise
-        except Exception as error:  # openpyxl reports damage in a dozen different types
-            raise RefusalError(
-                f"this is not a readable .xlsx workbook ({error}). "
-                "If it is an archive, unpack it; otherwise save it again."
-            ) from None
+def count_lines(path: Path) -> int:
+    """Count a text file's lines without decoding it."""
+    count = 1
+    with path.open("rb") as file:
+        while block := file.read(1 << 20):
+            count += block.count(b"\n") or block.count(b"\r")
+    return count
 
 
-def unpacked_size(path: Path) -> int:
-    """Return the bytes that a workbook takes once unpacked."""
-    try:
-        with zipfile.ZipFile(path) as archive:
-            return sum(member.file_size for member in archive.infolist())
-    except zipfile.BadZipFile:
-        raise RefusalError("the workbook is damaged or cut short. Save it again.") from None
-
-
-def sheet_names(path: Path) -> list[str]:
-    """Return the names of a workbook's sheets of cells."""
-    with _workbook(path) as book:
-        return [sheet.title for sheet in book.worksheets]
-
-
-def workbook_batches(path: Path, sheet_name: str, decimal: str, skip: int) -> Iterator[Batch]:
-    """Yield a sheet's rows as text, with numbers written so that their mark is beyond doubt."""
-    with _workbook(path) as book:
-        sheet = book[sheet_name]
-        sheet.reset_dimensions()  # some exporters declare a size that would cut the sheet short
-        cells = sheet.iter_rows(min_row=skip + 1, values_only=True)
-        while rows := list(islice(cells, _WORKBOOK_BATCH)):
-            texts = [[_cell_text(value, decimal) for value in row] for row in rows]
-            yield list(range(skip + 1, skip + 1 + len(rows))), texts
-            skip += len(rows)
-
-
-def _cell_text(value: Any, decimal: str) -> str:
+def cell_text(value: Any, decimal: str) -> str:
+    """Return a typed cell as text, with a number written so that its mark is beyond doubt."""
     if value is None:
         return ""
     if isinstance(value, date):

@@ -43,6 +43,7 @@ _PARTS = re.compile(
     r"([0-9]{1,4}|[^\W\d_]+)([-/.,\s]*)([0-9]{1,2}|[^\W\d_]+)([-/.,\s]*)([0-9]{1,4})\.?"
 )
 _EXCEL_EPOCH = datetime(1899, 12, 30)
+_UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 class Stamp(NamedTuple):
@@ -88,6 +89,9 @@ def split_stamp(cell: str, counts: bool = False) -> Stamp | None:
         clock = compact[4] or "000000"
         seconds += int(clock[:2]) * 3600 + int(clock[2:4]) * 60 + int(clock[4:])
         return Stamp((compact[1], compact[2], compact[3]), ("ymd",), "compact", seconds, offset)
+    if compact := re.fullmatch(r"([0-3]\d)([0-3]\d)((?:19|20)\d\d)", text):
+        parts = (compact[1], compact[2], compact[3])
+        return Stamp(parts, ("dmy", "mdy"), "compact", seconds, offset)
     found = _PARTS.fullmatch(_FILLER.sub(" ", _WEEKDAY.sub("", text)).strip())
     if not found:
         return None
@@ -130,6 +134,11 @@ def _counted(text: str) -> Stamp | None:
     if re.fullmatch(r"[1-7][0-9]{4}(?:[.,][0-9]+)?", text):
         days = float(text.replace(",", "."))
         return of_datetime(_EXCEL_EPOCH + timedelta(days=days), "Excel day number")
-    if unix := re.fullmatch(r"([1-9][0-9]{8}|[1-3][0-9]{9})(?:[0-9]{3}){0,3}(?:\.0+)?", text):
-        return of_datetime(datetime.fromtimestamp(int(unix[1]), UTC), "Unix time")
+    if unix := re.fullmatch(r"(-?(?:[1-9][0-9]{8}|[1-3][0-9]{9}))(?:[0-9]{3}){0,3}(?:\.0+)?", text):
+        return of_unix_time(int(unix[1]))
     return None
+
+
+def of_unix_time(seconds: int) -> Stamp:
+    """Return the stamp of a count of seconds since 1970, which may be negative."""
+    return of_datetime(_UNIX_EPOCH + timedelta(seconds=seconds), "Unix time")

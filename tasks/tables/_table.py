@@ -1,32 +1,35 @@
 """A table with a date column, whatever kind of file it came from."""
 
+import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain
 from operator import itemgetter
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from numpy.dtypes import StringDType
 from numpy.typing import NDArray
 
 from ...config.errors import RefusalError
-from ._numbers import decimal_shown_by
+from ._cells import Cells, Figures, Indices, Texts
+from ._numbers import Coder, decimal_shown_by, scan
 from ._rows import Batch, Grid, Row
 from ._stamps import split_stamp
 from ._words import plain, role_of
 
+_MOST_DISTINCT_STAMPS = 300_000
 
-@dataclass(frozen=True)
-class Cells:
-    """The columns that were asked for, row by row."""
 
-    lines: NDArray[np.int64]
-    text: list[NDArray[Any]]  # one array of strings per text column
-    numbers: NDArray[Any]  # rows by columns: strings, or floats if the file stores numbers
-    cut_short: bool = False  # the last row alone lacks cells, as after a broken download
+class Part(NamedTuple):
+    """Some rows of the columns that were asked for. `values` and `kinds` are as from `scan`."""
+
+    lines: Indices
+    text: list[list[str]]
+    values: NDArray[np.float64]
+    kinds: NDArray[np.uint8]
+    ends_short: bool = False  # its last row lacks cells, and no earlier row of the table did
 
 
 @dataclass
@@ -34,11 +37,13 @@ class Table(ABC):
     """The heading rows and first data rows of a table, all of one width, and a way to the rest."""
 
     header: list[Row]
+    metadata: list[Row]  # rows of units, currencies or dates among the headings
     sample: list[Row]
     date_column: int
-    other_date_columns: list[int] = field(default_factory=list)
+    other_date_columns: list[int]
+    most_rows: int  # known before the table is read
     facts: dict[str, str] = field(default_factory=dict)  # how the file was opened
-    dot_by_convention: bool = False  # in this dialect 1.234 is never a thousand
+    machine_written: bool = False  # in such a dialect digits are never grouped
     encoding_is_a_guess: bool = False
 
     @property
@@ -64,15 +69,84 @@ class Table(ABC):
         """Return a column's heading, or its number if it has none."""
         return self.names[column] or f"column {column + 1}"
 
+    def columns_called(self, name: str, option: str) -> list[int]:
+        """Return the columns that `option` means by a heading, or by a number counting from 1."""
+        try:
+            return columns_called(name, self.header, self.width, option)
+        except RefusalError:
+            return columns_called(name, self.metadata + self.header, self.width, option)
+
     @abstractmethod
+    def parts(self, text: Sequence[int], numbers: Sequence[int]) -> Iterator[Part]:
+        """Yield the data rows of some columns, a few at a time."""
+
     def read(self, text: Sequence[int], numbers: Sequence[int]) -> Cells:
         """Read every data row of some columns, given by index. Blank rows are skipped."""
+        coders = [Coder[str]() for _ in text]
+        # A bytearray grows in place, where joining arrays would need the memory twice.
+        numbering, values, kinds, *codes = (bytearray() for _ in range(3 + len(text)))
+        cut_short = False
+        for part in self.parts(text, numbers):
+            numbering += np.asarray(part.lines, np.int32).tobytes()
+            values += part.values.tobytes()
+            kinds += part.kinds.tobytes()
+            for column, coder, coded, cells in zip(text, coders, codes, part.text, strict=True):
+                coded += coder.codes(cells).tobytes()
+                if column == self.date_column and len(coder) > _MOST_DISTINCT_STAMPS:
+                    raise RefusalError(
+                        f"the file is not daily: it has over {_MOST_DISTINCT_STAMPS:,} different "
+                        "times. Export daily closes."
+                    )
+            cut_short = part.ends_short
+        lines = np.frombuffer(numbering, np.int32)
+        shape = (len(lines), len(numbers))
+        figures = Figures(
+            np.frombuffer(values).reshape(shape),
+            np.frombuffer(kinds, np.uint8).reshape(shape),
+            lines,
+            numbers,
+            self._written,
+        )
+        pairs = zip(coders, codes, strict=True)
+        texts = [
+            Texts(list(coder), np.frombuffer(coded, np.int32), lines) for coder, coded in pairs
+        ]
+        return Cells(lines, texts, figures, cut_short)
+
+    def _written(self, rows: Indices, columns: Indices) -> list[str]:
+        places = {int(column): place for place, column in enumerate(sorted(set(columns)))}
+        waiting = sorted(range(len(rows)), key=lambda index: -rows[index])
+        found, start = [""] * len(rows), 0
+        for part in self.parts(list(places), []):
+            while waiting and rows[index := waiting[-1]] < start + len(part.lines):
+                found[waiting.pop()] = part.text[places[columns[index]]][rows[index] - start]
+            if not waiting:
+                break
+            start += len(part.lines)
+        return found
+
+    def decimal_shown(self, ignoring: Collection[int] = ()) -> str | None:
+        """Return the decimal mark that the first rows prove, leaving some columns aside."""
+        return decimal_shown_by(cell for column in self._columns(ignoring) for cell in column)
+
+    def usual_decimal(self, ignoring: Collection[int] = ()) -> str | None:
+        """Return a dot if the dialect never groups digits, and nothing suggests that it does."""
+        if not self.machine_written:
+            return None
+        for column in self._columns(ignoring) if self.facts.get("separator") == "comma" else ():
+            shapes = {re.sub(r"\d", "9", cell) for cell in column}
+            # 998 followed by 1.002 is a price passing a thousand.
+            if {"999", "9.999"} <= shapes or any(re.search("9,9", shape) for shape in shapes):
+                return "." if self.names[self.date_column].startswith("<") else None
+        return "."
 
     def decimal_elsewhere(self) -> str | None:
         """Return the decimal mark that the table's other columns, or its dialect, show."""
-        columns = [index for index in range(self.width) if index != self.date_column]
-        mark = decimal_shown_by(row[index] for row in self.sample for index in columns)
-        return mark or ("." if self.dot_by_convention else None)
+        return self.decimal_shown() or self.usual_decimal()
+
+    def _columns(self, ignoring: Collection[int]) -> list[tuple[str, ...]]:
+        skipped = {self.date_column, *ignoring}
+        return [c for i, c in enumerate(zip(*self.sample, strict=True)) if i not in skipped]
 
 
 def columns_called(name: str, header: list[Row], width: int, option: str) -> list[int]:
@@ -98,29 +172,29 @@ def listed(names: Sequence[str], most: int = 15) -> str:
 
 @dataclass(kw_only=True)
 class RowTable(Table):
-    """A table in a delimited file or a worksheet."""
+    """A table in a delimited file, a worksheet or JSON."""
 
     batches: Callable[[], Iterator[Batch]]
     first_line: int
     delimited: bool
 
-    def read(self, text: Sequence[int], numbers: Sequence[int]) -> Cells:
-        """Read every data row of some columns, given by index. Blank rows are skipped."""
-        wanted = [*([column] for column in text), numbers]
-        columns = [_Column() for _ in wanted]
-        line_parts, last_line = [], 0
+    def parts(self, text: Sequence[int], numbers: Sequence[int]) -> Iterator[Part]:
+        """Yield the data rows of some columns, a few at a time."""
         short: list[int] = []
         for lines, rows in self.batches():
             widths = {rows.width} if isinstance(rows, Grid) else set(map(len, rows))
             if lines[0] < self.first_line or widths != {self.width}:
                 lines, rows = self._straighten(lines, rows, short)
-            for column, indices in zip(columns, wanted, strict=True):
-                column.extend(_picked(rows, indices))
-            line_parts.append(np.array(lines, dtype=np.int64))
-            last_line = lines[-1] if lines else last_line
-        *texts, values = (column.finish() for column in columns)
-        cut_short = self.delimited and short == [last_line] != [self.first_line]
-        return Cells(np.concatenate(line_parts), texts, values.reshape(-1, len(numbers)), cut_short)
+            if not lines:
+                continue
+            cells = list(chain.from_iterable(_picked(rows, column) for column in numbers))
+            values, kinds = scan(cells)
+            values, kinds = values.reshape(-1, len(lines)).T, kinds.reshape(-1, len(lines)).T
+            ends_short = self.delimited and short == [lines[-1]] != [self.first_line]
+            numbering = np.arange(lines.start, lines.stop) if isinstance(lines, range) else lines
+            yield Part(
+                numbering, [_picked(rows, column) for column in text], values, kinds, ends_short
+            )
 
     def _straighten(self, lines: Sequence[int], rows: Iterable[Row], short: list[int]) -> Batch:
         width = self.width
@@ -147,29 +221,5 @@ class RowTable(Table):
         return kept
 
 
-def _picked(rows: list[Row] | Grid, columns: Sequence[int]) -> Iterable[str]:
-    if len(columns) > 1:
-        return chain.from_iterable(map(itemgetter(*columns), rows))
-    return rows.column(columns[0]) if isinstance(rows, Grid) else map(itemgetter(*columns), rows)
-
-
-class _Column:
-    """Collects strings in numpy's compact form, a quarter of the size of Python's."""
-
-    def __init__(self) -> None:
-        self._parts: list[NDArray[Any]] = []
-        self._pending: list[str] = []
-
-    def extend(self, cells: Iterable[str]) -> None:
-        self._pending.extend(cells)
-        if len(self._pending) > 50_000:
-            self._pack()
-
-    def finish(self) -> NDArray[Any]:
-        self._pack()
-        parts, self._parts = self._parts, []
-        return np.concatenate(parts)
-
-    def _pack(self) -> None:
-        self._parts.append(np.array(self._pending, dtype=StringDType()))
-        self._pending = []
+def _picked(rows: list[Row] | Grid, column: int) -> list[str]:
+    return rows.column(column) if isinstance(rows, Grid) else list(map(itemgetter(column), rows))

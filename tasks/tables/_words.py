@@ -54,7 +54,7 @@ _WORDS = {
     """,
     Role.LAST: """
         last last_price last_trade price settle settlement settlement_price nav price_usd último
-        última dernier zuletzt letzter ostatnio laatste senaste şimdi terakhir kurs koers cours
+        última dernier zuletzt letzter ostatnio laatste senaste şimdi terakhir kurs curs koers cours
         preis prix precio preço prezzo prijs pris cena fiyat cotação цена курс 价格 價格 单位净值
         基準価額 현재가
     """,
@@ -95,13 +95,18 @@ def plain(text: str) -> str:
     return "".join(letter for letter in folded if letter.isalnum())
 
 
+def gist(heading: str) -> str:
+    """Reduce a heading to its word, without a running number before it or a unit after it."""
+    return plain(_TRIMMING.sub("", heading))
+
+
 _ROLES = {plain(word): role for role, words in _WORDS.items() for word in words.split()}
 
 
 @lru_cache(maxsize=4096)
 def role_of(heading: str) -> Role | None:
     """Return what a heading says its column holds, or None if it is not a known word."""
-    role = _ROLES.get(plain(heading)) or _ROLES.get(plain(_TRIMMING.sub("", heading)))
+    role = _ROLES.get(plain(heading)) or _ROLES.get(gist(heading))
     if role in PRICE_ROLES and "%" in heading:
         return Role.OTHER
     return role

@@ -11,7 +11,7 @@ from evtcore import Floats, Integers
 
 from ...config import ReadOptions
 from ...config.errors import RefusalError
-from ..tables import Table, columns_called, parse_dates, parse_numbers
+from ..tables import Table, parse_dates, parse_numbers
 
 # Headings in lower case, without spaces or punctuation.
 _HEADINGS = {
@@ -53,10 +53,7 @@ def _matching(table: Table, role: str, level: float) -> list[int]:
 
 
 def _choose_columns(table: Table, level: float, given: Mapping[str, str]) -> dict[str, int]:
-    columns = {
-        role: columns_called(name, table.header, table.width, f"--{role}-column")
-        for role, name in given.items()
-    }
+    columns = {role: table.columns_called(name, f"--{role}-column") for role, name in given.items()}
     taken = {column for found in columns.values() for column in found}
     for role in _HEADINGS:
         has_outcome = role in ("loss", "return") and columns.keys() & {"loss", "return"}
@@ -96,8 +93,8 @@ def read_forecasts(
     columns = _choose_columns(table, level, given)
     headings = {role: table.label(column) for role, column in columns.items()}
     cells = table.read([table.date_column], list(columns.values()))
-    lines, dates = cells.lines, parse_dates(cells.text[0], cells.lines, options).days
-    numbers = parse_numbers(cells.numbers, lines, options.decimal, table.decimal_elsewhere)
+    lines, dates = cells.lines, parse_dates(cells.text[0], options).days
+    numbers = parse_numbers(cells.numbers, options.decimal, table.decimal_elsewhere)
     if cells.cut_short and np.isnan(numbers.values[-1]).any():
         raise RefusalError(f"line {lines[-1]} lacks cells, as if cut short. Complete or remove it.")
     keep = ~np.isnat(dates)
@@ -108,7 +105,7 @@ def read_forecasts(
         )
     for row, column in np.argwhere(numbers.unreadable & keep[:, None])[:1]:
         raise RefusalError(
-            f"line {lines[row]}: {str(cells.numbers[row, column])[:60]!r} under "
+            f"line {lines[row]}: {cells.numbers.written([row], [column])[0][:60]!r} under "
             f"{list(headings.values())[column]} is not a number. Correct it or leave it empty."
         )
     scaled = np.where(numbers.percent, numbers.values / 100.0, numbers.values)
@@ -125,4 +122,5 @@ def read_forecasts(
             f"lines {lines[row]} and {lines[row + 1]} are both dated {dates[row]}. "
             "Give one series at a time, with one row per day."
         )
-    return ForecastFile(dates, lines, {role: v[order] for role, v in values.items()}, headings)
+    values = {role: column[order] for role, column in values.items()}
+    return ForecastFile(dates, lines.astype(np.int64), values, headings)

@@ -42,8 +42,8 @@ def validate_file(
         raise RefusalError(f"--level {level:g}: give a confidence level such as 0.99 or 0.975.")
     if {"loss", "return"} <= columns.keys():
         raise RefusalError("give --loss-column or --return-column, not both.")
-    with naming(str(path)):
-        file = read_forecasts(open_table(path, options, limits), level, columns, options)
+    with naming(str(path)), open_table(path, options, limits) as table:
+        file = read_forecasts(table, level, columns, options)
         values, changes = as_losses(file)
         complete = ~np.isnan(values["loss"] + values["var"])
         if not complete.any():
