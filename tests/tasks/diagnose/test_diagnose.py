@@ -192,7 +192,7 @@ def test_a_day_without_a_stored_forecast_says_so(stored):
 def test_changed_settings_are_named_and_both_figures_shown(copied):
     (copied.root / "tailwatch.toml").write_text(CONFIG.replace("r = -2.0", "r = -0.1"))
     text = html.unescape(page_of(copied, "SP500", "tuned").read_text())
-    assert "settings have changed" in text
+    assert "model changed since it was issued" in text
     assert f"<td>{stored_risks(copied, 'tuned')[-1][0]:.3%}</td>" in text
 
 
@@ -200,7 +200,7 @@ def test_a_corrected_price_is_named(copied, sp500_closes):
     closes = sp500_closes[-1100:].copy()
     closes.iloc[-300] *= 1.01
     store_prices(copied, {"SP500": (closes.index, closes.to_numpy())})
-    assert "prices in its window have changed" in subject_of(copied).warning
+    assert "prices changed since it was issued" in subject_of(copied).warning
 
 
 def test_an_unexplained_difference_is_not_hidden(copied):
