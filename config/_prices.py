@@ -1,8 +1,11 @@
 """Settings for checking prices, and all the keys that decide what is stored of them."""
 
 import datetime
+import math
+from numbers import Real
+from typing import Annotated, Literal
 
-from pydantic import Field, field_validator
+from pydantic import BeforeValidator, Field, field_validator
 
 from ._positions import Portfolio, Position
 from ._reading import Limits, ReadOptions
@@ -21,6 +24,14 @@ def _known_calendar(name: str | None) -> str | None:
     return name
 
 
+def _correction(value: object) -> object:
+    if isinstance(value, str) and value.lower() == "drop":
+        return "drop"
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise ValueError('give the right value as a number without quotes, or "drop"')
+    return value
+
+
 class Quality(Section):
     """When stored prices are flagged. A flag never removes a price."""
 
@@ -34,10 +45,17 @@ class Quality(Section):
 
 
 class SymbolSettings(Section):
-    """What is known about one symbol. `splits` maps an ex-date to new shares per old share."""
+    """What is known about one symbol.
+
+    `splits` maps an ex-date to new shares per old share. `corrections` maps a day to the value that
+    it must have whatever is delivered, or to "drop".
+    """
 
     calendar: str | None = None
     splits: dict[datetime.date, Positive] = Field(default_factory=dict)
+    corrections: dict[
+        datetime.date, Annotated[float | Literal["drop"], BeforeValidator(_correction)]
+    ] = Field(default_factory=dict)
 
     _check_calendar = field_validator("calendar")(_known_calendar)
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from . import _diagnose, _ingest, _reading, _report, _running, _setup, _study, _validate
+from . import _diagnose, _ingest, _reading, _remove, _report, _running, _setup, _study, _validate
 
 app = typer.Typer(
     help="Daily Value-at-Risk and Expected Shortfall: prices in, forecasts and backtests out.",
@@ -35,6 +35,7 @@ def _options(
 app.command()(_running.demo)
 app.command()(_setup.init)
 app.command()(_ingest.ingest)
+app.command()(_remove.remove)
 app.command()(_running.run)
 app.command()(_running.backfill)
 app.command()(_running.backtest)

@@ -5,11 +5,22 @@ from typing import Annotated
 
 import typer
 
-from ._ingest import _option, _read_options
-from ._options import Directory, Format, OutputFormat
+from ._options import (
+    Column,
+    DateFormat,
+    DateOrder,
+    DecimalMark,
+    Delimiter,
+    Directory,
+    Encoding,
+    Format,
+    OutputFormat,
+    Sheet,
+    SkipRows,
+    option,
+    read_options,
+)
 from ._output import print_table, say
-
-_Column = Annotated[str | None, _option("COL", "A heading, or a number from 1.")]
 
 
 def validate(
@@ -22,19 +33,19 @@ def validate(
         ),
     ],
     level: Annotated[float, typer.Option(metavar="L", help="The confidence level, such as 0.99.")],
-    loss_column: _Column = None,
-    return_column: _Column = None,
-    var_column: _Column = None,
-    es_column: _Column = None,
-    date_column: _Column = None,
-    date_order: Annotated[str | None, _option("ORDER", "dmy, mdy or ymd.")] = None,
-    date_format: Annotated[str | None, _option("FORMAT", "As for strptime: %d%m%Y.")] = None,
-    timezone: Annotated[str | None, _option("ZONE", "Take the date of zoned times there.")] = None,
-    decimal: Annotated[str | None, _option("MARK", "The decimal mark: . or ,")] = None,
-    encoding: Annotated[str | None, _option("NAME", "Such as utf-8, cp1252 or gbk.")] = None,
-    delimiter: Annotated[str | None, _option("CHAR", "One character, tab or space.")] = None,
-    sheet: Annotated[str | None, _option("NAME", "The sheet of a workbook.")] = None,
-    skip_rows: Annotated[int | None, _option("N", "Lines to ignore at the top.")] = None,
+    loss_column: Column = None,
+    return_column: Column = None,
+    var_column: Column = None,
+    es_column: Column = None,
+    date_column: Column = None,
+    date_order: DateOrder = None,
+    date_format: DateFormat = None,
+    timezone: Annotated[str | None, option("ZONE", "Take the date of zoned times there.")] = None,
+    decimal: DecimalMark = None,
+    encoding: Encoding = None,
+    delimiter: Delimiter = None,
+    sheet: Sheet = None,
+    skip_rows: SkipRows = None,
     directory: Directory = Path(),
     output: OutputFormat = Format.TABLE,
 ) -> None:
@@ -47,7 +58,7 @@ def validate(
     named = {"loss": loss_column, "return": return_column, "var": var_column, "es": es_column}
     columns = {role: name for role, name in named.items() if name is not None}
     limits = load_settings(directory).limits
-    validation = validate_file(file, level, columns, _read_options(context.params), limits)
+    validation = validate_file(file, level, columns, read_options(context.params), limits)
     for note in validation.notes:
         say(f"{file}: {note}")
     results = validation.results

@@ -1,24 +1,32 @@
 """The ways in which prices reach the store. Each is one transaction."""
 
-from collections.abc import Mapping, Sequence
+import dataclasses
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from ...config import PriceSettings
+from ...config import PriceSettings, ReadOptions
 from ...config.errors import RefusalError
 from .._outcome import Outcome
 from ..positions import refresh_portfolios
-from ..prices import apply_changed_settings, by_symbol, clean_series, store_deliveries
+from ..prices import (
+    Memory,
+    apply_changed_settings,
+    by_symbol,
+    clean_series,
+    last_possible_day,
+    store_deliveries,
+)
 from ..prices.reading import Reading
 from ..prices.sources import Fetched, fetch_source
 from ..store import Store, Workspace, prices as sql
 
-_FETCHED = "fetched"
+FETCHED = "fetched"
 
 
 def refresh_derived(store: Store, settings: PriceSettings, run_id: int) -> Outcome:
-    """Bring declared splits, checks, portfolios, shorts and `positions` up to date.
+    """Bring splits, corrections, checks, portfolios, shorts and `positions` up to date.
 
     Writes nothing if nothing has changed.
     """
@@ -42,16 +50,20 @@ def store_series(
     store: Store,
     settings: PriceSettings,
     run_id: int,
-    series: Mapping[str, tuple[Any, Any]],
+    series: Mapping[str, tuple[Any, ...]],
     origin: str,
 ) -> Outcome:
-    """Store each symbol's dates and closes, in any order, with NaN for a missing close."""
+    """Store each symbol's dates and closes, in any order, with NaN for a missing close.
+
+    A third array may give each day's open, high and low.
+    """
     deliveries = []
-    for symbol, (days, closes) in series.items():
+    for symbol, (days, closes, *rest) in series.items():
         days, closes = np.asarray(days, "datetime64[D]"), np.array(closes, np.float64)
         if not symbol or days.ndim != 1 or days.shape != closes.shape or np.isnat(days).any():
             raise RefusalError(f"{origin}: {symbol!r} needs a name, and one date for each close.")
-        deliveries.append(clean_series(symbol, days, closes, origin))
+        bars = np.array(rest[0], np.float64).reshape(len(days), 3) if rest else None
+        deliveries.append(clean_series(symbol, days, closes, origin, bars=bars))
     return store_readings(store, settings, run_id, [Reading(origin, deliveries)])
 
 
@@ -70,42 +82,45 @@ def store_readings(
     return result
 
 
-def preview_readings(
-    store: Store,
-    settings: PriceSettings,
-    readings: Sequence[Reading],
-    replace: bool = False,
-    refusal_only: bool = False,
-) -> Outcome:
-    """Return the counts and refusals that storing would give. The store may be read-only.
+def reading_notes(readings: Iterable[Reading]) -> list[str]:
+    """Return what the reader has to say, once for all the files of which it says the same."""
+    origins: dict[str, list[str]] = {}
+    for reading in readings:
+        for note in reading.notes:
+            origins.setdefault(note, []).append(reading.origin)
+    return [
+        f"{first}{f' and {len(others):,} more' if others else ''}: {note}"
+        for note, (first, *others) in origins.items()
+    ]
 
-    With `refusal_only`, stop early if it is plain that not every symbol would be refused.
-    """
-    if refusal_only:
-        deliveries = by_symbol(each for reading in readings for each in reading.deliveries)
-        first = dict([next(iter(deliveries.items()))])
-        if not store_deliveries(store, settings, None, first, replace).failures:
-            return Outcome()
-    return _store(store, settings, None, readings, replace)
+
+def note_kind_of_values(reading: Reading, options: ReadOptions) -> None:
+    """Have series of returns remember which kind they are, since corrections are of that kind."""
+    reading.deliveries[:] = [
+        dataclasses.replace(each, dialect={**each.dialect, "values": options.values})
+        if each.basis == "returns"
+        else each
+        for each in reading.deliveries
+    ]
 
 
 def _store(
     store: Store,
     settings: PriceSettings,
-    run_id: int | None,
+    run_id: int,
     readings: Sequence[Reading],
     replace: bool = False,
 ) -> Outcome:
     deliveries = by_symbol(each for reading in readings for each in reading.deliveries)
     result = store_deliveries(store, settings, run_id, deliveries, replace)
-    if run_id is not None:
-        issues = [
-            issue
-            for reading in readings
-            if any(each.symbol not in result.failures for each in reading.deliveries)
-            for issue in reading.issues
-        ]
-        sql.add_issues(store, run_id, issues)
+    issues = [
+        issue
+        for reading in readings
+        if any(each.symbol not in result.failures for each in reading.deliveries)
+        for issue in reading.issues
+    ]
+    sql.add_issues(store, run_id, issues)
+    result.notes += reading_notes(readings)
     return result
 
 
@@ -113,9 +128,14 @@ def ingest_source(
     store: Store, workspace: Workspace, settings: PriceSettings, run_id: int, name: str
 ) -> Outcome:
     """Fetch and store one configured source. What fails is named, and stops nothing else."""
-    marks = sql.load_marks(store, _FETCHED)
+    marks = sql.load_marks(store, FETCHED)
     # Fetching is slow and may fail, so it happens before the transaction opens.
-    parts = fetch_source(name, settings, workspace.root, marks, sql.last_dates(store))
+    newest = sql.last_dates(store, until=last_possible_day())
+    parts = fetch_source(name, settings, workspace.root, marks, newest, Memory(store))
+    options = settings.ingest.overridden_by(settings.sources[name].read)
+    for part in parts:
+        if part.reading:
+            note_kind_of_values(part.reading, options)
     with store.transaction():
         return _store_source(store, settings, run_id, name, parts, marks)
 
@@ -140,7 +160,7 @@ def _store_source(
         )
         if whole and part.mark and marks.get(part.key) != part.mark:
             done[part.key] = part.mark
-    sql.write_marks(store, _FETCHED, done)
+    sql.write_marks(store, FETCHED, done)
     return Outcome(
         {name: _summarised(name, causes)} if causes else {},
         stored.notes + [note for part in parts for note in part.notes],

@@ -1,10 +1,11 @@
 """Each symbol's history: from what a file or source delivers to `prices` and `losses`."""
 
-from ._delivery import Days, Delivery, Issue, Recall, Remembered, clean_series
+from ._changes import Changes
+from ._delivery import Days, Delivery, Issue, Recall, Remembered, clean_series, last_possible_day
 from ._history import DERIVED
 from ._paths import expand
+from ._stored import Memory
 from ._storing import (
-    Changes,
     apply_changed_settings,
     by_symbol,
     store_deliveries,
@@ -17,12 +18,14 @@ __all__ = [
     "Days",
     "Delivery",
     "Issue",
+    "Memory",
     "Recall",
     "Remembered",
     "apply_changed_settings",
     "by_symbol",
     "clean_series",
     "expand",
+    "last_possible_day",
     "store_deliveries",
     "with_changed_settings",
 ]

@@ -15,11 +15,17 @@ Floats = NDArray[np.float64]
 
 # The bases that are not prices, with the unit of their losses. Their values may have any sign.
 UNITS = {"returns": "log", "levels": "level", "pnl": "money"}
+CONFIG = "tailwatch.toml"  # the origin of what the settings change
 
 
 def no_days() -> Days:
     """Return an empty array of dates."""
     return np.empty(0, dtype="datetime64[D]")
+
+
+def last_possible_day() -> datetime.date:
+    """Return the latest date that a close can have. It is tomorrow, east of this machine."""
+    return datetime.date.today() + datetime.timedelta(days=1)
 
 
 def as_date(day: np.datetime64) -> datetime.date:
@@ -35,6 +41,24 @@ class Issue(NamedTuple):
     kind: str
     detail: str
     origin: str | None = None
+    last_date: datetime.date | None = None
+
+
+def stretch(
+    symbol: str, first: np.datetime64, last: np.datetime64, kind: str, detail: str
+) -> Issue:
+    """Return a finding about the days from `first` to `last`, which may be the same day."""
+    return Issue(
+        symbol, as_date(first), kind, detail, None, as_date(last) if last > first else None
+    )
+
+
+def runs(mask: NDArray[np.bool_], shortest: int = 1) -> list[list[int]]:
+    """Return the first and last index of each run of true values."""
+    if mask.sum() < shortest:
+        return []
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    return list((edges[edges[:, 1] - edges[:, 0] >= shortest] - [0, 1]).tolist())
 
 
 @dataclass(frozen=True)
@@ -56,6 +80,7 @@ class Delivery:
     allow_basis_change: bool = False
     bars: Floats | None = None  # (days, 3): open, high and low on the scale of `values`, or NaN
     dialect: Mapping[str, str] = field(default_factory=dict)  # what the reader wants remembered
+    unusable_values: Floats = field(default_factory=lambda: np.empty(0))  # those of `unusable`
 
 
 class Remembered(NamedTuple):
@@ -127,12 +152,20 @@ def clean_series(
                 report(dates[index], "conflicting_duplicate", f"{detail}; the later was kept")
         keep(np.delete(np.arange(len(dates)), repeated))
 
-    unusable = no_days()
+    unusable, unusable_values = no_days(), np.empty(0)
     if basis not in UNITS and not (positive := values > 0).all():
         for day, value in zip(dates[~positive], values[~positive], strict=True):
             report(day, "non_positive_price", f"{value:.10g} has no log-loss; the row was dropped")
-        unusable = dates[~positive]
+        unusable, unusable_values = dates[~positive], values[~positive]
         keep(positive)
     return Delivery(
-        symbol, dates, values, origin, basis, unusable=unusable, issues=issues, bars=bars
+        symbol,
+        dates,
+        values,
+        origin,
+        basis,
+        unusable=unusable,
+        issues=issues,
+        bars=bars,
+        unusable_values=unusable_values,
     )

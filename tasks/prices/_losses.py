@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from evtcore import LossSeries
 
 from ..store.prices import PriceRows
-from ._delivery import Days, Floats, Issue
+from ._delivery import UNITS, Days, Floats, Issue
 from ._merge import JUMP, Merged, find
 from ._rescaling import CORRECTED
 
@@ -81,27 +81,18 @@ def declared_ratios(dates: Days, splits: Mapping[datetime.date, float]) -> dict[
     return ratios
 
 
-def return_losses(
-    symbol: str, old: LossSeries, dates: Days, losses: Floats, origin: str
-) -> tuple[LossSeries, list[Issue]]:
-    """Lay delivered losses over the stored ones of a return series."""
-    shared, at = find(dates, old.dates)
-    issues = [
-        Issue(symbol, day.item(), "corrected_price", f"loss {was:.10g} became {now:.10g}", origin)
-        for day, was, now in zip(*_differing(old.take(at), losses[shared]), strict=True)
-    ]
-    values = np.concatenate([old.losses, losses[~shared]])
-    values[at] = losses[shared]
-    days = np.concatenate([old.dates, dates[~shared]])
-    order = np.argsort(days, kind="stable")
-    days = days[order]
-    previous = np.insert(days, 0, np.datetime64("NaT"))[:-1]
-    return LossSeries(days, values[order], previous), issues
+def unscaled_losses(rows: PriceRows, basis: str) -> LossSeries:
+    """Return the losses of levels, or of returns or profits, whose rows are losses already."""
+    if basis == "levels":
+        return LossSeries(rows.dates[1:], 0.0 - np.diff(rows.closes), rows.dates[:-1], UNITS[basis])
+    previous = np.insert(rows.dates, 0, np.datetime64("NaT"))[:-1]
+    return LossSeries(rows.dates, rows.closes, previous, UNITS[basis])
 
 
-def _differing(old: LossSeries, losses: Floats) -> tuple[Days, Floats, Floats]:
-    differs = old.losses != losses
-    return old.dates[differs], old.losses[differs], losses[differs]
+def usual_move(moves: Floats) -> float:
+    """Return the median size of the moves that are not zero; zero if there are none."""
+    sizes = np.abs(moves[moves != 0])
+    return float(np.median(sizes)) if len(sizes) else 0.0
 
 
 def split_ratios(series: LossSeries) -> Floats:
@@ -116,7 +107,8 @@ def changed_rows(
     found, at = find(new[0], old[0])
     same = np.ones(len(at), dtype=bool)
     for was, now in zip(old[1:], new[1:], strict=True):
-        same &= was[at].view(np.int64) == now[found].view(np.int64)
+        stored, fresh = was[at], now[found]
+        same &= (stored == fresh) | (np.isnan(stored) & np.isnan(fresh))
     outgoing, incoming = np.ones(len(old[0]), dtype=bool), ~found
     outgoing[at[same]] = False
     incoming[found] = ~same

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ...config.errors import RefusalError
 from ..store.prices import PriceRows
@@ -24,6 +24,26 @@ class Merged:
     restatements: list[tuple[str, object, object, float]] = field(default_factory=list)
     issues: list[Issue] = field(default_factory=list)
     agreeing_days: int = 0
+    factors: dict[int, float] = field(default_factory=dict)  # of each rescaled group
+    delivered_scale: float = 1.0  # by which the delivery was divided
+
+    def keep(self, index: NDArray[np.bool_] | NDArray[np.intp]) -> None:
+        """Keep the rows that a mask or index selects."""
+        self.prices = self.prices.take(index)
+        self.groups, self.tolerance = self.groups[index], self.tolerance[index]
+
+    def add(
+        self, rows: PriceRows, groups: ArrayLike = CORRECTED, tolerance: ArrayLike = 0.0
+    ) -> None:
+        """Put in rows for days that have none."""
+        count, dates = len(rows.dates), self.prices.dates
+        if not count:
+            return
+        self.prices = PriceRows.end_to_end([self.prices, rows])
+        self.groups = np.append(self.groups, np.broadcast_to(groups, count))
+        self.tolerance = np.append(self.tolerance, np.broadcast_to(tolerance, count))
+        if len(dates) and rows.dates[0] < dates[-1]:
+            self.keep(np.argsort(self.prices.dates, kind="stable"))
 
 
 def find(days: Days, among: Days) -> tuple[NDArray[np.bool_], NDArray[np.int64]]:
@@ -39,20 +59,17 @@ def merge_prices(
     symbol: str,
     old: PriceRows,
     new: PriceRows,
-    unusable: Days,
     origin: str,
     may_supersede: bool = True,
 ) -> Merged:
-    """Lay `new` over `old`, and take out the `unusable` days.
+    """Lay `new` over `old`. Both hold positive closes alone.
 
     A delivery that disagrees throughout is refused, unless it spans the whole of `old` and
     `may_supersede` allows that.
     """
-    if len(unusable):
-        old = old.take(~find(old.dates, unusable)[0])
     shared, at = find(new.dates, old.dates)
     if (new.closes[shared] == old.closes[at]).all():
-        merged = _joined(old, np.zeros(len(old.dates), np.int64), new.take(~shared))
+        merged = joined(old, np.zeros(len(old.dates), np.int64), new.take(~shared))
         merged.agreeing_days = len(at)
         return merged
 
@@ -66,9 +83,9 @@ def merge_prices(
     spans_old = may_supersede and new.dates[0] <= old.dates[0] and beyond >= 0
     if not spans_old:
         _refuse_if_unrelated(symbol, old.closes[at], new.closes[shared], comparison)
-    issues = []
+    issues, delivered_scale = [], 1.0
     if beyond < 0 and (factor := _to_stored_scale(comparison, old, at)):
-        new = new._replace(closes=new.closes / factor)
+        new, delivered_scale = new._replace(closes=new.closes / factor), factor
         detail = f"delivered at {factor:.4g} times the scale of later prices, and converted to it"
         issues.append(Issue(symbol, new.dates[-1].item(), "other_scale", detail, origin))
 
@@ -82,9 +99,10 @@ def merge_prices(
     quoted[at] = np.where(closes[at] != old.closes[at], new.quoted[shared], old.quoted[at])
     old_error[at] = tolerance
 
-    merged = _joined(PriceRows(old.dates, closes, quoted), groups, new.take(~shared), old_error)
+    merged = joined(PriceRows(old.dates, closes, quoted), groups, new.take(~shared), old_error)
     merged.agreeing_days = int((comparison.groups != CORRECTED).sum())
-    merged.issues = issues + _corrections(symbol, old, closes, groups, origin)
+    merged.factors, merged.delivered_scale = comparison.factors, delivered_scale
+    merged.issues = issues + corrected_issues(symbol, old, closes, groups, origin)
     for group, factor in comparison.factors.items():
         if len(days := old.dates[groups == group]):
             first, last = days[0].item(), days[-1].item()
@@ -94,21 +112,13 @@ def merge_prices(
     return merged
 
 
-def _joined(
+def joined(
     kept: PriceRows, groups: NDArray[np.int64], added: PriceRows, tolerance: Floats | None = None
 ) -> Merged:
-    count = len(added.dates)
-    prices = PriceRows(
-        np.append(kept.dates, added.dates),
-        np.append(kept.closes, added.closes),
-        np.append(kept.quoted, added.quoted),
-    )
-    groups = np.concatenate([groups, np.full(count, CORRECTED)])
-    tolerance = np.zeros(len(groups)) if tolerance is None else np.append(tolerance, [0] * count)
-    if count and len(kept.dates) and added.dates[0] < kept.dates[-1]:
-        order = np.argsort(prices.dates, kind="stable")
-        return Merged(prices.take(order), groups[order], tolerance[order])
-    return Merged(prices, groups, tolerance)
+    """Return old rows, whose `groups` are given, together with those of new days."""
+    merged = Merged(kept, groups, np.zeros(len(groups)) if tolerance is None else tolerance)
+    merged.add(added)
+    return merged
 
 
 def _undoes_jump(old: PriceRows, row: int, change: float) -> bool:
@@ -184,20 +194,22 @@ def _carried_groups(
     return groups
 
 
-def _corrections(
-    symbol: str, old: PriceRows, closes: Floats, groups: NDArray[np.int64], origin: str
+def corrected_issues(
+    symbol: str,
+    old: PriceRows,
+    closes: Floats,
+    groups: NDArray[np.int64],
+    origin: str,
+    what: str = "",
 ) -> list[Issue]:
+    """Return an issue for each old value that was corrected, or one for all if they are many."""
     rows = np.flatnonzero((groups == CORRECTED) & (closes != old.closes))
+    days = old.dates[rows].tolist()
     if len(rows) > _LISTED_CORRECTIONS:
-        detail = f"{len(rows):,} prices up to {old.dates[rows[-1]]} changed; see replaced_prices"
-        return [Issue(symbol, old.dates[rows[0]].item(), "corrected_price", detail, origin)]
+        record = "replaced_losses" if what else "replaced_prices"
+        detail = f"{len(rows):,} values up to {days[-1]} changed; see {record}"
+        return [Issue(symbol, days[0], "corrected_price", detail, origin, days[-1])]
     return [
-        Issue(
-            symbol,
-            old.dates[row].item(),
-            "corrected_price",
-            f"{old.closes[row]:.10g} became {closes[row]:.10g}",
-            origin,
-        )
-        for row in rows
+        Issue(symbol, day, "corrected_price", f"{what}{was:.10g} became {now:.10g}", origin)
+        for day, was, now in zip(days, old.closes[rows], closes[rows], strict=True)
     ]

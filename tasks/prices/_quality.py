@@ -1,69 +1,78 @@
 """Checks on a symbol's whole history. They flag; they never drop or change a price."""
 
-import datetime
 from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from evtcore import LossSeries
 
 from ...config import Quality, SymbolSettings
-from ._delivery import Days, Floats, Issue, as_date
+from ._bars import check_bars
+from ._corrections import confirmed_days
+from ._delivery import UNITS, Days, Issue, last_possible_day, runs, stretch
+from ._history import History
+from ._jumps import check_jumps, move_text
 from ._losses import declared_ratios, split_ratios
-from ._rescaling import split_factor_near
+from ._remedies import confirm_or_correct, drop_line
 
-_Finding = tuple[np.datetime64, str, str]
+_Finding = tuple[np.datetime64, np.datetime64, str, str]  # first day, last day, kind and detail
 
 _YEAR = 250
 _FEWEST_FOR_A_SHARE = 50
-_NEIGHBOURS = 5  # days on each side that show how calm the market was
-_LONGEST_SPIKE = 3
-_HALVING = np.log(1.85)
-_THREE_FOR_TWO = np.log(1.5)
 
 
 def check_history(
-    symbol: str, rows: LossSeries, unusable: Days, quality: Quality, declared: SymbolSettings
+    symbol: str, history: History, quality: Quality, declared: SymbolSettings
 ) -> list[Issue]:
-    """Return every finding about a symbol's losses. `unusable` dates its non-positive prices."""
-    if not len(rows.dates):
-        return []
-    dates = (
-        rows.dates
-        if np.isnat(rows.previous_dates[0])
-        else np.append(rows.previous_dates[0], rows.dates)
-    )
-    spanning = _spanning(rows, unusable)
-    findings = [
-        *_stale(rows, quality),
-        *_gaps(dates, quality),
-        *_against_calendar(dates, declared.calendar or quality.calendar),
-        *_jumps(rows, spanning, quality),
-        *_unseen_splits(rows, dates, declared),
-    ]
+    """Return every finding about a symbol's history that no correction has dealt with."""
+    rows, prices = history.losses, history.prices
+    spanning = _spanning(rows, history.unusable.dates)
+    findings = [*_non_positive(symbol, history), *_future(symbol, history, declared)]
+    if len(rows):
+        dates = rows.dates if history.quoting.stored_as_losses else prices.dates
+        findings += [
+            # A day on which a desk made nothing is an ordinary day.
+            *(_stale(symbol, rows, quality) if rows.unit != "money" else ()),
+            *_gaps(dates, quality),
+            *_against_calendar(dates, declared.calendar or quality.calendar),
+            *_unseen_splits(history, dates, declared),
+        ]
     for row, day in spanning.items():
-        move = f"the move of {_percent(rows.losses[row])} from {rows.previous_dates[row]}"
+        move = f"the move of {move_text(rows.losses[row], 'log')} from {rows.previous_dates[row]}"
         detail = f"{move} skips the non-positive price of {day}, so may understate the worst day"
-        findings.append((rows.dates[row], "loss_spans_bad_price", detail))
-    # A day's slack allows for markets east of this machine.
-    future = dates[dates > np.datetime64(datetime.date.today()) + 1]
-    if len(future):
-        findings.append((future[-1], "future_date", "this date has not come yet; check the file"))
-    return [Issue(symbol, as_date(day), kind, detail) for day, kind, detail in findings]
+        findings.append((rows.dates[row], rows.dates[row], "loss_spans_bad_price", detail))
+    return [
+        *(stretch(symbol, *finding) for finding in findings),
+        *check_jumps(symbol, history, spanning, quality),
+        *check_bars(symbol, prices, rows.losses),
+    ]
 
 
-def _percent(loss: float) -> str:
-    return f"{np.expm1(-min(max(loss, -50), 50)):+,.1%}"
+def _non_positive(symbol: str, history: History) -> Iterator[_Finding]:
+    rows = history.unusable
+    rows = rows.take(~np.isin(rows.dates, confirmed_days(history.corrections, history.basis)))
+    for row, day in enumerate(rows.dates):
+        remedy = confirm_or_correct(symbol, history.quoting, rows.dates[[row]], rows.closes[[row]])
+        detail = f"{rows.closes[row]:.10g} has no log-loss, so the day was left out. {remedy}"
+        yield day, day, "non_positive_price", detail
 
 
-def _runs(mask: NDArray[np.bool_], shortest: int = 1) -> list[list[int]]:
-    """Return the first and last index of each run of true values."""
-    if mask.sum() < shortest:
-        return []
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
-    return list((edges[edges[:, 1] - edges[:, 0] >= shortest] - [0, 1]).tolist())
+def _future(symbol: str, history: History, declared: SymbolSettings) -> Iterator[_Finding]:
+    dropped = [day for day, value in declared.corrections.items() if value == "drop"]
+    days = np.setdiff1d(history.future, np.array(dropped, "datetime64[D]"))
+    if len(days):
+        seen = "a row dated" if len(days) == 1 else f"{len(days):,} rows to {days[-1]} dated"
+        detail = (
+            f"{seen} in the future {'was' if len(days) == 1 else 'were'} kept out. Load the file "
+            f"again with the right date, or put {drop_line(symbol, days)}"
+        )
+        yield days[0], days[-1], "future_date", detail
+    for date, value in declared.corrections.items():
+        day = np.datetime64(date)
+        if date > last_possible_day() and value != "drop" and day not in days[:1]:
+            detail = "`corrections` has a value for a day that has not come. Mend its date"
+            yield day, day, "future_date", detail
 
 
 def _spanning(rows: LossSeries, unusable: Days) -> dict[int, np.datetime64]:
@@ -75,35 +84,38 @@ def _spanning(rows: LossSeries, unusable: Days) -> dict[int, np.datetime64]:
     }
 
 
-def _stale(rows: LossSeries, quality: Quality) -> Iterator[_Finding]:
+def _stale(symbol: str, rows: LossSeries, quality: Quality) -> Iterator[_Finding]:
     unchanged = rows.losses == 0
-    for first, last in _runs(unchanged, quality.stale_days):
-        detail = f"unchanged for {last - first + 1} days, to {rows.dates[last]}; VaR may be too low"
-        yield rows.dates[first], "stale_run", detail
+    for first, last in runs(unchanged, quality.stale_days):
+        detail = f"unchanged for {last - first + 1} days, to {rows.dates[last]}"
+        if last == len(rows) - 1:
+            detail += (
+                f". If the feed is frozen, load the true values. If {symbol} no longer trades, "
+                "list it under health.retired, or take it out with `tailwatch remove`"
+            )
+        yield rows.dates[first], rows.dates[last], "stale_run", detail
     window = min(_YEAR, len(unchanged))
     if window < _FEWEST_FOR_A_SHARE or unchanged.sum() < quality.unchanged_share * window:
         return
     totals = np.concatenate([[0], np.cumsum(unchanged)])
     shares = (totals[window:] - totals[:-window]) / window
     covered = np.convolve(shares >= quality.unchanged_share, np.ones(window)) > 0
-    for first, last in _runs(covered):
-        share = unchanged[first : last + 1].mean()
-        detail = (
-            f"{share:.0%} of the closes to {rows.dates[last]} are unchanged; VaR may be too low"
-        )
-        yield rows.dates[first], "mostly_unchanged", detail
+    for first, last in runs(covered):
+        count = f"{unchanged[first : last + 1].sum():,} of the {last - first + 1:,} days"
+        detail = f"{count} to {rows.dates[last]} are unchanged; VaR may be too low"
+        yield rows.dates[first], rows.dates[last], "mostly_unchanged", detail
 
 
 def _gaps(dates: Days, quality: Quality) -> Iterator[_Finding]:
     gaps = np.diff(dates).astype(np.int64)
     sparse = np.zeros(len(gaps), dtype=bool)
-    for first, last in _runs(gaps >= 5, 6):
+    for first, last in runs(gaps >= 5, 6):
         sparse[first : last + 1] = True
         detail = f"the prices to {dates[last + 1]} are weekly or sparser, yet count as daily"
-        yield dates[first], "not_daily", detail
+        yield dates[first], dates[last + 1], "not_daily", detail
     for row in np.flatnonzero((gaps > quality.gap_days) & ~sparse):
         detail = f"{gaps[row]} days after the price of {dates[row]}; the move counts as one day's"
-        yield dates[row + 1], "long_gap", detail
+        yield dates[row + 1], dates[row + 1], "long_gap", detail
 
 
 @lru_cache(maxsize=64)
@@ -130,58 +142,22 @@ def _against_calendar(dates: Days, name: str | None) -> Iterator[_Finding]:
         return
     covered = dates[(dates >= sessions[0]) & (dates <= sessions[-1])]
     sessions = sessions[(sessions >= dates[0]) & (sessions <= dates[-1])]
-    for first, last in _runs(~np.isin(sessions, dates)):
+    for first, last in runs(~np.isin(sessions, dates)):
         count = last - first + 1
         extent = "this session" if count == 1 else f"{count} sessions, to {sessions[last]},"
-        yield sessions[first], "missing_session", f"no price for {extent} of {name}"
+        yield sessions[first], sessions[last], "missing_session", f"no price for {extent} of {name}"
     for day in np.setdiff1d(covered, sessions):
-        yield day, "not_a_session", f"{name} was closed; the price was kept"
+        yield day, day, "not_a_session", f"{name} was closed; the price was kept"
 
 
-def _calm(losses: Floats, first: int, last: int) -> float:
-    """Return the mean size of the moves on either side of a stretch."""
-    before = losses[max(0, first - _NEIGHBOURS) : first]
-    around = np.abs(np.concatenate([before, losses[last + 1 : last + 1 + _NEIGHBOURS]]))
-    # Another bad price nearby must not hide this one.
-    around = around[around < _HALVING]
-    return float(around.mean()) if len(around) else 0.0
-
-
-def _jumps(
-    rows: LossSeries, spanning: dict[int, np.datetime64], quality: Quality
-) -> Iterator[_Finding]:
-    """Find spikes and splits. Unlike a crash, they leave the days around them calm."""
-    losses, explained = rows.losses, -1
-    for row in np.flatnonzero(np.abs(losses) >= min(quality.spike_size, 0.3)).tolist():
-        if row <= explained or row in spanning:
-            continue
-        loss, size = losses[row], abs(losses[row])
-        net = np.abs(np.cumsum(losses[row : row + 1 + _LONGEST_SPIKE]))
-        if size >= quality.spike_size and (undone := net < size / 4).any():
-            end = row + int(undone.argmax())
-            if size > 8 * _calm(losses, row, end) and abs(losses[end]) > size / 2:
-                explained = end
-                detail = f"a move of {_percent(loss)} was undone on {rows.dates[end]}; it was kept"
-                yield rows.dates[row], "spike", detail
-                continue
-        calm = _calm(losses, row, row)
-        three_for_two = abs(loss - _THREE_FOR_TWO) < 0.04 and size > 15 * calm
-        if three_for_two or (size > _HALVING and size > 8 * calm):
-            ratio = split_factor_near(float(np.exp(min(max(loss, -50), 50))), 0.08)
-            like = f"a split of ratio {ratio:.4g}" if ratio else "a split or a change of unit"
-            detail = (
-                f"a move of {_percent(loss)} looks like {like}. It was kept: if it is one, "
-                "declare it under `splits` or load adjusted prices"
-            )
-            yield rows.dates[row], "likely_split", detail
-
-
-def _unseen_splits(rows: LossSeries, dates: Days, declared: SymbolSettings) -> Iterator[_Finding]:
+def _unseen_splits(history: History, dates: Days, declared: SymbolSettings) -> Iterator[_Finding]:
+    rows = history.losses
     offset = len(rows.dates) + 1 - len(dates)
+    cause = "the prices are already adjusted, or its date or ratio is wrong"
+    if history.basis in UNITS:
+        cause = "only a series of prices can have one"
     for row, ratio in declared_ratios(dates, declared.splits).items():
         if split_ratios(rows)[row + offset] == 1:
-            detail = (
-                f"the declared split of ratio {ratio:g} was not applied: the prices are already "
-                "adjusted, or its date or ratio is wrong"
-            )
-            yield rows.dates[row + offset], "split_not_applied", detail
+            day = rows.dates[row + offset]
+            detail = f"the declared split of ratio {ratio:g} was not applied: {cause}"
+            yield day, day, "split_not_applied", detail

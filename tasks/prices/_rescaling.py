@@ -15,7 +15,7 @@ from ._delivery import Floats
 UNCHANGED, CORRECTED = 0, -1  # groups; each rescaled stretch has a positive number
 
 # Vendors that compute in single precision move an adjusted close this much between downloads.
-_NOISE = 1e-6
+NOISE = 1e-6
 _SURE_RUN = 5  # days in a row with one factor, which corrections would not have by chance
 _WHOLE = np.array([*range(2, 11), 12, 15, 20, 25, 30, 40, 50, 100, 1000, 1.25, 4 / 3, 1.5, 2.5])
 _SPLIT_FACTORS = np.concatenate([_WHOLE, 1 / _WHOLE])
@@ -44,7 +44,7 @@ def rounding_error(quoted: Floats) -> Floats:
                 step = np.maximum(step, unit / 10.0**count)
                 break
     # Measured in logs, from the low end of the interval.
-    return -np.log1p(-step / quoted / 2) + _NOISE / 2
+    return -np.log1p(-step / quoted / 2) + NOISE / 2
 
 
 def split_factor_near(factor: float, tolerance: float) -> float | None:
@@ -69,7 +69,7 @@ def compare(old: Floats, new: Floats, tolerance: Floats, shortest_first_run: int
     doubtful, first = [], True
     for run in (slice(start, end) for start, end in pairwise(edges)):
         size, count = run.stop - run.start, int(changed[run].sum())
-        if count >= 2 and np.abs(moves[run]).max() <= _NOISE:
+        if count >= 2 and np.abs(moves[run]).max() <= NOISE:
             result.groups[run], result.noise[run] = UNCHANGED, True
         elif count >= 2:
             error = float(np.median(tolerance[run]))

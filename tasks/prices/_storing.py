@@ -1,60 +1,21 @@
-"""Bringing the store in line with deliveries, a batch of symbols at a time."""
+"""Bringing the store in line with deliveries and settings, a batch of symbols at a time."""
 
 import hashlib
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-
-import numpy as np
-
-from evtcore import LossSeries
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from ...config import PriceSettings, SymbolSettings
 from ...config.errors import RefusalError
 from .._outcome import Outcome
-from ..store import Store, prices as sql, read_losses, write_losses
-from ._delivery import Days, Delivery, Issue
-from ._history import DERIVED, History, Update, update_history
-from ._losses import changed_rows, split_ratios
-from ._merge import find
+from ..store import Store, prices as sql
+from ._changes import CHECKED, Changes
+from ._delivery import CONFIG, Delivery, last_possible_day
+from ._history import DERIVED, History, update_history
 from ._quality import check_history
+from ._stored import Histories
 
-_BATCH = 250  # symbols held in memory at once
-_CHECKED = "checked"
+# What is held in memory at once, beside the deliveries themselves.
+_BATCH_SYMBOLS, _BATCH_ROWS = 250, 500_000
 _UNDECLARED = SymbolSettings()
-
-
-@dataclass
-class Changes:
-    """The rows to write for a batch of symbols."""
-
-    old_prices: dict[str, tuple[Days, np.ndarray]] = field(default_factory=dict)
-    new_prices: dict[str, sql.PriceRows] = field(default_factory=dict)
-    old_losses: dict[str, Days] = field(default_factory=dict)
-    new_losses: dict[str, LossSeries] = field(default_factory=dict)
-    series: dict[str, sql.Series | None] = field(default_factory=dict)
-    restatements: list[tuple[str, object, object, float]] = field(default_factory=list)
-    issues: list[Issue] = field(default_factory=list)
-    checked: list[str] = field(default_factory=list)
-    findings: list[Issue] = field(default_factory=list)
-    marks: dict[str, str] = field(default_factory=dict)
-
-    def change_losses(self, symbol: str, old: LossSeries, new: LossSeries) -> bool:
-        """Plan to turn the old losses into the new; return whether they differ."""
-        was, now = ((s.dates, s.previous_dates, s.losses, split_ratios(s)) for s in (old, new))
-        outgoing, incoming = changed_rows(was, now)
-        self.old_losses[symbol], self.new_losses[symbol] = old.dates[outgoing], new.take(incoming)
-        return bool(outgoing.any() or incoming.any())
-
-    def write(self, store: Store, run_id: int) -> None:
-        """Carry out the plan, within the caller's transaction."""
-        sql.write_prices(store, run_id, self.old_prices, self.new_prices)
-        write_losses(store, run_id, self.old_losses, self.new_losses)
-        sql.write_series(store, run_id, self.series)
-        sql.add_restatements(store, run_id, self.restatements)
-        sql.add_issues(store, run_id, self.issues)
-        sql.set_findings(store, run_id, self.checked, self.findings)
-        sql.write_marks(store, _CHECKED, self.marks)
 
 
 def by_symbol(deliveries: Iterable[Delivery]) -> dict[str, list[Delivery]]:
@@ -76,78 +37,60 @@ def store_deliveries(
 
     A symbol that is refused is left exactly as it was, and named in the result's failures.
     """
-    result = Outcome()
-    series, marks = sql.load_series(store), sql.load_marks(store, _CHECKED)
-    symbols = list(deliveries)
-    for start in range(0, len(symbols), _BATCH):
-        batch, plan = symbols[start : start + _BATCH], Changes()
-        known = [symbol for symbol in batch if symbol in series]
-        prices, losses = sql.load_prices(store, known), read_losses(store, known, ["split_ratio"])
-        unusable = sql.load_unusable_dates(store, batch)
+    result, histories, marks = Outcome(), Histories(store), sql.load_marks(store, CHECKED)
+    for batch in _batches(deliveries):
+        changes, stored = Changes(), histories.load(batch)
         for symbol in batch:
-            old = History()
-            if symbol in series:
-                old = History(prices[symbol], losses[symbol], *series[symbol][:3])
-            elif symbol in settings.portfolios:
-                old = History(basis="portfolio")
-            given = deliveries[symbol]
-            declared = settings.symbols.get(symbol, _UNDECLARED)
+            given, declared = deliveries[symbol], settings.symbols.get(symbol, _UNDECLARED)
             if given and not any(len(each.dates) + len(each.unusable) for each in given):
-                plan.issues += [issue for each in given for issue in each.issues]
+                changes.issues += [issue for each in given for issue in each.issues]
                 continue
+            unbuilt = sql.Series("portfolio") if symbol in settings.portfolios else None
+            old = stored.get(symbol, History(unbuilt))
             try:
-                base = History() if replace and old.basis not in DERIVED else old
-                update = update_history(symbol, base, given, declared)
+                update = update_history(symbol, old, given, declared, replace)
             except RefusalError as refusal:
-                result.failures[symbol] = f"{given[-1].origin}: {refusal}"
+                result.failures[symbol] = f"{given[-1].origin if given else CONFIG}: {refusal}"
                 continue
-            changed = _plan_update(plan, result.counts, symbol, old, update)
-            mark = _settings_mark(settings, symbol)
-            if marks.get(symbol) != mark:
-                plan.marks[symbol] = mark
-            if changed or symbol in plan.marks or any(len(each.unusable) for each in given):
-                days = np.unique(np.concatenate([unusable[symbol], *(d.unusable for d in given)]))
-                plan.checked.append(symbol)
-                plan.findings += check_history(
-                    symbol, update.history.losses, days, settings.quality, declared
+            changed = changes.change_history(symbol, old, update)
+            if marks.get(symbol) != (mark := _settings_mark(settings, symbol)):
+                changes.marks[CHECKED][symbol], changed = mark, True
+            if changed:
+                changes.checked.append(symbol)
+                changes.findings += check_history(
+                    symbol, update.history, settings.quality, declared
                 )
         if run_id is not None:
-            plan.write(store, run_id)
-    result.counts = +result.counts
+            changes.write(store, run_id)
+        result.counts += changes.counts
     return result
 
 
-def _plan_update(
-    plan: Changes, counts: Counter[str], symbol: str, old: History, update: Update
-) -> bool:
-    new = update.history
-    outgoing, incoming = changed_rows(old.prices, new.prices)
-    days = old.prices.dates[outgoing]
-    still_there, at = find(days, new.prices.dates)
-    reasons = np.full(len(days), 2, dtype=np.int8)
-    reasons[still_there] = update.rescaled[at]
-    plan.old_prices[symbol], plan.new_prices[symbol] = (days, reasons), new.prices.take(incoming)
-    counts["prices added"] += int(incoming.sum()) - len(at)
-    for reason, name in enumerate(("corrected", "rescaled", "removed")):
-        counts[f"prices {name}"] += int((reasons == reason).sum())
-    if new.basis == "returns":
-        counts["returns added"] += int((~find(new.losses.dates, old.losses.dates)[0]).sum())
-    if new.basis and (new.basis, new.column) != (old.basis, old.column):
-        plan.series[symbol] = sql.Series(new.basis, new.column, new.origin)
-    plan.restatements += update.restatements
-    plan.issues += update.issues
-    return plan.change_losses(symbol, old.losses, new.losses)
+def _batches(deliveries: Mapping[str, Sequence[Delivery]]) -> Iterator[list[str]]:
+    batch: list[str] = []
+    rows = 0
+    # In order of name, so that a batch is one range of the stored tables.
+    for symbol in sorted(deliveries):
+        batch.append(symbol)
+        rows += sum(len(each.dates) for each in deliveries[symbol])
+        if len(batch) == _BATCH_SYMBOLS or rows >= _BATCH_ROWS:
+            yield batch
+            batch, rows = [], 0
+    if batch:
+        yield batch
 
 
 def _settings_mark(settings: PriceSettings, symbol: str) -> str:
     declared = settings.symbols.get(symbol, _UNDECLARED)
-    text = settings.quality.model_dump_json() + declared.model_dump_json()
+    # Unused, a key that the first release lacked must leave that release's marks valid.
+    unused = None if declared.corrections else {"corrections"}
+    text = settings.quality.model_dump_json() + declared.model_dump_json(exclude=unused)
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 def with_changed_settings(store: Store, settings: PriceSettings) -> list[str]:
-    """Return the symbols whose splits or quality settings have changed since they were stored."""
-    marks = sql.load_marks(store, _CHECKED)
+    """Return the symbols whose splits, corrections or checks have changed in the settings."""
+    marks = sql.load_marks(store, CHECKED)
     return [
         symbol
         for symbol, row in sql.load_series(store).items()
@@ -156,8 +99,11 @@ def with_changed_settings(store: Store, settings: PriceSettings) -> list[str]:
 
 
 def apply_changed_settings(store: Store, settings: PriceSettings, run_id: int) -> Outcome:
-    """Redo the losses and checks of the symbols whose splits or quality settings have changed."""
-    outdated: dict[str, Sequence[Delivery]] = dict.fromkeys(
-        with_changed_settings(store, settings), ()
-    )
-    return store_deliveries(store, settings, run_id, outdated) if outdated else Outcome()
+    """Redo the symbols whose settings have changed, and those that hold a row from the future."""
+    outdated = with_changed_settings(store, settings)
+    if ahead := sql.symbols_dated_after(store, last_possible_day()):
+        series = sql.load_series(store)
+        outdated += [symbol for symbol in ahead if series[symbol].basis not in DERIVED]
+    if not outdated:
+        return Outcome()
+    return store_deliveries(store, settings, run_id, dict.fromkeys(outdated, ()))

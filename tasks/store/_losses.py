@@ -40,7 +40,7 @@ def read_losses(
     """Return each symbol's losses in date order, in the unit that `series` gives for it.
 
     `columns` may name "split_ratio", and "open", "high" and "low", each of which is the logarithm
-    of its ratio to that day's close, and NaN where unknown.
+    of its ratio to that day's close, and NaN where unknown or where losses are not log-losses.
     """
     units = dict(store.rows("SELECT symbol, unit FROM series WHERE unit <> 'log'"))
     with_bars = set(columns) - {"split_ratio"}
@@ -51,6 +51,8 @@ def read_losses(
         store, source, symbols, loss="loss", previous=day_number("previous_date"), **wanted
     ):
         losses, previous = found.pop("loss"), found.pop("previous").astype("datetime64[D]")
+        if symbol in units:
+            found |= {name: np.full(len(dates), np.nan) for name in with_bars}
         series[symbol] = LossSeries(dates, losses, previous, units.get(symbol, "log"), found)
     return series
 

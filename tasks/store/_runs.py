@@ -27,10 +27,6 @@ class Run(Outcome):
     run_id: int
     _published: str | None = field(default=None, repr=False, compare=False)
 
-    def count(self, amounts: Mapping[str, int]) -> None:
-        """Add to the run's counters."""
-        self.counts.update(amounts)
-
 
 def utc_now() -> datetime:
     """Return the time in UTC without a zone, which is how the store keeps times."""

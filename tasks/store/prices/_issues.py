@@ -13,6 +13,7 @@ _TYPES = {
     "kind": "VARCHAR",
     "detail": "VARCHAR",
     "origin": "VARCHAR",
+    "last_date": "DATE",
 }
 
 
@@ -28,7 +29,7 @@ def _found(store: Store, issues: Sequence[Any]) -> Iterator[None]:
 
 
 def add_issues(store: Store, run_id: int, issues: Sequence[Any]) -> None:
-    """Record rows of symbol, date, kind, detail and origin, except those already recorded."""
+    """Record rows of symbol, date, kind, detail, origin and last date, except those on record."""
     issues = list({issue[:4]: issue for issue in issues}.values())
     if not issues:
         return
@@ -36,11 +37,12 @@ def add_issues(store: Store, run_id: int, issues: Sequence[Any]) -> None:
         store.execute(
             """
             INSERT INTO data_issues BY NAME
-            SELECT ? AS run_id, symbol, date, kind, detail, origin
+            SELECT ? AS run_id, symbol, date, kind, detail, origin, last_date
             FROM _found ANTI JOIN data_issues AS known
                 ON known.symbol IS NOT DISTINCT FROM _found.symbol
                 AND known.date IS NOT DISTINCT FROM _found.date
                 AND known.kind = _found.kind AND known.detail = _found.detail
+                AND known.resolved_run_id IS NULL
             ORDER BY place
             """,
             [run_id],
@@ -54,11 +56,16 @@ def set_findings(store: Store, run_id: int, symbols: Sequence[str], found: Seque
     """
     if not symbols:
         return
-    is_open = "data_issues.origin IS NULL AND data_issues.resolved_run_id IS NULL"
+    # The first release recorded a non-positive price with the file that gave it.
+    is_open = (
+        "(data_issues.origin IS NULL OR data_issues.kind = 'non_positive_price') "
+        "AND data_issues.resolved_run_id IS NULL"
+    )
     same = (
         "data_issues.symbol = _found.symbol AND data_issues.date = _found.date "
         "AND data_issues.kind = _found.kind"
     )
+    grown = "_found.last_date > coalesce(data_issues.last_date, data_issues.date)"
     with _found(store, found):
         store.execute(
             f"UPDATE data_issues SET resolved_run_id = ? WHERE {is_open} "
@@ -67,13 +74,19 @@ def set_findings(store: Store, run_id: int, symbols: Sequence[str], found: Seque
             [run_id, list(symbols)],
         )
         store.execute(
-            "UPDATE data_issues SET run_id = ?, detail = _found.detail FROM _found "
-            f"WHERE {is_open} AND {same} AND data_issues.detail <> _found.detail",
+            f"""
+            UPDATE data_issues SET detail = _found.detail, last_date = _found.last_date,
+                run_id = if({grown}, ?, run_id)
+            FROM _found WHERE {is_open} AND {same} AND (
+                data_issues.detail <> _found.detail
+                OR data_issues.last_date IS DISTINCT FROM _found.last_date
+            )
+            """,
             [run_id],
         )
         store.execute(
             "INSERT INTO data_issues BY NAME "
-            "SELECT ? AS run_id, symbol, date, kind, detail "
+            "SELECT ? AS run_id, symbol, date, kind, detail, last_date "
             f"FROM _found WHERE NOT EXISTS (SELECT 1 FROM data_issues WHERE {is_open} AND {same}) "
             "ORDER BY place",
             [run_id],

@@ -1,5 +1,6 @@
 """SQL for the prices themselves, and for the record of those that were replaced."""
 
+import datetime
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
@@ -12,80 +13,173 @@ from .._database import Store
 _Days = NDArray[np.datetime64]
 _Floats = NDArray[np.float64]
 
+_BAR = ("open", "high", "low")
+_KEPT_ON_RECORD = {
+    "prices": ("replaced_prices", "close, open, high, low"),
+    "unusable_prices": ("replaced_prices", "close"),
+    "losses": ("replaced_losses", "loss"),
+}
+
 
 class PriceRows(NamedTuple):
-    """One symbol's rows of `prices`, by rising date."""
+    """One symbol's closes by rising date. `bars` has a row of open, high and low for each."""
 
     dates: _Days
     closes: _Floats
     quoted: _Floats
+    bars: _Floats | None = None  # NaN where unknown, and None if all are
 
     @classmethod
     def empty(cls) -> Self:
         """Return no rows."""
         return cls(np.empty(0, "datetime64[D]"), np.empty(0), np.empty(0))
 
+    @classmethod
+    def end_to_end(cls, parts: Sequence["PriceRows"]) -> Self:
+        """Return the rows of all parts, in the order given."""
+        dates, closes, quoted = (np.concatenate([part[i] for part in parts]) for i in range(3))
+        if all(part.bars is None for part in parts):
+            return cls(dates, closes, quoted)
+        return cls(dates, closes, quoted, np.concatenate([part.full_bars for part in parts]))
+
+    @property
+    def full_bars(self) -> _Floats:
+        """`bars` as an array even if none is known. It may be read-only."""
+        return np.broadcast_to(np.nan, (len(self.dates), 3)) if self.bars is None else self.bars
+
     def take(self, index: Any) -> "PriceRows":
         """Return the rows that a mask or index selects."""
-        return PriceRows(self.dates[index], self.closes[index], self.quoted[index])
+        bars = None if self.bars is None else self.bars[index]
+        return PriceRows(self.dates[index], self.closes[index], self.quoted[index], bars)
+
+
+class Corrections(NamedTuple):
+    """One symbol's corrections in force, on the days of `delivered`. NaN stands for no value."""
+
+    stated: _Floats  # as the config gave them
+    values: _Floats  # on the present scale
+    delivered: PriceRows  # what they stand in for
+
+    @classmethod
+    def empty(cls) -> Self:
+        """Return no corrections."""
+        return cls(np.empty(0), np.empty(0), PriceRows.empty())
+
+
+class Outgoing(NamedTuple):
+    """Days whose rows give way. A reason of None leaves no record, as when a bar is only added."""
+
+    dates: _Days
+    reasons: NDArray[np.object_]
+
+
+_SELECTED = {"close": "close", "quoted": "quoted_close"} | {name: name for name in _BAR}
+
+
+def _rows(dates: _Days, columns: Mapping[str, _Floats]) -> PriceRows:
+    bars = np.column_stack([columns[name] for name in _BAR])
+    known = not np.isnan(bars).all()
+    return PriceRows(dates, columns["close"], columns["quoted"], bars if known else None)
+
+
+def _columns(rows: PriceRows) -> dict[str, Any]:
+    bars = dict(zip(_BAR, rows.full_bars.T, strict=True))
+    return {"date": rows.dates, "close": rows.closes, "quoted_close": rows.quoted, **bars}
 
 
 def load_prices(store: Store, symbols: Sequence[str]) -> dict[str, PriceRows]:
     """Return the stored prices of each symbol; no rows for one that has none."""
-    found = by_date(store, "prices", symbols, closes="close", quoted="quoted_close")
-    return {symbol: PriceRows(dates, **columns) for symbol, dates, columns in found}
+    found = by_date(store, "prices", symbols, **_SELECTED)
+    return {symbol: _rows(dates, columns) for symbol, dates, columns in found}
 
 
 def load_unusable(store: Store, symbols: Sequence[str]) -> dict[str, PriceRows]:
     """Return each symbol's closes of zero or less, on the scale of its other closes."""
-    found = by_date(store, "unusable_prices", symbols, closes="close", quoted="close")
-    return {symbol: PriceRows(dates, **columns) for symbol, dates, columns in found}
+    found = by_date(store, "unusable_prices", symbols, close="close")
+    return {symbol: PriceRows(dates, row["close"], row["close"]) for symbol, dates, row in found}
 
 
-def load_unusable_dates(store: Store, symbols: Sequence[str]) -> dict[str, _Days]:
-    """Return the dates on which each symbol has ever been given a non-positive price."""
-    source = "(SELECT DISTINCT symbol, date FROM data_issues WHERE kind = 'non_positive_price')"
-    return {symbol: dates for symbol, dates, _ in by_date(store, source, symbols)}
+def load_corrections(store: Store, symbols: Sequence[str]) -> dict[str, Corrections]:
+    """Return the corrections that each symbol's stored history has taken in."""
+    found = by_date(store, "_corrections", symbols, stated="stated", value="value", **_SELECTED)
+    return {
+        symbol: Corrections(columns["stated"], columns["value"], _rows(dates, columns))
+        for symbol, dates, columns in found
+    }
+
+
+def write_corrections(store: Store, corrections: Mapping[str, Corrections]) -> None:
+    """Set the corrections in force of some symbols."""
+    delete(store, "_corrections", transposed(["symbol"], zip(corrections)))
+    parts = {
+        symbol: _columns(each.delivered) | {"stated": each.stated, "value": each.values}
+        for symbol, each in corrections.items()
+    }
+    insert(store, "_corrections", stacked(parts))
+
+
+def record_replaced(
+    store: Store, run_id: int, table: str, outgoing: Mapping[str, Outgoing]
+) -> None:
+    """Copy rows of `prices`, `unusable_prices` or `losses` to the record, before they change."""
+    record, columns = _KEPT_ON_RECORD[table]
+    parts = {symbol: {"date": days, "reason": why} for symbol, (days, why) in outgoing.items()}
+    if gone := stacked(parts):
+        with offered(store, "outgoing", gone):
+            store.execute(
+                f"""
+                INSERT INTO {record} BY NAME
+                SELECT {table}.symbol, {table}.date, {columns}, run_id, reason,
+                    ? AS replaced_run_id
+                FROM {table} JOIN outgoing USING (symbol, date) WHERE reason IS NOT NULL
+                """,
+                [run_id],
+            )
+
+
+def record_overruled(store: Store, run_id: int, table: str, rows: Mapping[str, PriceRows]) -> None:
+    """Put on record delivered values that a correction kept out of `prices` or `losses`."""
+    record, columns = _KEPT_ON_RECORD[table]
+    parts = {symbol: _columns(each) | {"loss": each.closes} for symbol, each in rows.items()}
+    if found := stacked(parts):
+        kept = {name: found[name] for name in ("symbol", "date", *columns.split(", "))}
+        kept["reason"] = np.full(len(kept["date"]), "corrected", dtype=object)
+        insert(store, record, kept, run_id=run_id, replaced_run_id=run_id)
 
 
 def write_prices(
     store: Store,
     run_id: int,
-    outgoing: Mapping[str, tuple[_Days, NDArray[np.int8]]],
+    table: str,
+    outgoing: Mapping[str, Outgoing],
     incoming: Mapping[str, PriceRows],
 ) -> None:
-    """Move `outgoing` days to `replaced_prices`, then add `incoming`.
-
-    With each outgoing day goes its reason: 0 corrected, 1 rescaled, 2 removed.
-    """
-    parts = {symbol: {"date": days, "reason": why} for symbol, (days, why) in outgoing.items()}
-    if gone := stacked(parts):
-        with offered(store, "outgoing", gone):
-            store.execute(
-                """
-                INSERT INTO replaced_prices BY NAME
-                SELECT prices.* EXCLUDE (quoted_close), ? AS replaced_run_id,
-                    ['corrected', 'rescaled', 'removed'][reason + 1] AS reason
-                FROM prices JOIN outgoing USING (symbol, date) ORDER BY symbol, date
-                """,
-                [run_id],
-            )
-        delete(store, "prices", {key: gone[key] for key in ("symbol", "date")})
-    added = {
-        symbol: {"date": rows.dates, "close": rows.closes, "quoted_close": rows.quoted}
-        for symbol, rows in incoming.items()
-    }
-    insert(store, "prices", stacked(added), run_id=run_id)
+    """Move `outgoing` days of `prices` or `unusable_prices` to the record; add `incoming`."""
+    record_replaced(store, run_id, table, outgoing)
+    delete(store, table, stacked({symbol: {"date": out.dates} for symbol, out in outgoing.items()}))
+    added = stacked({symbol: _columns(rows) for symbol, rows in incoming.items()})
+    if added and table == "unusable_prices":
+        added = {name: added[name] for name in ("symbol", "date", "close")}
+    insert(store, table, added, run_id=run_id)
 
 
-def last_dates(store: Store) -> dict[str, Any]:
+_DATED = "(SELECT symbol, date FROM prices UNION ALL SELECT symbol, date FROM losses)"
+
+
+def last_dates(store: Store, until: datetime.date = datetime.date.max) -> dict[str, Any]:
     """Return the newest stored date of each symbol."""
-    return dict(
-        store.rows(
-            "SELECT symbol, max(date) FROM "
-            "(SELECT symbol, date FROM prices UNION ALL SELECT symbol, date FROM losses) GROUP BY 1"
-        )
+    query = f"SELECT symbol, max(date) FROM {_DATED} WHERE date <= ? GROUP BY symbol"
+    return dict(store.rows(query, [until]))
+
+
+def symbols_dated_after(store: Store, day: datetime.date) -> list[str]:
+    """Return the symbols that have a price, usable or not, or a loss after a day."""
+    rows = store.rows(
+        f"SELECT symbol FROM {_DATED} WHERE date > $day "
+        "UNION SELECT symbol FROM unusable_prices WHERE date > $day ORDER BY symbol",
+        {"day": day},
     )
+    return [symbol for (symbol,) in rows]
 
 
 def add_restatements(store: Store, run_id: int, rows: Sequence[Any]) -> None:

@@ -37,9 +37,13 @@ def load_marks(store: Store, scope: str) -> dict[str, str]:
 def write_marks(store: Store, scope: str, marks: Mapping[str, str]) -> None:
     """Note some work as done."""
     rows = [(scope, name, mark) for name, mark in marks.items()]
-    columns = transposed(["scope", "name", "mark"], rows)
-    delete(store, "_price_marks", {key: columns[key] for key in ("scope", "name")})
-    insert(store, "_price_marks", columns)
+    forget_marks(store, scope, list(marks))
+    insert(store, "_price_marks", transposed(["scope", "name", "mark"], rows))
+
+
+def forget_marks(store: Store, scope: str, names: Sequence[str]) -> None:
+    """Note some work as still to do."""
+    delete(store, "_price_marks", transposed(["scope", "name"], ((scope, name) for name in names)))
 
 
 def set_positions(store: Store, rows: Sequence[tuple[str, float, str]]) -> None:

@@ -1,10 +1,14 @@
+import re
+import tomllib
+
 import numpy as np
 import pytest
 
 from tailwatch.config import PriceSettings, ReadOptions
 from tailwatch.tasks import Outcome
 from tailwatch.tasks.ingestion import ingest_source, refresh_derived, store_readings, store_series
-from tailwatch.tasks.prices.reading import read_prices
+from tailwatch.tasks.prices import clean_series
+from tailwatch.tasks.prices.reading import Reading, read_prices
 from tailwatch.tasks.store import Workspace, published_or_empty
 
 TABLES = [
@@ -16,6 +20,9 @@ TABLES = [
     "data_issues",
     "positions",
     "_price_marks",
+    "_corrections",
+    "unusable_prices",
+    "replaced_losses",
 ]
 
 
@@ -35,6 +42,25 @@ class Desk:
 
     def put(self, days, closes, symbol="X"):
         return store_series(self.store, self.settings, self._run(), {symbol: (days, closes)}, "t")
+
+    def deliver(self, days, values, basis="unstated", bars=None, replace=False, symbol="X"):
+        """Store arrays as a file's reading would give them: returns and profits as losses."""
+        days, values = np.array(days, "datetime64[D]"), np.array(values, float)
+        reading = Reading("t", [clean_series(symbol, days, values, "t", basis, bars)])
+        return store_readings(self.store, self.settings, self._run(), [reading], replace)
+
+    def correct(self, corrections):
+        self.configure(symbols={"X": {"corrections": {str(k): v for k, v in corrections.items()}}})
+        return self.refresh()
+
+    def follow_advice(self, kind, key="corrections"):
+        """Configure the very line that the one open finding of this kind offers."""
+        [(detail,)] = self.store.rows(
+            "SELECT detail FROM data_issues WHERE kind = ? AND resolved_run_id IS NULL", [kind]
+        )
+        line, table = re.search(rf"`({key} = .*?)` under (\[.*?\])", detail).groups()
+        self.configure(**tomllib.loads(f"{table}\n{line}"))
+        return self.refresh()
 
     def load(self, *texts, replace=False, **options):
         readings = []

@@ -16,6 +16,7 @@ def test_a_stale_run_is_one_finding_that_grows(desk, walk):
     result = desk.put(days, closes)
     assert desk.issues() == [("stale_run", str(days[51]))]
     assert "unchanged for 30 days" in result.notes[0]
+    assert desk.store.value("SELECT last_date FROM data_issues") == days[80].item()
 
 
 def test_mostly_unchanged_closes_are_flagged(desk, walk):
@@ -89,16 +90,16 @@ def test_gaps_against_a_calendar_resolve_when_filled(desk):
     assert desk.issues("missing_session") == ["2024-07-10"]
 
 
-def test_long_gaps_sparse_stretches_and_future_dates(desk, walk):
+def test_long_gaps_and_sparse_stretches(desk, walk):
     days, closes = walk(200)
     rows = [*range(0, 50, 5), *range(50, 100), *range(150, 200)]
     desk.put(days[rows], closes[rows])
-    desk.put(["2199-01-02", "2199-01-03"], [1, 1.01], "Y")
     assert desk.issues() == [
         ("not_daily", str(days[0])),
         ("long_gap", str(days[150])),
-        ("future_date", "2199-01-03"),
     ]
+    ends = desk.store.rows("SELECT last_date::VARCHAR FROM data_issues ORDER BY date")
+    assert ends == [(str(days[50]),), (None,)]
 
 
 def test_real_series_raise_only_real_faults(desk, shared):

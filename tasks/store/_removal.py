@@ -1,0 +1,50 @@
+"""Taking symbols out of the current tables, and keeping their record."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from ._database import Store
+
+_CHOSEN = "symbol IN (SELECT unnest($symbols))"
+_REMOVED = "$run_id AS replaced_run_id, 'removed' AS reason"
+_RETIRED = "*, $run_id AS replaced_by_run_id, 'removed' AS replaced_because"
+# Each table whose rows go on record, with where they go and as what.
+_RECORDS = {
+    "prices": ("replaced_prices", f"* EXCLUDE (quoted_close), {_REMOVED}"),
+    "unusable_prices": ("replaced_prices", f"*, {_REMOVED}"),
+    "losses": ("replaced_losses", f"symbol, date, loss, run_id, {_REMOVED}"),
+    "forecasts": ("replaced_forecasts", _RETIRED),
+    "fits": ("replaced_fits", _RETIRED),
+}
+_CURRENT = (*_RECORDS, "series", "positions", "backtests")
+
+
+def remove_from_store(store: Store, run_id: int, symbols: Sequence[str]) -> Counter[str]:
+    """Remove symbols, and return how many prices, losses and forecasts went on record."""
+    chosen, counts = {"symbols": list(symbols)}, Counter[str]()
+    in_run = {**chosen, "run_id": run_id}
+    # Private tables hold only the state of work in hand.
+    private = store.rows(
+        "SELECT table_name FROM duckdb_tables() JOIN duckdb_columns() "
+        "USING (table_oid, table_name) "
+        "WHERE starts_with(table_name, '_') AND column_name = 'symbol' AND NOT temporary"
+    )
+    with store.transaction():
+        for table, (record, columns) in _RECORDS.items():
+            query = f"INSERT INTO {record} BY NAME SELECT {columns} FROM {table} WHERE {_CHOSEN}"
+            moved = store.value(query, in_run)
+            if table != "fits":
+                counts[f"{table.removeprefix('unusable_')} removed"] += moved
+        for table in (*_CURRENT, *(name for (name,) in private)):
+            store.execute(f"DELETE FROM {table} WHERE {_CHOSEN}", chosen)
+        store.execute(
+            "DELETE FROM _price_marks WHERE scope <> 'fetched' "
+            "AND name IN (SELECT unnest($symbols))",
+            chosen,
+        )
+        store.execute(
+            "UPDATE data_issues SET resolved_run_id = $run_id "
+            f"WHERE resolved_run_id IS NULL AND {_CHOSEN}",
+            in_run,
+        )
+    return +counts
