@@ -11,7 +11,7 @@ from typing import Any
 import duckdb
 
 from ...config.errors import RefusalError
-from .._files import replacing
+from .._files import remove, replacing
 from ._schema import FORMAT, migrate, stored_format
 from ._workspace import Workspace
 
@@ -167,14 +167,14 @@ def prepare_working(workspace: Workspace) -> None:
     for folder in (workspace.root, workspace.private):
         for leftover in folder.glob(".*.duckdb.*.tmp*"):
             if leftover.is_file():
-                leftover.unlink()
+                remove(leftover)
     if not workspace.working.exists():
         _write_ahead_log(workspace.working).unlink(missing_ok=True)
         with replacing(workspace.working) as temporary:
             if workspace.published.exists():
                 with _attached(workspace.published) as store:
                     stored_format(store.connection, workspace.published)
-                    shutil.copyfile(workspace.published, temporary)
+                shutil.copyfile(workspace.published, temporary)
             else:
                 _migrate(temporary, is_new=True)
             _flush(temporary)
@@ -192,7 +192,8 @@ def publish(workspace: Workspace) -> None:
     with open_working(workspace) as store:
         # Closing also checkpoints, but hides a failure, and the copy would then be out of date.
         store.execute("CHECKPOINT")
-    with replacing(workspace.published) as temporary:
+    remedy = "run the command again. Nothing is lost: the next run publishes this one's work too"
+    with replacing(workspace.published, remedy) as temporary:
         shutil.copyfile(workspace.working, temporary)
         _flush(temporary)
         temporary.chmod(0o444)
