@@ -1,6 +1,10 @@
-"""Users' own queries."""
+"""Users' own queries, on a connection that DuckDB itself keeps from writing."""
 
+import glob
+import os
+import re
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import duckdb
@@ -8,26 +12,83 @@ import duckdb
 from ...config.errors import RefusalError
 from ._database import Store
 
+_READ_ONLY = (
+    "`sql` is read-only: it runs one query, which may read the files that it names. "
+    "To write files, use --format csv or `tailwatch export`."
+)
+_NAME = re.compile(r"""--[^\n]*|/\*.*?\*/|'((?:[^']|'')*)'|"([^"]*)"|(\w+(?:\.\w+)+)""", re.DOTALL)
+_EXPLAIN = re.compile(r"(?i)^\s*EXPLAIN(\s+ANALY[SZ]E)?\b")
+# COPY can stand in a WITH clause, or in the text given to these functions.
+_MAY_HIDE_A_COPY = re.compile(r"(?is)\bCOPY\b.*\bTO\b|\b(query|json_execute_serialized_sql)\s*\(")
+
 
 def user_query(store: Store, query: str) -> tuple[list[str], Iterator[Any]]:
-    """Run one statement that only reads. Returns the column names and the rows as they come."""
-    reading = (duckdb.StatementType.SELECT, duckdb.StatementType.EXPLAIN)
+    """Run one statement on a read-only store. Returns the column names and the rows as they come.
+
+    The connection can reach no file afterwards, so give it to nothing else.
+    """
 
     def rows() -> Iterator[Any]:
         try:
             while batch := cursor.fetchmany(10_000):
                 yield from batch
         except duckdb.Error as error:
-            raise RefusalError(f"the query failed: {error}") from None
+            raise _refusal(error) from None
 
     try:
-        statements = store.connection.extract_statements(query)
-        if len(statements) != 1 or statements[0].type not in reading:
-            raise RefusalError(
-                "`sql` is read-only and runs one SELECT, DESCRIBE, SHOW or SUMMARIZE statement. "
-                "To write files, use --format csv or `tailwatch export`."
-            )
+        if len(store.connection.extract_statements(query)) != 1:
+            raise RefusalError(_READ_ONLY)
+        _confine(store, _files_to_read(store, query))
         cursor = store.connection.execute(query)
     except duckdb.Error as error:
-        raise RefusalError(f"the query failed: {error}") from None
-    return [column[0] for column in cursor.description], rows()
+        raise _refusal(error) from None
+    return [column[0] for column in cursor.description or []], rows()
+
+
+def _confine(store: Store, files: list[str]) -> None:
+    """Shut out every file but these, every extension and every change of settings."""
+    store.execute("SET python_enable_replacements = false")
+    store.execute("SET allowed_paths = ?", [files])
+    store.execute("SET enable_external_access = false")
+    if not files:
+        # DuckDB always lets through the database's own path, which could be attached anew.
+        store.execute("SET disabled_filesystems = 'LocalFileSystem'")
+    store.execute("SET lock_configuration = true")
+
+
+def _files_to_read(store: Store, query: str) -> list[str]:
+    """Return the existing files that a query names, with the patterns that name them.
+
+    DuckDB cannot allow a file for reading only, so none goes to a statement that might write it.
+    """
+    statement = _EXPLAIN.sub("", query).strip().rstrip(";")
+    if _MAY_HIDE_A_COPY.search(_NAME.sub(" ", query)) or not _is_a_query(store, statement):
+        return []
+    files = []
+    for found in _NAME.finditer(query):
+        name = os.path.expanduser((found[1] or "").replace("''", "'") or found[2] or found[3] or "")  # noqa: PTH111
+        if os.path.isfile(name):  # noqa: PTH113  (pathlib raises on text too long to be a path)
+            files.append(name)
+        elif Path(name).suffix and (matches := glob.glob(name, recursive=True)):  # noqa: PTH207
+            files += [name, *matches]
+    return files
+
+
+def _is_a_query(store: Store, statement: str) -> bool:
+    """Tell whether it can stand as a subquery, as SELECT, PIVOT, DESCRIBE and SUMMARIZE can."""
+    try:
+        [parsed] = store.connection.extract_statements(statement)
+        if parsed.type != duckdb.StatementType.SELECT:
+            store.connection.extract_statements(f"FROM ({statement}\n)")
+    except (duckdb.Error, ValueError):
+        return False
+    return True
+
+
+def _refusal(error: duckdb.Error) -> RefusalError:
+    cause = str(error)
+    if isinstance(error, duckdb.PermissionException):
+        return RefusalError(f"the query needs a file that is missing or off limits. {_READ_ONLY}")
+    if "read-only mode" in cause or "configuration has been locked" in cause:
+        return RefusalError(_READ_ONLY)
+    return RefusalError(f"the query failed: {cause}")
