@@ -1,10 +1,9 @@
 """Settings for backtesting, running, scheduling, alerting and the health check."""
 
 import re
-from datetime import datetime
 from typing import Literal, get_args
 
-from pydantic import Field, StrictFloat, StrictInt, field_validator
+from pydantic import Field, StrictBool, StrictFloat, StrictInt, field_validator
 
 from ._section import Section, TimeZone
 
@@ -36,14 +35,9 @@ class ScheduleSettings(Section):
     @field_validator("cron")
     @classmethod
     def _five_fields(cls, cron: str) -> str:
-        from cronsim import CronSim, CronSimError
-
-        try:
-            CronSim(cron if len(cron.split()) == 5 else "", datetime(2000, 1, 1))
-        except CronSimError:
-            raise ValueError(
-                'write minute, hour, day, month and weekday, as in "30 22 * * 1-5"'
-            ) from None
+        # What the fields may hold is for Prefect's parser to say, when `serve` hands them over.
+        if len(cron.split()) != 5 and not re.fullmatch(r"@\w+", cron):
+            raise ValueError('write minute, hour, day, month and weekday, as in "30 22 * * 1-5"')
         return cron
 
 
@@ -62,6 +56,10 @@ class AlertSettings(Section):
     webhook: str | None = Field(default=None, repr=False)
     block: str | None = None
     timeout_seconds: StrictFloat = Field(default=10.0, gt=0)
+    format: Literal["auto", "json", "slack", "discord", "teams"] = "auto"
+    digest: StrictBool = False
+    retries: StrictInt = Field(default=3, ge=0, le=10)
+    backoff_seconds: StrictFloat = Field(default=1.0, ge=0, le=60)
 
     @field_validator("webhook")
     @classmethod

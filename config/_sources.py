@@ -31,6 +31,8 @@ class Source(Section):
     retries: int = Field(default=3, ge=0, le=10)
     backoff_seconds: float = Field(default=1, ge=0, le=60)
     read: ReadOptions = ReadOptions()
+    repair: bool = False
+    close_margin_minutes: int = Field(default=30, ge=0, le=720)
 
     @model_validator(mode="after")
     def _keys_fit_the_kind(self) -> Self:
@@ -40,6 +42,9 @@ class Source(Section):
             if key in needed and not getattr(self, key):
                 raise ValueError(f"a source of kind {self.kind} needs `{key}`")
             if key not in allowed and getattr(self, key):
+                raise ValueError(f"`{key}` has no meaning for a source of kind {self.kind}")
+        for key in ("repair", "close_margin_minutes"):
+            if self.kind != "yahoo" and getattr(self, key) != Source.model_fields[key].default:
                 raise ValueError(f"`{key}` has no meaning for a source of kind {self.kind}")
         if self.url and ("{symbol}" in self.url) != bool(self.symbols):
             raise ValueError("`symbols` and {symbol} in `url` go together: give both or neither")

@@ -1,88 +1,79 @@
-"""Sending pending alerts. A destination's address is a secret, so no error repeats it."""
+"""Sending pending alerts, and recording what became of each."""
 
-import os
-import re
 from collections import Counter
-from collections.abc import Callable
-from typing import Any
-
-import httpx
+from collections.abc import Iterator
+from functools import partial
 
 from ...config import Settings
+from ...config.errors import RefusalError
 from .. import Outcome
-from ..store import Alert, Store, pending_alerts, record_delivery
+from ..remote import PassingFaultError, with_retries
+from ..store import Store, pending_alerts, record_delivery
+from ._destinations import destinations as destinations
+from ._formats import Message, messages
 
-# A destination that is down should not hold up the run for one time-out per alert.
+# A destination that is down should not hold up the run for a round of retries per alert.
 _FAILURES_IN_A_ROW = 3
-
-
-class _DeliveryError(Exception):
-    """A failure whose message is safe to store."""
-
-
-def _from_environment(found: re.Match[str]) -> str:
-    if found[1] not in os.environ:
-        raise _DeliveryError(f"the environment variable {found[1]} is not set")
-    return os.environ[found[1]]
-
-
-def _post(settings: Settings, alert_id: int, alert: Alert) -> None:
-    address = re.sub(r"\$\{(\w+)\}", _from_environment, settings.alerts.webhook or "")
-    fields = {**alert._asdict(), "date": alert.date and alert.date.isoformat()}
-    request = httpx.Request(
-        "POST",
-        address,
-        json={"text": alert.message, "alert_id": alert_id, **fields},
-    )
-    with httpx.Client(timeout=settings.alerts.timeout_seconds) as client:
-        response = client.send(request)
-    if not response.is_success:
-        raise _DeliveryError(f"the webhook answered HTTP {response.status_code}")
-
-
-def _notify(settings: Settings, alert_id: int, alert: Alert) -> None:
-    from prefect.blocks import notifications  # noqa: F401  (registers the built-in block types)
-    from prefect.blocks.core import Block
-
-    try:
-        block: Any = Block.load(str(settings.alerts.block))
-    except ValueError:
-        raise _DeliveryError(f"Prefect has no block named {settings.alerts.block}") from None
-    with block.raise_on_failure():
-        block.notify(alert.message, subject=f"tailwatch: {alert.kind.replace('_', ' ')}")
-
-
-def destinations(settings: Settings) -> dict[str, Callable[[Settings, int, Alert], None]]:
-    """Return the sender of each configured destination."""
-    senders = {"webhook": _post, "block": _notify}
-    return {name: send for name, send in senders.items() if getattr(settings.alerts, name)}
 
 
 def deliver_alerts(store: Store, settings: Settings) -> Outcome:
     """Send what is pending. Whatever stays undelivered is a failure, and waits for the next run."""
     outcome = Outcome(counts=Counter(alerts_sent=0))
     problems = []
-    for destination, send in destinations(settings).items():
-        pending = pending_alerts(store, destination)
-        failures, sent, cause = 0, 0, None
-        for alert_id, alert in pending:
-            try:
-                send(settings, alert_id, alert)
-            except Exception as error:
-                cause = str(error) if isinstance(error, _DeliveryError) else type(error).__name__
-                record_delivery(store, alert_id, destination, cause)
-                failures += 1
-                if failures == _FAILURES_IN_A_ROW:
-                    break
-            else:
-                record_delivery(store, alert_id, destination, None)
-                failures, sent = 0, sent + 1
-        outcome.counts["alerts_sent"] += sent
-        if cause:
-            problems.append(
-                f"{len(pending) - sent} alerts did not reach the {destination} ({cause}). "
-                f"Check `{destination}` under [alerts]; the next run tries again"
-            )
+    for name in destinations(settings):
+        pending = pending_alerts(store, name)
+        left, fault = len(pending), None
+        for message, error in _send(settings, name, pending) if pending else ():
+            with store.transaction():
+                for alert_id, _ in message:
+                    record_delivery(store, alert_id, name, _cause(error) if error else None)
+            fault = error or fault
+            left -= 0 if error else len(message)
+        outcome.counts["alerts_sent"] += len(pending) - left
+        if fault:
+            count = "1 alert" if left == 1 else f"{left:,} alerts"
+            problems.append(f"{count} did not reach the {name}: {fault}{_remedy(fault, settings)}")
     if problems:
-        outcome.failures["alerts"] = "; ".join(problems)
+        outcome.failures["alerts"] = " ".join(problems)
     return outcome
+
+
+def _send(
+    settings: Settings, name: str, pending: Message
+) -> Iterator[tuple[Message, RefusalError | None]]:
+    """Yield the alerts of each message that was tried, with the fault if it was not accepted."""
+    try:
+        with destinations(settings)[name](settings) as sender:
+            failures = 0
+            for message in messages(pending, sender.form, settings.alerts.digest):
+                try:
+                    with_retries(settings.alerts, partial(sender.send, message))
+                except Exception as error:
+                    yield message, _safe_to_store(error, name)
+                    failures += 1
+                    if failures == _FAILURES_IN_A_ROW or getattr(error, "stops_requests", False):
+                        return
+                else:
+                    failures = 0
+                    yield message, None
+    except Exception as error:  # the destination could not even be opened
+        yield pending, _safe_to_store(error, name)
+
+
+def _safe_to_store(error: Exception, name: str) -> RefusalError:
+    """Keep our own messages. Any other may hold the address, so only its type is told."""
+    if isinstance(error, RefusalError):
+        return error
+    return RefusalError(f"sending failed ({type(error).__name__}). Check alerts.{name}.")
+
+
+def _cause(error: RefusalError) -> str:
+    return error.cause if isinstance(error, PassingFaultError) else str(error)
+
+
+def _remedy(fault: RefusalError, settings: Settings) -> str:
+    if not isinstance(fault, PassingFaultError):
+        return " The next run tries again."
+    if fault.stops_requests and not settings.alerts.digest:
+        return " To send fewer messages, set alerts.digest = true."
+    return " If this lasts, check the address and the proxy."

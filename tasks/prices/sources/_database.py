@@ -8,16 +8,16 @@ import duckdb
 
 from ....config import Source
 from ....config.errors import RefusalError
+from ...remote import PassingFaultError, from_environment
 from ...store import sql_text
 from ...tables import scratch_connection
-from ._faults import PassingFaultError
-from ._secrets import from_environment
+from ._reply import Reply
 
 
 def export_query(
     source: Source, root: Path, symbol: str, start: datetime.date, target: Path
-) -> bool:
-    """Make one attempt to save the query's result as Parquet; return False if it has no rows."""
+) -> Reply:
+    """Make one attempt to save the query's result as Parquet."""
     path = root / Path(from_environment(source.path or "")).expanduser()
     if not path.is_file():
         raise RefusalError(f"there is no file {source.path}. Check `path`.")
@@ -47,4 +47,4 @@ def export_query(
         finally:
             timer.cancel()
             timer.join()
-    return bool(count)
+    return Reply(bool(count))

@@ -1,12 +1,14 @@
 """Downloading a file. No message made here holds the URL, since it may hold a secret."""
 
 import datetime
-import logging
+import gzip
+import math
 import re
-import ssl
 import time
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import closing, suppress
+from functools import partial
 from pathlib import Path
 from urllib.parse import quote
 
@@ -14,13 +16,19 @@ import httpx
 
 from ....config import Limits, Source
 from ....config.errors import RefusalError
-from ._faults import PassingFaultError
-from ._secrets import from_environment, secrets_of
+from ...remote import (
+    PassingFaultError,
+    RateLimitError,
+    check_passing,
+    connection_faults,
+    from_environment,
+    secrets_in,
+)
+from ._reply import Reply, as_message, is_a_rate_limit, quoted
 
-_PASSING_STATUSES = {408, 425, 429, 500, 502, 503, 504}
 _MOST_REDIRECTS = 5
 _PLACEHOLDER = re.compile(r"(?<!\$)\{(symbol|start|end)(?::([^{}]*))?\}")
-_LOGGERS = ("httpx", "httpcore.http11", "httpcore.http2", "httpcore.proxy")
+_PACKED = (b"PAR1", b"PK", b"\x1f\x8b", b"\xd0\xcf\x11\xe0")  # Parquet, zip, gzip and xls
 
 
 def _url(template: str, symbol: str, start: datetime.date) -> str:
@@ -38,23 +46,6 @@ def _url(template: str, symbol: str, start: datetime.date) -> str:
     return from_environment(_PLACEHOLDER.sub(value, template), is_url=True)
 
 
-@contextmanager
-def open_client(source: Source) -> Iterator[httpx.Client]:
-    """Yield a client, with httpx's own logging of URLs held back while it lives."""
-
-    def drop(record: logging.LogRecord) -> bool:
-        return False
-
-    for name in _LOGGERS:
-        logging.getLogger(name).addFilter(drop)
-    try:
-        with httpx.Client(timeout=source.timeout_seconds) as client:
-            yield client
-    finally:
-        for name in _LOGGERS:
-            logging.getLogger(name).removeFilter(drop)
-
-
 def download(
     client: httpx.Client,
     source: Source,
@@ -62,43 +53,60 @@ def download(
     symbol: str,
     start: datetime.date,
     target: Path,
-) -> bool:
-    """Make one attempt to save the reply in `target`; return False if it is empty."""
+) -> Reply:
+    """Make one attempt to save the reply in `target`."""
     deadline = time.monotonic() + source.timeout_seconds
-    late = PassingFaultError(f"no complete reply within {source.timeout_seconds:g} s")
-    most = limits.download_megabytes * 1e6
-    too_large = RefusalError(
-        f"the reply is over the limit of {limits.download_megabytes:g} MB. "
-        "Ask for fewer days or symbols, or raise limits.download_megabytes."
-    )
+    secrets = secrets_in(source.url or "", source.headers)
+
+    def in_time(blocks: Iterable[bytes]) -> Iterator[bytes]:
+        for block in blocks:
+            yield block
+            if time.monotonic() > deadline:
+                raise httpx.ReadTimeout("the reply came too slowly")
+
+    remedy = "Check that `url` is a whole http(s) address and that `headers` are plain text."
+    with (
+        connection_faults(source.timeout_seconds, remedy),
+        closing(_request(client, source, symbol, start)) as reply,
+    ):
+        _check_status(reply, secrets)
+        _check_size(int(reply.headers.get("content-length", 0)), limits)
+        if reply.headers.get("content-encoding", "").lower() in ("gzip", "x-gzip"):
+            # Not left to httpx, which takes a stream that was cut short for a whole one.
+            packed = target.with_suffix(".gz")
+            _save(in_time(reply.iter_raw()), packed, limits)
+            has_content = _save(_unpacked(packed), target, limits)
+        else:
+            has_content = _save(in_time(reply.iter_bytes()), target, limits)
+    _blank_out_secrets(target, secrets)
+    return Reply(has_content)
+
+
+def _save(blocks: Iterable[bytes], target: Path, limits: Limits) -> bool:
+    """Write the blocks; return whether they hold anything but white space."""
+    has_content = False
+    with target.open("wb") as file:
+        for block in blocks:
+            file.write(block)
+            has_content = has_content or bool(block.strip())
+            _check_size(file.tell(), limits)
+    return has_content
+
+
+def _unpacked(path: Path) -> Iterator[bytes]:
     try:
-        with closing(_request(client, source, symbol, start)) as reply, target.open("wb") as file:
-            _check_status(reply)
-            if int(reply.headers.get("content-length", 0)) > most:
-                raise too_large
-            blank = True
-            for block in reply.iter_bytes():
-                file.write(block)
-                blank = blank and not block.strip()
-                if file.tell() > most:
-                    raise too_large
-                if time.monotonic() > deadline:
-                    raise late
-    except httpx.TimeoutException:
-        raise late from None
-    except (httpx.NetworkError, httpx.RemoteProtocolError, httpx.ProxyError) as error:
-        if _is_certificate_fault(error):
-            raise RefusalError(
-                "the server's certificate is not trusted. Check the URL, or set SSL_CERT_FILE."
-            ) from None
-        raise PassingFaultError(f"the connection failed ({type(error).__name__})") from None
-    except (httpx.HTTPError, httpx.InvalidURL, ValueError) as error:
+        with gzip.open(path) as file:
+            yield from iter(partial(file.read, 1 << 20), b"")
+    except (EOFError, gzip.BadGzipFile, zlib.error):
+        raise PassingFaultError("the compressed reply was cut short or damaged") from None
+
+
+def _check_size(size: int, limits: Limits) -> None:
+    if size > limits.download_megabytes * 1e6:
         raise RefusalError(
-            f"the request failed ({type(error).__name__}). "
-            "Check that `url` is a whole http(s) address and that `headers` are plain text."
-        ) from None
-    _blank_out_secrets(target, source)
-    return not blank
+            f"the reply is over the limit of {limits.download_megabytes:g} MB. "
+            "Ask for fewer days or symbols, or raise limits.download_megabytes."
+        )
 
 
 def _request(
@@ -106,6 +114,7 @@ def _request(
 ) -> httpx.Response:
     headers = {name: from_environment(value) for name, value in source.headers.items()}
     request = client.build_request("GET", _url(source.url or "", symbol, start), headers=headers)
+    request.headers["Accept-Encoding"] = "gzip"  # the one whose end `download` checks
     home = request.url
     for _ in range(_MOST_REDIRECTS + 1):
         reply = client.send(request, stream=True)
@@ -120,32 +129,31 @@ def _request(
     raise RefusalError(f"the server redirected more than {_MOST_REDIRECTS} times. Check `url`.")
 
 
-def _check_status(reply: httpx.Response) -> None:
-    status = reply.status_code
+def _check_status(reply: httpx.Response, secrets: list[str]) -> None:
+    status, message = reply.status_code, ""
     if status in (200, 204):
         return
     cause = f"the server answered {status} {httpx.codes.get_reason_phrase(status)}".rstrip()
-    if status in _PASSING_STATUSES:
-        wait = reply.headers.get("retry-after", "")
-        raise PassingFaultError(cause, float(wait) if wait.isdecimal() else 0.0)
+    with suppress(httpx.HTTPError):
+        message = as_message(next(reply.iter_bytes(), b""), secrets)
+    # Other error pages are not quoted, since they often repeat the address.
+    if is_a_rate_limit(message):
+        cause += f": {quoted(message)}"
+    check_passing(status, reply.headers, cause)
+    if is_a_rate_limit(message):
+        raise RateLimitError(cause, math.inf)
     remedy = "the key or token" if status in (401, 403) else "`url` and the symbol"
     raise RefusalError(f"{cause}. Check {remedy}.")
 
 
-def _is_certificate_fault(error: BaseException | None) -> bool:
-    while error is not None and not isinstance(error, ssl.SSLCertVerificationError):
-        error = error.__cause__ or error.__context__
-    return error is not None
-
-
-def _blank_out_secrets(target: Path, source: Source) -> None:
+def _blank_out_secrets(target: Path, hide: list[str]) -> None:
     """Remove secrets that the server echoed, before a message can quote part of a cell.
 
     Only those too long and too wordy to be part of a price, a date or a symbol.
     """
-    secrets = [s.encode() for s in secrets_of(source) if len(s) >= 16 and re.search("[A-Za-z]", s)]
+    secrets = [s.encode() for s in hide if len(s) >= 16 and re.search("[A-Za-z]", s)]
     content = target.read_bytes() if secrets else b""
-    if not content.startswith((b"PAR1", b"PK")) and any(secret in content for secret in secrets):
+    if not content.startswith(_PACKED) and any(secret in content for secret in secrets):
         for secret in secrets:
             content = content.replace(secret, b"***")
         target.write_bytes(content)

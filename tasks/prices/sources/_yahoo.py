@@ -1,83 +1,65 @@
-"""Daily closes from Yahoo Finance, through the optional yfinance."""
+"""The finished daily bars of a symbol on Yahoo Finance."""
 
 import datetime
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from ....config import Source
-from ....config.errors import RefusalError
-from ._faults import PassingFaultError
+from ._reply import Finding, Reply
+from ._yahoo_checks import doubtful_adjustments, repairs
+from ._yahoo_client import daily_bars
 
-
-@contextmanager
-def _yfinance() -> Iterator[Any]:
-    try:
-        import yfinance
-    except ImportError:
-        raise RefusalError("yfinance is not installed. Install tailwatch[yahoo].") from None
-    # By default yfinance logs a failure and returns an empty table, just as for a holiday.
-    before = yfinance.config.debug.hide_exceptions
-    yfinance.config.debug.hide_exceptions = False
-    try:
-        yield yfinance
-    finally:
-        yfinance.config.debug.hide_exceptions = before
+_COLUMNS = ["Open", "High", "Low", "Close", "Adj Close"]
+# A repair judges a day by those around it, so the fortnight that a night needs is too little.
+_REPAIR_CONTEXT = datetime.timedelta(days=365)
 
 
 def _now() -> datetime.datetime:
     return datetime.datetime.now(datetime.UTC)
 
 
-def export_history(source: Source, symbol: str, start: datetime.date, target: Path) -> bool:
-    """Make one attempt to save a symbol's finished days as CSV; return False if there are none."""
-    with _yfinance() as yfinance:
-        errors = yfinance.exceptions
-        ticker = yfinance.Ticker(symbol)
-        try:
-            table = ticker.history(
-                start=start.isoformat(),
-                # The end is exclusive, and in Asia it may be tomorrow already.
-                end=(_now().date() + datetime.timedelta(days=2)).isoformat(),
-                interval="1d",
-                auto_adjust=False,
-                actions=False,
-                timeout=source.timeout_seconds,
-            )
-            if table.empty:
-                return False
-            session = ticker.get_history_metadata().get("currentTradingPeriod") or {}
-        except errors.YFRateLimitError:
-            raise PassingFaultError("Yahoo's rate limit was reached") from None
-        except errors.YFTickerMissingError as error:
-            # The days asked for include some that we hold, so a holiday does not end up here.
-            raise RefusalError(
-                f"Yahoo has no prices ({error.rationale}). Check the symbol."
-            ) from None
-        except (errors.YFDataException, OSError, ValueError) as error:
-            raise PassingFaultError(
-                f"Yahoo gave no usable reply ({type(error).__name__})"
-            ) from None
-    if table.columns.nlevels > 1:
-        fields = next(
-            level
-            for level in range(table.columns.nlevels)
-            if "Close" in table.columns.levels[level]
-        )
-        table = table.set_axis(table.columns.get_level_values(fields), axis="columns")
-    closes = table["Adj Close" if "Adj Close" in table else "Close"]
-    closes = closes[closes.index.date < _first_unfinished_day(closes.index.tz, session)]
-    closes.set_axis(closes.index.date).to_csv(target, index_label="Date", float_format="%.17e")
-    return not closes.empty
+def export_history(source: Source, symbol: str, start: datetime.date, target: Path) -> Reply:
+    """Make one attempt to save a symbol's finished days as CSV."""
+    first = start - _REPAIR_CONTEXT if source.repair else start
+    # The end is exclusive, and in Asia it may be tomorrow already.
+    end = _now().date() + datetime.timedelta(days=2)
+    sent, session = daily_bars(source, symbol, first, end)
+    if sent.empty:
+        return Reply(False)
+    zone, margin = sent.index.tz, datetime.timedelta(minutes=source.close_margin_minutes)
+    closes_at = session.get("end")
+    if isinstance(closes_at, int):
+        closes_at = datetime.datetime.fromtimestamp(closes_at, datetime.UTC)
+    unfinished = _first_unfinished_day((_now() - margin).astimezone(zone), closes_at)
+
+    def wanted(table: Any) -> Any:
+        table = table.set_axis(table.index.date)
+        return table[(table.index >= start) & (table.index < unfinished)]
+
+    table, notes = wanted(sent), []
+    findings: list[Finding] = []
+    if source.repair:
+        repaired = wanted(daily_bars(source, symbol, first, end, repair=True)[0])
+        findings += repairs(table["Adj Close"], repaired["Adj Close"])
+        table = repaired
+    remedy = "Check it against another source" + ("" if source.repair else ", or set repair = true")
+    findings += [(day, kind, f"{why}. {remedy}") for day, kind, why in doubtful_adjustments(table)]
+    # Where it is tomorrow already, an open session leaves nothing of today out.
+    if unfinished <= sent.index[-1].date() <= _now().date():
+        note = f"the bar of {sent.index[-1].date()} is left for the next run, as it is not final"
+        if closes_at is not None and closes_at.astimezone(zone).date() == unfinished:
+            note += f" before {(closes_at + margin).astimezone(datetime.UTC):%Y-%m-%d %H:%M} UTC"
+        notes.append(f"{note}. Schedule the run later to forecast from it the same night")
+    columns = [name for name in _COLUMNS if name in table]
+    table[columns].to_csv(target, index_label="Date", float_format="%.17e")
+    return Reply(not table.empty, findings, notes)
 
 
-def _first_unfinished_day(zone: Any, session: dict[str, Any]) -> datetime.date:
-    """Return today at the exchange, or tomorrow once today's session is known to have ended."""
-    now = _now().astimezone(zone or datetime.UTC)
-    end = session.get("regular", {}).get("end")
-    if isinstance(end, int):
-        end = datetime.datetime.fromtimestamp(end, datetime.UTC)
-    if end is not None and end <= now and end.astimezone(now.tzinfo).date() == now.date():
-        return now.date() + datetime.timedelta(days=1)
-    return now.date()
+def _first_unfinished_day(
+    now: datetime.datetime, closes_at: datetime.datetime | None
+) -> datetime.date:
+    """Return the exchange's day at `now`, or the next once that day's session has ended."""
+    today = now.date()
+    if closes_at and closes_at <= now and closes_at.astimezone(now.tzinfo).date() == today:
+        return today + datetime.timedelta(days=1)
+    return today

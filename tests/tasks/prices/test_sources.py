@@ -1,61 +1,20 @@
-import datetime
 import gzip
 import logging
 import subprocess
 import sys
-import threading
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from types import SimpleNamespace
-from urllib.parse import parse_qs, urlsplit
 
 import duckdb
 import pandas as pd
 import pytest
+from servers import serve as serve, waits as waits
 
-from tailwatch.tasks.prices.sources import _yahoo
+from tailwatch.config import PriceSettings
+from tailwatch.tasks.prices.sources import _fetch
+from tailwatch.tasks.prices.sources._definition import definition_of
 
 CSV = b"date,close\n2024-03-14,100\n2024-03-15,101\n"
+SENT_AT = "Fri, 15 Mar 2024 10:00:00 GMT"
 SECRET = "s3cr3t+key/0123456789abcdef"
-
-
-@pytest.fixture
-def serve(monkeypatch):
-    """Start servers on 127.0.0.1 that give the listed replies, repeating the last."""
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    servers, finished = [], threading.Event()
-
-    def start(*replies):
-        seen = []
-
-        class Handler(BaseHTTPRequestHandler):
-            def do_GET(self):
-                query = {k: v[0] for k, v in parse_qs(urlsplit(self.path).query).items()}
-                seen.append(SimpleNamespace(path=self.path, query=query, headers=self.headers))
-                reply = replies[min(len(seen), len(replies)) - 1]
-                reply = reply(seen[-1]) if callable(reply) else reply
-                if reply == "hang":
-                    finished.wait()
-                    return
-                status, body, *headers = reply
-                self.send_response(status)
-                for header in headers:
-                    self.send_header(*header)
-                self.end_headers()
-                self.wfile.write(body)
-
-            def log_message(self, *_):
-                pass
-
-        server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
-        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
-        servers.append(server)
-        return f"http://127.0.0.1:{server.server_port}", seen
-
-    yield start
-    finished.set()
-    for server in servers:
-        server.shutdown()
-        server.server_close()
 
 
 def http(url, **keys):
@@ -119,9 +78,10 @@ def test_a_silent_server_times_out_and_is_given_up_on(desk, serve):
 @pytest.mark.parametrize(
     "reply", [(204, b""), (200, b"\n"), (200, b"date,close\n"), (200, b"date,close\n2024-03-18,\n")]
 )
-def test_no_new_rows_is_a_quiet_success(desk, serve, reply):
-    url, _ = serve((200, CSV), reply)
+def test_no_rows_is_a_failure_until_some_have_come(desk, serve, reply):
+    url, _ = serve(reply, (200, CSV), reply)
     desk.configure(sources={"X": http(url)})
+    assert "never delivered a price" in desk.fetch().failures["X"]
     desk.fetch()
     before, result = desk.everything(), desk.fetch()
     assert (result.failures, result.notes, desk.everything()) == ({}, [], before)
@@ -167,7 +127,11 @@ def test_files_are_read_when_new_or_changed(desk):
     inbox = desk.folder / "inbox"
     inbox.mkdir()
     desk.configure(sources={"f": {"kind": "files", "path": "inbox", "read": {"symbol": "X"}}})
-    assert not desk.fetch().failures
+    assert desk.fetch().notes == ["source f: no file has arrived in inbox yet"]
+    (inbox / "1.pdf").write_bytes(b"%PDF")
+    (inbox / "1.csv").write_text("date,close\n")
+    for _ in range(2):
+        assert "inbox has never given a price" in desk.fetch().failures["f"]
     (inbox / "1.csv").write_bytes(CSV)
     (inbox / "2.csv").write_text("date,close\n2024-03-15,102\n")
     (inbox / "3.csv").write_text("date,close\n03/04/2024,102\n")
@@ -200,7 +164,7 @@ def test_a_query_on_another_database(desk):
     add("B", 60)
     assert fetch().counts == {"prices added": 60}
     assert desk.closes("B")["2024-01-01"] == 100.125
-    assert not fetch("FROM eod WHERE false").failures
+    assert "never delivered a price. Check `query`" in fetch("FROM eod WHERE false").failures["db"]
     assert "single SELECT" in fetch("DROP TABLE eod").failures["db"]
     assert "missing" in fetch("FROM missing").failures["db"]
     endless = "SELECT sum(hash(i)) FROM range(10000000000000) t(i)"
@@ -214,52 +178,126 @@ def test_a_query_on_another_database(desk):
         writer.communicate(b"\n")
 
 
-@pytest.fixture
-def yahoo(desk, monkeypatch):
-    """The real yfinance, with a stand-in for the one class that would call out."""
-    yfinance = pytest.importorskip("yfinance")
-    days = pd.date_range("2024-03-13", "2024-03-15", tz="Asia/Tokyo")
-    state = SimpleNamespace(
-        table=pd.DataFrame({"Close": 9.0, "Adj Close": [1.125, 1.25, 1.375]}, index=days),
-        now=pd.Timestamp("2024-03-15 16:00", tz="Asia/Tokyo"),
-        faults=[],
-        errors=yfinance.exceptions,
+def test_a_symbol_that_has_never_delivered_fails_every_night(desk, serve):
+    known = {"/AAPL"}
+    url, _ = serve(lambda request: (200, CSV if request.path in known else b"No data"))
+    desk.configure(sources={"v": http(url + "/{symbol}", symbols=["APPL", "AAPL"])})
+    expected = (
+        'source v (APPL): it has never delivered a price; the reply is "No data". '
+        "Check `url` and the symbol."
     )
-
-    class Ticker:
-        def __init__(self, symbol):
-            pass
-
-        def history(self, start, end, **_):
-            if state.faults and not yfinance.config.debug.hide_exceptions:
-                raise state.faults.pop(0)
-            return state.table[(days >= start) & (days < end)] if len(state.table) else state.table
-
-        def get_history_metadata(self):
-            end = pd.Timestamp("2024-03-15 15:00", tz="Asia/Tokyo")
-            return {"currentTradingPeriod": {"regular": {"end": end}}}
-
-    monkeypatch.setattr(yfinance, "Ticker", Ticker)
-    monkeypatch.setattr(_yahoo, "_now", lambda: state.now.to_pydatetime().astimezone(datetime.UTC))
-    source = {"kind": "yahoo", "symbols": ["X"], "backoff_seconds": 0}
-    desk.configure(sources={"y": source}, ingest={"decimal": ","})
-    return state
+    assert desk.fetch().failures == {"v": expected}
+    assert len(desk.closes("AAPL")) == 2
+    known.clear()
+    result = desk.fetch()
+    assert result.failures == {"v": expected}
+    assert result.notes == ['source v (AAPL): the server answered "No data"']
 
 
-def test_yahoo_leaves_out_the_unfinished_bar(desk, yahoo):
-    yahoo.now -= pd.Timedelta(hours=2)
+@pytest.mark.parametrize(
+    ("status", "text"),
+    [
+        (200, "Exceeded the daily hits limit"),
+        (200, '{"Information": "The rate limit of this plan is 25 requests per day."}'),
+        (200, "Error: you have run over your hourly request allocation"),
+        (200, '{"code": 429, "message": "You have run out of API credits for today"}'),
+        (403, "Daily quota used up"),
+    ],
+)
+def test_a_rate_limit_in_words_is_quoted_and_stops_the_requests(desk, serve, status, text):
+    limited = (status, text.encode())
+    url, seen = serve((200, CSV), limited, (200, CSV), (200, CSV), limited)
+    desk.configure(sources={"v": http(url + "/{symbol}", symbols=list("ABC"))})
+    cause = desk.fetch().failures["v"]
+    assert text in cause and "1 more were not tried" in cause and "Check" not in cause
+    # Those that were cut off come first next time, and one that has delivered can fail too.
+    assert text in desk.fetch().failures["v"]
+    assert [request.path for request in seen] == ["/A", "/B", "/B", "/C", "/A"]
+
+
+def test_an_error_sent_with_status_200_is_quoted_without_the_key(desk, serve, monkeypatch):
+    monkeypatch.setenv("TOKEN", "k3y-1234")
+    url, _ = serve((200, CSV), (200, b"Data error: the key k3y-1234 has expired"))
+    desk.configure(sources={"X": http(url + "?key=${TOKEN}")})
     desk.fetch()
-    assert desk.closes() == {"2024-03-13": 1.125, "2024-03-14": 1.25}
-    yahoo.now += pd.Timedelta(hours=2)
-    yahoo.table.columns = pd.MultiIndex.from_product([yahoo.table.columns, ["X"]])
-    desk.fetch()
-    assert desk.closes()["2024-03-15"] == 1.375
+    assert '"Data error: the key *** has expired"' in desk.fetch().failures["X"]
 
 
-def test_yahoo_faults(desk, yahoo):
-    yahoo.faults = [yahoo.errors.YFTzMissingError("X")]
-    assert "Check the symbol" in desk.fetch().failures["y"]
-    yahoo.faults = [yahoo.errors.YFRateLimitError(), TimeoutError()]
-    assert desk.fetch().counts == {"prices added": 3}
-    yahoo.table = pd.DataFrame()
-    assert not desk.fetch().failures
+@pytest.mark.parametrize(
+    ("headers", "wait"),
+    [
+        ({"Retry-After": "7"}, 7),
+        ({"Retry-After": "2.5"}, 2.5),
+        ({"Retry-After": "Fri, 15 Mar 2024 10:01:30 GMT", "Date": SENT_AT}, 90),
+        ({"Retry-After": "Friday, 15-Mar-24 10:00:20 GMT", "Date": SENT_AT}, 20),
+        ({"Retry-After": SENT_AT}, 1),
+        ({"Retry-After": "soon"}, 1),
+        ({"Retry-After": "nan"}, 1),
+    ],
+)
+def test_retry_after_is_honoured(desk, serve, waits, headers, wait):
+    url, _ = serve((503, b"", *headers.items()), (200, CSV))
+    desk.configure(sources={"X": http(url, backoff_seconds=1)})
+    assert (desk.fetch().failures, waits) == ({}, [wait])
+
+
+@pytest.mark.parametrize(
+    ("pause", "requests", "said"),
+    [("3600", 1, "a pause of 3,600 s; tried once"), ("1", 4, "tried 4 times")],
+)
+def test_a_lasting_429_ends_the_source_for_this_run(desk, serve, waits, pause, requests, said):
+    url, seen = serve((429, b"", ("Retry-After", pause)))
+    desk.configure(sources={"v": http(url + "/{symbol}", symbols=list("ABC"))})
+    cause = desk.fetch().failures["v"]
+    assert said in cause and "2 more were not tried" in cause
+    assert (len(seen), waits) == (requests, [1] * (requests - 1))
+
+
+@pytest.mark.parametrize("lost", [1, 8, 200])
+@pytest.mark.parametrize("headers", [[("Content-Encoding", "gzip")]])
+def test_gzip_that_is_cut_short_stores_nothing(desk, serve, walk, as_csv, lost, headers):
+    packed = gzip.compress(as_csv(*walk()).encode())
+    replies = [(200, packed[:-lost], *headers)]
+    url, _ = serve(lambda _: replies[0])
+    desk.configure(sources={"X": http(url)})
+    assert "cut short" in desk.fetch().failures["X"]
+    assert desk.closes() == {}
+    replies[0] = (200, packed, *headers)
+    assert desk.fetch().counts == {"prices added": 120}
+
+
+def test_an_unexpected_error_keeps_its_traceback_but_not_the_secret(desk, serve, monkeypatch):
+    def broken(*_):
+        raise KeyError(SECRET)
+
+    monkeypatch.setenv("TOKEN", SECRET)
+    monkeypatch.setattr(_fetch, "read_prices", broken)
+    desk.configure(sources={"X": http(serve((200, CSV))[0] + "?key=${TOKEN}")})
+    result = desk.fetch()
+    [traceback] = result.tracebacks
+    assert result.failures == {"X": "source X: KeyError: '***'"}
+    assert "in broken" in traceback and "s3cr3t" not in traceback
+
+
+@pytest.mark.parametrize(
+    ("source", "stored"),
+    [
+        (
+            {
+                "kind": "files",
+                "path": "Kurse/ä*.csv",
+                "read": {"date_order": "dmy", "values": "simple_returns", "percent": True},
+            },
+            "9dfe6c63764a3f4b",
+        ),
+        ({"kind": "yahoo", "symbols": ["X"], "close_margin_minutes": 5}, "b052b23cb964984f"),
+        (http("http://127.0.0.1/{symbol}", symbols=["A"], start="2001-02-03"), "3bdf122004daffb7"),
+    ],
+)
+def test_settings_hash_as_the_first_release_stored_them(source, stored):
+    def definition(**more):
+        settings = PriceSettings(ingest={"decimal": ","}, sources={"s": source | more})
+        chosen = settings.sources["s"]
+        return definition_of(chosen, settings.ingest.overridden_by(chosen.read))
+
+    assert definition() == stored != definition(start="2020-01-01")

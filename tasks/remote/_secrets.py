@@ -1,14 +1,15 @@
-"""${NAME} in a source's settings, and keeping its value out of everything that we write."""
+"""${NAME} in a setting, and keeping its value out of everything that we write."""
 
 import os
 import re
+from collections.abc import Mapping
 from urllib.parse import parse_qsl, quote, quote_plus
 
-from ....config import Source
-from ....config.errors import RefusalError
+from ...config.errors import RefusalError
 
-_VARIABLE = re.compile(r"\$\{([A-Za-z_][A-Za-z0-9_]*)\}")
+_VARIABLE = re.compile(r"\$\{(\w+)\}")
 _SECRET_NAME = re.compile(r"(?i)key|token|secret|pass|auth|sig|cookie")
+_PASSWORD = re.compile(r"//[^/:@]*:([^/@{]+)@")
 _SHORTEST_SECRET = 4  # hiding anything shorter would garble the message around it
 
 
@@ -18,7 +19,10 @@ def from_environment(text: str, is_url: bool = False) -> str:
     def value(found: re.Match[str]) -> str:
         secret = os.environ.get(found[1], "").strip()
         if not secret:
-            raise RefusalError(f"the environment variable {found[1]} is not set. Set it.")
+            raise RefusalError(
+                f"the environment variable {found[1]} is not set. Set it where the run starts: "
+                "a scheduler does not see the variables of your shell."
+            )
         in_query = "?" in text[: found.start()]
         in_login = re.match(r"[^/]*@", text[found.end() :]) is not None
         return quote(secret, safe="") if is_url and (in_query or in_login) else secret
@@ -26,13 +30,13 @@ def from_environment(text: str, is_url: bool = False) -> str:
     return _VARIABLE.sub(value, text)
 
 
-def secrets_of(source: Source) -> list[str]:
+def secrets_in(url: str, headers: Mapping[str, str]) -> list[str]:
     """Return the strings to hide, longest first, in each form that a server might echo."""
-    texts = [source.url or "", *source.headers.values()]
+    texts = [url, *headers.values()]
     values = {os.environ.get(name, "").strip() for t in texts for name in _VARIABLE.findall(t)}
     # People also write keys straight into the config.
-    written = [*parse_qsl((source.url or "").partition("?")[2]), *source.headers.items()]
-    values |= {
+    written = [*parse_qsl(url.partition("?")[2]), *headers.items()]
+    values |= set(_PASSWORD.findall(url)) | {
         value.split()[-1]
         for name, value in written
         if _SECRET_NAME.search(name) and value.strip() and "{" not in value
@@ -41,7 +45,7 @@ def secrets_of(source: Source) -> list[str]:
         form
         for value in values
         if len(value) >= _SHORTEST_SECRET
-        for form in (value, quote(value, safe=""), quote_plus(value))
+        for form in (value, quote(value, safe=""), quote_plus(value), value.replace("/", "\\/"))
     }
     return sorted(forms, key=len, reverse=True)
 
