@@ -3,6 +3,7 @@
 import os
 from typing import TYPE_CHECKING, Any
 
+from ._proxies import exempt_this_machine
 from ._result import RunFailedError, RunResult
 
 if TYPE_CHECKING:
@@ -19,6 +20,7 @@ for _name, _value in {
     "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "120",
 }.items():
     os.environ.setdefault(_name, _value)
+exempt_this_machine()
 
 
 def __getattr__(name: str) -> Any:

@@ -6,16 +6,19 @@ from contextlib import ExitStack
 from functools import partial
 from importlib.metadata import version
 from typing import Any
-from urllib.parse import urlsplit
+from uuid import UUID
 
 from prefect import task
 from prefect.cache_policies import NO_CACHE
+from prefect.client.orchestration import SyncPrefectClient
+from prefect.runtime import flow_run
 from prefect.settings import get_current_settings
 
 from ..config.errors import RefusalError, RunStoppedError
 from ._workers import Job, Result, Workers
 
 _PATIENCE_SECONDS = 60
+_PROBE_SECONDS = 5
 # The packages that decide the numbers. Other versions on a worker could change the forecasts.
 _MUST_MATCH = ("tailwatch", "arch", "numpy", "scipy", "numba")
 
@@ -25,9 +28,13 @@ def _compute(work: Callable[[], Any]) -> Any:
     return work()
 
 
-def _is_local(address: str) -> bool:
-    host = urlsplit(address if "//" in address else f"//{address}").hostname
-    return host in ("127.0.0.1", "localhost", "::1")
+def _finds_flow_run(url: str, login: dict[str, str | None], run_id: UUID) -> bool:
+    """Run on a worker: tell whether the address leads to our Prefect server from there."""
+    patience = {"timeout": _PROBE_SECONDS}
+    with SyncPrefectClient(
+        url, auth_string=login["auth_string"], api_key=login["key"], httpx_settings=patience
+    ) as client:
+        return client.read_flow_run(run_id).id == run_id
 
 
 class DaskWorkers(Workers):
@@ -41,14 +48,12 @@ class DaskWorkers(Workers):
                 "execution.dask_address needs the `dask` extra: in the tailwatch checkout, run "
                 'pip install ".[dask]"'
             ) from None
-        # A Prefect task reports to the server, which other machines cannot reach on 127.0.0.1.
-        url = get_current_settings().api.url
-        self._workers_reach_prefect = url and (_is_local(address) or not _is_local(url))
         self._stack = ExitStack()
         self._runner = self._stack.enter_context(DaskTaskRunner(address=address))
         try:
             self._runner.client.wait_for_workers(1, timeout=_PATIENCE_SECONDS)
             self._check_versions()
+            self._as_tasks = self._workers_reach_prefect()
         except (OSError, ValueError) as error:
             self.close()
             raise RunStoppedError(
@@ -71,15 +76,39 @@ class DaskWorkers(Workers):
                         f"{version(package)}. Install the same versions on both."
                     )
 
+    def _workers_reach_prefect(self) -> bool:
+        """Ask the workers, since a Prefect task must report to the server from where it runs."""
+        api = get_current_settings().api
+        if not (api.url and flow_run.id):
+            return False
+        secrets = {"auth_string": api.auth_string, "key": api.key}
+        login = {name: secret and secret.get_secret_value() for name, secret in secrets.items()}
+        answers = self._runner.client.run(
+            _finds_flow_run, api.url, login, UUID(flow_run.id), on_error="return"
+        )
+        return all(answer is True for answer in answers.values())
+
     def submit(self, function: Callable[[Job], Result], job: Job) -> Callable[[], Result]:
         """Start a job. If its worker dies, Dask gives it to another."""
         # Dask and Prefect would both take a bare job apart in search of futures.
         work = partial(function, job)
-        if self._workers_reach_prefect:
-            tracked = self._runner.submit(_compute, {"work": work})
-            return lambda: self._wait(tracked)
-        future = self._runner.client.submit(work, pure=False)
-        return lambda: self._wait(future)
+        if not self._as_tasks:
+            return partial(self._wait, self._runner.client.submit(work, pure=False))
+        tracked = self._runner.submit(_compute, {"work": work})
+
+        def result() -> Result:
+            try:
+                return self._wait(tracked)
+            except RunStoppedError:
+                raise
+            except Exception:
+                # A worker that joined after we asked may have no way to Prefect.
+                self._as_tasks = self._as_tasks and self._workers_reach_prefect()
+                if self._as_tasks:
+                    raise
+            return self.submit(function, job)()
+
+        return result
 
     def _wait(self, future: Any) -> Any:
         from concurrent.futures import CancelledError

@@ -8,6 +8,7 @@ for minutes to report the interruption. And it would outlive a command that is k
 
 import atexit
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -15,20 +16,21 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from importlib import import_module
-from pathlib import Path
 
 import httpx
 from filelock import FileLock
 from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
 
 from ..config.errors import RefusalError
+from ..tasks.remote import open_client
+from ._proxies import exempt_this_machine, is_proxied
 
 _HOST = "127.0.0.1"
 
 
 def shown(url: str) -> str:
     """Return an address without any user name or password."""
-    return str(httpx.URL(url).copy_with(userinfo=b""))
+    return re.sub(r"(?<=//)[^/]*@", "", url)
 
 
 @contextmanager
@@ -37,44 +39,60 @@ def prefect_server(lasting_port: int | None = None) -> Iterator[str]:
 
     That one is ephemeral, unless `lasting_port` asks for a full server (0: on any free port).
     """
+    exempt_this_machine()
+    # Prefect's clients fail on an unusable proxy even where they would not use it.
+    with open_client(1):
+        pass
     if url := get_current_settings().api.url:
         _check(url)
         yield url
         return
     url = _start(_free_port(lasting_port or 0), ephemeral=lasting_port is None)
     with temporary_settings({PREFECT_API_URL: url}):
+        if get_current_settings().server.api.auth_string:
+            _check(url)
         yield url
 
 
 def _check(url: str) -> None:
     from prefect import get_client
 
-    with suppress(RuntimeError, ValueError, OSError), get_client(sync_client=True) as client:
-        if client.api_healthcheck() is None:
-            return
+    try:
+        with get_client(sync_client=True) as client:
+            client.hello()  # not the health check, which needs no login
+        return
+    except httpx.HTTPStatusError as error:
+        status = error.response.status_code
+        if status == 401 or (status == 403 and not is_proxied(url)):  # a proxy says 403 too
+            raise RefusalError(
+                f"the Prefect server at {shown(url)} refused the login. Check "
+                "PREFECT_API_AUTH_STRING (user:password), or PREFECT_API_KEY for Prefect Cloud."
+            ) from None
+    except (httpx.HTTPError, httpx.InvalidURL, RuntimeError, ValueError, OSError):
+        pass
+    proxy = " It is reached through your proxy; if it should not be, add its host to NO_PROXY."
     raise RefusalError(
         f"the Prefect server at {shown(url)} does not answer. Start it, or unset PREFECT_API_URL "
-        "to run without one."
+        f"to run without one.{proxy if is_proxied(url) else ''}"
     )
 
 
 def _free_port(port: int) -> int:
-    with socket.socket() as probe:
-        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        try:
-            probe.bind((_HOST, port))
-        except OSError as error:
-            raise RefusalError(
-                f"cannot listen on {_HOST}:{port} ({error.strerror}). If that is your Prefect "
-                f"server, set PREFECT_API_URL=http://{_HOST}:{port}/api; otherwise change "
-                "schedule.port."
-            ) from None
-        return int(probe.getsockname()[1])
+    try:
+        # This sets SO_REUSEADDR except on Windows, where it would let two servers share the port.
+        with socket.create_server((_HOST, port)) as probe:
+            return int(probe.getsockname()[1])
+    except OSError as error:
+        raise RefusalError(
+            f"cannot listen on {_HOST}:{port} ({os.strerror(error.errno or 0)}). If that is your "
+            f"Prefect server, set PREFECT_API_URL=http://{_HOST}:{port}/api; otherwise change "
+            "schedule.port."
+        ) from None
 
 
 def _start(port: int, ephemeral: bool) -> str:
     settings, url = get_current_settings(), f"http://{_HOST}:{port}/api"
-    script = Path(__file__).with_name("_server_process.py")
+    arguments = [str(port), "ephemeral" if ephemeral else "lasting", str(os.getpid())]
     own = {"PREFECT_UI_ENABLED": "false"} if ephemeral else {"PREFECT_API_URL": url}
     try:
         settings.home.mkdir(parents=True, exist_ok=True)
@@ -86,11 +104,13 @@ def _start(port: int, ephemeral: bool) -> str:
         ) from None
     with lock:
         server = subprocess.Popen(
-            [sys.executable, "-P", script, str(port), "ephemeral" if ephemeral else "lasting"],
+            [sys.executable, "-P", "-m", f"{__package__}._server_process", *arguments],
             env={**os.environ, **own},
-            stdin=subprocess.PIPE,
+            stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
+            # Out of Ctrl-C's reach, in the POSIX way and in that of Windows.
             start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         # Not sooner: Prefect sends its last events and logs while the interpreter shuts down.
         atexit.register(_stop, server)

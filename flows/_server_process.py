@@ -1,24 +1,19 @@
-"""Run as a script: Prefect's server on 127.0.0.1, for as long as the parent process lives.
+"""Run as a module: Prefect's server on 127.0.0.1, for as long as the parent process lives.
 
-The arguments are the port, and `ephemeral` or `lasting`. Only a lasting server fires schedules and
-serves the UI.
+The arguments are the port, `ephemeral` or `lasting`, and the parent's process id. Only a lasting
+server fires schedules and serves the UI.
 """
 
 import gc
 import os
 import signal
 import sys
-import threading
+
+from ._parent import when_parent_ends
 
 
-def _stop_with_parent() -> None:
-    # The parent holds the other end of standard input, which closes however the parent ends.
-    os.read(sys.stdin.fileno(), 1)
-    os.kill(os.getpid(), signal.SIGTERM)
-
-
-def _serve(port: int, ephemeral: bool) -> None:
-    threading.Thread(target=_stop_with_parent, daemon=True).start()
+def _serve(port: int, ephemeral: bool, parent: int) -> None:
+    when_parent_ends(parent, lambda: os.kill(os.getpid(), signal.SIGTERM))
     gc.set_threshold(100_000)  # takes a quarter off the imports
     import uvicorn
     from prefect.server.api.server import create_app
@@ -29,4 +24,4 @@ def _serve(port: int, ephemeral: bool) -> None:
 
 
 if __name__ == "__main__":
-    _serve(int(sys.argv[1]), sys.argv[2] == "ephemeral")
+    _serve(int(sys.argv[1]), sys.argv[2] == "ephemeral", int(sys.argv[3]))

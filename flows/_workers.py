@@ -3,18 +3,19 @@
 import gc
 import os
 import signal
-import threading
-import time
+import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, islice
 from typing import Any, TypeVar
 
 from ..config.errors import RunStoppedError
+from ._parent import when_parent_ends
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 
+_MOST_ON_WINDOWS = 60  # it cannot wait on more processes at once
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -43,15 +44,9 @@ class Workers:
 
 def _become_worker(parent: int) -> None:
     """Leave Ctrl-C to the parent, which stops the workers, and never outlive it."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
     gc.set_threshold(100_000)  # as for the command itself, this speeds up the imports
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()
+    when_parent_ends(parent, lambda: os._exit(1))
 
 
 class LocalWorkers(Workers):
@@ -65,6 +60,8 @@ class LocalWorkers(Workers):
         import loky
 
         self.count = count or loky.cpu_count()
+        if sys.platform == "win32":
+            self.count = min(self.count, _MOST_ON_WINDOWS)
         self._pool: Any = None
 
     def map(self, function: Callable[[Job], Result], jobs: Iterable[Job]) -> Iterator[Result]:

@@ -2,25 +2,21 @@
 
 import os
 import signal
-import socket
 import subprocess
 import sys
+from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import httpx
 import psutil
 import pytest
 from processes import alive, wait_for
+from servers import free_port
 
 from tailwatch.flows import backfill
 
 pytestmark = pytest.mark.slow
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
 
 
 def post(port, path, body):
@@ -68,6 +64,18 @@ def test_serve_fires_its_schedule_and_cleans_up(desk, closes, tmp_path):
         os.killpg(process.pid, signal.SIGINT)
         process.wait(120)
     wait_for(lambda: not any(map(alive, children)), 60)
+
+
+# Run on a worker: Prefect's port leads nowhere, as on a machine behind a tunnel.
+CUT_OFF = """
+import socket
+connect = socket.socket.connect
+def refuse(self, address):
+    if address[1] == {port}:
+        raise ConnectionRefusedError
+    return connect(self, address)
+socket.socket.connect = refuse
+"""
 
 
 @pytest.fixture
@@ -120,3 +128,35 @@ def test_a_cluster_that_is_down_fails_the_run_with_its_address(desk, closes):
     desk.configure(execution=f'dask_address = "{address}"')
     env = {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "2s"}
     assert address in desk.load(A=closes).command("backfill", status=1, env=env).stderr
+
+
+def test_workers_are_asked_whether_they_reach_prefect(cluster, api_url):
+    from prefect import flow, get_client, task
+    from prefect.runtime import flow_run
+
+    from tailwatch.flows._dask import DaskWorkers
+
+    address, client = cluster
+    cut_off = partial(client.run, exec, CUT_OFF.format(port=httpx.URL(api_url).port), {})
+
+    @task
+    def stage(jobs, midway):
+        with closing(DaskWorkers(address)) as workers:
+            if midway:
+                cut_off()
+            return list(workers.map(abs, jobs))
+
+    @flow
+    def night(midway=False):
+        assert stage([-1, -2, -3], midway) == [1, 2, 3]
+        return flow_run.id
+
+    def jobs_shown(run_id):
+        with get_client(sync_client=True) as prefect:
+            runs = prefect.read_task_runs()
+        return sum(str(r.flow_run_id) == run_id and "compute-on-dask" in r.name for r in runs)
+
+    reached = night()
+    wait_for(lambda: jobs_shown(reached) == 3, 60)
+    night(midway=True)
+    assert jobs_shown(night()) == 0

@@ -1,0 +1,29 @@
+"""Keeping a firm's proxy out of the calls to this machine, such as those to Prefect's server."""
+
+import os
+import urllib.request
+from urllib.parse import urlsplit
+
+_THIS_MACHINE = ("127.0.0.1", "localhost", "::1")
+_SCHEMES = ("http", "https", "all")
+
+
+def exempt_this_machine() -> None:
+    """Add this machine to NO_PROXY, the one setting that all of Prefect's clients obey."""
+    proxies = urllib.request.getproxies()
+    exempt = [host.strip() for host in proxies.pop("no", "").split(",") if host.strip()]
+    if not proxies.keys() & {*_SCHEMES, "ws", "socks"} or "*" in exempt:
+        return
+    # On Windows and macOS, Python ignores the system's proxies once any such variable is set.
+    if not urllib.request.getproxies_environment():
+        os.environ.update({f"{each}_proxy": proxies[each] for each in proxies.keys() & _SCHEMES})
+    os.environ["no_proxy"] = os.environ["NO_PROXY"] = ",".join(
+        dict.fromkeys([*exempt, *_THIS_MACHINE])
+    )
+
+
+def is_proxied(url: str) -> bool:
+    """Tell whether a request to this address would go through a proxy."""
+    proxies, address = urllib.request.getproxies(), urlsplit(url)
+    has_proxy = address.scheme in proxies or "all" in proxies
+    return has_proxy and not urllib.request.proxy_bypass(address.hostname or "")
