@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from ...config import ReadOptions
 from ._dates import stamp_of
-from ._headings import is_date, is_unit, split_metadata
+from ._headings import is_date, is_unit, split_headings
 from ._numbers import is_missing, is_number, unwrap
 from ._refusals import Head
 from ._rows import Batch, Row
@@ -109,7 +109,7 @@ def _label(header: list[Row], column: int) -> str:
 def _blocks_of(header: list[Row], first: int, columns: list[int]) -> list[Block]:
     part = [[row[column] for column in (first, *columns)] for row in header]
     part = [row for row in part if any(row) and (any(row[1:]) or not is_unit(row[0]))]
-    rows, _ = split_metadata(part, 0)
+    rows = split_headings(part, 0).header
     fields = next((row[1:] for row in reversed(rows) if any(row[1:])), [""] * len(columns))
     if all(fields) and not any(role_of(field) or is_unit(field) for field in fields):
         return [Block(name, first, {_VALUE: c}) for name, c in zip(fields, columns, strict=True)]

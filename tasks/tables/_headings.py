@@ -1,6 +1,8 @@
 """Telling the rows that name a table's columns from those that only describe them."""
 
 import re
+from itertools import filterfalse
+from typing import NamedTuple
 
 from ._numbers import is_number
 from ._rows import Row
@@ -47,15 +49,28 @@ def is_date(cell: str) -> bool:
     return bool(timed or split_stamp(cell))
 
 
-def split_metadata(rows: list[Row], date_column: int) -> tuple[list[Row], list[Row]]:
-    """Return the rows of headings, and the rows of dates, units, currencies and the like."""
+class Headings(NamedTuple):
+    """The rows above a table's data, by what they say of its columns."""
+
+    header: list[Row]  # names and fields
+    metadata: list[Row]  # dates, units, currencies and the like, which name nothing
+    remarks: list[Row]  # titles and descriptions, where other rows hold the names
+
+
+def split_headings(rows: list[Row], date_column: int) -> Headings:
+    """Sort the rows above the data. A row's label is its cell in the date column."""
 
     def cells(row: Row) -> Row:
         return [cell for column, cell in enumerate(row) if cell and column != date_column]
 
-    def is_proper(row: Row) -> bool:
+    def is_naming(row: Row) -> bool:
         label = row[date_column]
-        return not label or role_of(label) is not None or plain(label).endswith(("id", "key"))
+        known = any(map(role_of, [label, *cells(row)]))
+        return not label or known or plain(label).endswith(("id", "key", "code", "identifier"))
+
+    def are_rates(row: Row) -> bool:
+        said = cells(row)
+        return len(said) == len(set(said)) > 1 and all(map(is_currency_code, said))
 
     def describes(row: Row) -> bool:
         label, said = row[date_column], cells(row)
@@ -71,12 +86,11 @@ def split_metadata(rows: list[Row], date_column: int) -> tuple[list[Row], list[R
 
     def named_elsewhere(row: Row) -> bool:
         """Tell `Date,USD,EUR` under two tickers from a table of exchange rates."""
-        said, rates = cells(row), are_rates(row)
         return any(
-            len(names := set(cells(other))) == len(said)
+            len(names := set(cells(other))) == len(cells(row))
             and not any(role_of(name) in PRICE_ROLES for name in names)
             and not (
-                rates
+                are_rates(row)
                 and any(" " in name for name in names)
                 and role_of(other[date_column]) not in SYMBOL_ROLES
             )
@@ -84,28 +98,19 @@ def split_metadata(rows: list[Row], date_column: int) -> tuple[list[Row], list[R
             if role_of(other[date_column]) not in DATE_ROLES and not describes(other)
         )
 
-    def are_rates(row: Row) -> bool:
-        said = cells(row)
-        return len(said) == len(set(said)) > 1 and all(map(is_currency_code, said))
-
     # With nothing else to go by, distinct currencies are the names of their rates.
     if len(rows) == 1 and are_rates(rows[0]) and not plain(rows[0][date_column]).startswith("unit"):
-        return rows, []
-    headings, metadata = [], []
+        return Headings(rows, [], [])
+    header, metadata = [], []
     for row in rows:
         if not describes(row):
-            headings.append(row)
+            header.append(row)
             continue
         metadata.append(row)
         if role_of(row[date_column]) in DATE_ROLES:
-            headings.append([cell * (column == date_column) for column, cell in enumerate(row)])
-    near = [row for row in headings if row not in rows[:-_MOST_HEADING_ROWS]]
-    if any(is_proper(row) and cells(row) for row in near) and len(headings) < 4:
-        return near, metadata
-    labelled = [r for r in headings if not (is_proper(r) or any(map(role_of, cells(r))))]
-    proper = [row for row in headings if row not in labelled]
-    if metadata and len(labelled) + len(metadata) >= 3 and any(map(cells, proper)):
+            header.append([cell * (column == date_column) for column, cell in enumerate(row)])
+    naming, labelled = list(filter(is_naming, header)), list(filterfalse(is_naming, header))
+    if metadata and len(labelled) + len(metadata) >= 3 and any(map(cells, naming)):
         # Among rows of metadata, a row with a label of its own is more of the same.
-        kept = [row for row in proper if row in near]
-        return kept if any(map(cells, kept)) else proper, metadata + labelled
-    return near, metadata
+        return Headings(naming[-_MOST_HEADING_ROWS:], metadata, labelled)
+    return Headings(header[-_MOST_HEADING_ROWS:], metadata, [])

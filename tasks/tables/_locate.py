@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from ...config import ReadOptions
 from ...config.errors import RefusalError
 from ._dates import stamp_of
-from ._headings import split_metadata
+from ._headings import Headings, split_headings
 from ._numbers import is_missing, is_number, unwrap
 from ._rows import Row
 from ._stamps import split_stamp
@@ -23,8 +23,7 @@ class Located:
     """Where the table is. `start` indexes the rows that were searched."""
 
     start: int
-    header: list[Row]
-    metadata: list[Row]
+    headings: Headings
     sample: list[Row]
     date_column: int
     other_date_columns: list[int]
@@ -78,8 +77,8 @@ def locate(rows: list[Row], options: ReadOptions) -> Located | None:
         for other, found in dated.items()
         if other != column and found[-1] >= start and not is_number(rows[found[-1]][other])
     ]
-    header, metadata = split_metadata(_padded(header, width), column)
-    return Located(start, header, metadata, _padded(body, width), column, others)
+    headings = split_headings(_padded(header, width), column)
+    return Located(start, headings, _padded(body, width), column, others)
 
 
 def _padded(rows: list[Row], width: int) -> list[Row]:

@@ -118,8 +118,7 @@ class _Opener:
         if found is None:
             raise no_table([head])
         return RowTable(
-            found.header,
-            found.metadata,
+            *found.headings,
             found.sample,
             found.date_column,
             found.other_date_columns,

@@ -117,8 +117,7 @@ def parquet_table(path: Path, options: ReadOptions, most_rows: int) -> Table:
     if found is None:
         raise no_table([(list(range(len(rows))), rows)])
     return ParquetTable(
-        found.header,
-        found.metadata,
+        *found.headings,
         found.sample,
         found.date_column,
         found.other_date_columns,

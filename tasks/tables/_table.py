@@ -38,6 +38,7 @@ class Table(ABC):
 
     header: list[Row]
     metadata: list[Row]  # rows of units, currencies or dates among the headings
+    remarks: list[Row]  # rows of titles and descriptions
     sample: list[Row]
     date_column: int
     other_date_columns: list[int]
@@ -74,7 +75,8 @@ class Table(ABC):
         try:
             return columns_called(name, self.header, self.width, option)
         except RefusalError:
-            return columns_called(name, self.metadata + self.header, self.width, option)
+            above = self.metadata + self.remarks + self.header
+            return columns_called(name, above, self.width, option)
 
     @abstractmethod
     def parts(self, text: Sequence[int], numbers: Sequence[int]) -> Iterator[Part]:

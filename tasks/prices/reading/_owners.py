@@ -90,6 +90,8 @@ def find_symbol_column(table: Table, options: ReadOptions) -> int | None:
 def fields_and_owners(table: Table, candidates: list[int]) -> tuple[Row, Row]:
     """Return each column's field, such as Close, and the symbol that the headings give it."""
     names = table.names
+    # A spreadsheet pads its rows with empty columns.
+    candidates = [column for column in candidates if any(row[column] for row in table.header)]
     for row in reversed(table.header):
         if row is not names and _names_symbols(row, table, candidates):
             owners, current, priced = [], "", set(candidates)

@@ -201,7 +201,8 @@ class TableReader:
         """Let a series that is stored under another of its headings keep that name."""
         others = {}
         for name, group in groups.items():
-            headings = [row[self.columns.values[group.place]] for row in self.table.header]
+            column = self.columns.values[group.place]
+            headings = [row[column] for row in self.table.header + self.table.remarks]
             sound = [h for h in headings if is_currency_code(h) or not (is_unit(h) or is_date(h))]
             if name not in self.stored:
                 others[name] = [h for h in sound + self.names[1:] if h not in groups]
