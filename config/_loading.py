@@ -2,7 +2,9 @@
 
 import codecs
 import difflib
+import re
 import tomllib
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from importlib.resources import files
 from pathlib import Path
@@ -16,6 +18,18 @@ from .errors import RefusalError
 
 CONFIG_NAME = "tailwatch.toml"
 _SECRET_KEYS = {"url", "headers", "webhook"}
+# What a line that is not TOML may look like, and the remedy. The line itself may hold a secret.
+_SLIPS = {
+    r'"[^"]*\\[^"]*"': "Write a path with forward slashes, or between single quotes",
+    r"=\s*(?!true|false)(?i:true|false|yes|no)\s*(#|$)": "Write true or false, in small letters",
+    r"=\s*\[?[\d., ]*\d\s*%": "Write a percentage as a decimal, such as 0.99",
+    r"=\s*-?\d+[, ']\d[\d.,]*\s*(#|$)": "Write numbers like 0.5 and 1000, and lists in [brackets]",
+    r"=\s*\d+[/.]\d+[/.]\d+": "Write a date with the year first, such as 2024-03-14",
+    r"=\s*\[?\s*(?!true|false)[A-Za-z$^/]": 'Put text between quotes, such as "weekly"',
+    r"^```": "Remove the ``` lines that were copied with it",
+    r"^\s*(;|//)": "Begin a comment with #",
+    r"^\s*\w+\s*:": "Put = between a key and its value",
+}
 
 
 def default_config() -> str:
@@ -33,8 +47,9 @@ def load_settings(directory: str | Path = ".") -> Settings:
         return Settings()
     except OSError as error:
         raise RefusalError(f"cannot read {path}: {error.strerror}") from None
+    text = _decode(content, path)
     try:
-        tables = tomllib.loads(_decode(content, path))
+        tables = tomllib.loads(text)
         plugins = tables.get("plugins")
         if isinstance(plugins, list) and all(isinstance(name, str) for name in plugins):
             # First, since the models are checked against what these register.
@@ -42,7 +57,7 @@ def load_settings(directory: str | Path = ".") -> Settings:
             load_plugins(tables["plugins"])
         return Settings.model_validate(tables)
     except tomllib.TOMLDecodeError as error:
-        raise RefusalError(f"{path} is not valid TOML: {error}") from None
+        raise RefusalError(f"{path} is not valid TOML: {error}{_slip(str(error), text)}") from None
     except ValidationError as error:
         raise RefusalError(f"{path}: " + "\n  ".join(map(_explain, error.errors()))) from None
 
@@ -58,6 +73,35 @@ def _decode(content: bytes, path: Path) -> str:
     if "\0" in text:
         raise RefusalError(f"{path} is not UTF-8 text. Save it as UTF-8.")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _slip(error: str, text: str) -> str:
+    """Name the likely cause of a syntax error, as a sentence to follow it."""
+    place = re.search(r"line (\d+), column (\d+)", error)
+    lines = text.split("\n")
+    line, column = (lines[int(place[1]) - 1], int(place[2])) if place else (lines[-1], 0)
+    # A string that opens with a straight quote and closes with a curly one runs on to the end.
+    suspects = line[column - 1 : column] + "".join(re.findall("[“”‘’]", line.partition("#")[0]))
+    if sign := next((s for s in suspects if not (s.isascii() and s.isprintable())), None):
+        remedy = "Put the name between quotes" if sign.isalpha() else "Retype it in plain text"
+        return f". That line has {_character(sign)}. {remedy}."
+    return next((f". {remedy}." for slip, remedy in _SLIPS.items() if re.search(slip, line)), "")
+
+
+def _character(sign: str) -> str:
+    return f"a {unicodedata.name(sign, 'control character').lower()} (U+{ord(sign):04X})"
+
+
+def _remedy(kind: str, found: Any) -> str:
+    """Name what is wrong with a value that looks right, as a clause to follow the message."""
+    if kind == "list_type":
+        return "; put it in [brackets]"
+    if not isinstance(found, str):
+        return "; put it between quotes" if kind == "string_type" else ""
+    if sign := next((sign for sign in found if not sign.isprintable()), None):
+        return f"; it holds {_character(sign)}"
+    number = re.fullmatch(r"\s*[-+]?[\d_]*\.?\d+\s*", found)
+    return "; remove the quotes around it" if number and kind in ("int_type", "float_type") else ""
 
 
 def _explain(error: Mapping[str, Any]) -> str:
@@ -76,7 +120,8 @@ def _explain(error: Mapping[str, Any]) -> str:
     if not location:
         return str(message)
     hidden = isinstance(error["input"], dict) or _SECRET_KEYS.intersection(location)
-    return f"{key}: {message}" + ("" if hidden else f" (found {error['input']!r})")
+    found = "" if hidden else f" (found {error['input']!r})"
+    return f"{key}: {message}{found}{_remedy(error['type'], error['input'])}"
 
 
 def _keys_at(location: Sequence[str | int]) -> list[str]:

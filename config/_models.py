@@ -9,6 +9,7 @@ from importlib.resources import files
 from typing import Annotated, Any, Self
 
 from pydantic import (
+    AfterValidator,
     ConfigDict,
     Field,
     ModelWrapValidatorHandler,
@@ -21,9 +22,10 @@ from pydantic import (
 )
 
 from evtcore import Ensemble, Filter, Model, OptionError, Window, filters
-from evtcore.models import Definition
+from evtcore.models import COMBINERS, FAMILIES, Definition
+from evtcore.thresholds import THRESHOLD_RULES
 
-from ._section import Section
+from ._section import Section, respelt
 
 _Length = Annotated[StrictInt, Field(ge=filters.SHORTEST_WINDOW)]
 _DEFAULT_MODELS = ("ensemble", "garch_evt", "historical", "garch_normal")
@@ -99,12 +101,17 @@ class _FilterSettings(Section):
 
 class _Rule(Section):
     model_config = ConfigDict(extra="allow")
-    rule: str
+    rule: Annotated[str, AfterValidator(lambda name: respelt(name, THRESHOLD_RULES.names()))]
 
 
 class _Method(Section):
     model_config = ConfigDict(extra="allow")
     method: str
+
+    @field_validator("method")
+    @classmethod
+    def _in_any_case(cls, name: str) -> Any:
+        return respelt(name, [known for kind in (*FAMILIES, COMBINERS) for known in kind.names()])
 
 
 class ModelSettings(Section):

@@ -95,11 +95,50 @@ def test_own_models_run_and_inherit_the_window(load):
         ('[schedule]\ntimezone = "Mars"', r"schedule.timezone: use a time zone"),
         ("[alerts]\nlevel = 0.9", r"alerts.level: must be one of"),
         ("[forecast\n", r"not valid TOML.*line 1"),
+        ('[forecast]\nwindow = "500"', r"forecast.window: .*remove the quotes"),
+        ('[forecast]\nlevels = ["0.99"]', r"forecast.levels.0: .*remove the quotes"),
+        ("[forecast]\nlevels = 0.99", r"forecast.levels: .*in \[brackets\]"),
+        ("[health]\nretired = [7203]", r"health.retired.0: .*between quotes"),
+        ("[forecast]\nwindow\xa0= 500", r"line 2.*no-break space \(U\+00A0\)"),
+        ("[forecast]\nwindow = 500\u200b", r"line 2.*zero width space"),
+        ('[forecast]\nrefit = "week\u200bly"', r"forecast.refit: .*zero width space"),
+        ("[forecast]\nrefit = “weekly”", r"line 2.*left double quotation mark"),
+        ('[forecast]\nrefit = "weekly”\n', r"line 2.*right double quotation mark"),
+        ("[forecast]\nrefit = weekly", r"line 2.*between quotes"),
+        ("[forecast]\nwindow = 1,000", r"line 2.*Write numbers like"),
+        ("[forecast]\nlevels = [99%]", r"line 2.*as a decimal"),
+        ("[forecast]\nstart = 14/03/2024", r"line 2.*year first"),
+        ("[forecast]\nwindow: 500", r"line 2.*Put = between"),
+        ("[ingest]\nsparse = True", r"line 2.*true or false"),
+        ('[sources.a]\npath = "C:\\data"', r"line 2.*single quotes"),
+        ("```toml\n[forecast]\n```", r"line 1.*Remove the ```"),
     ],
 )
 def test_a_mistake_is_named_with_its_choices(load, text, message):
     with pytest.raises(RefusalError, match=message):
         load(text)
+
+
+def test_choices_may_be_in_any_letter_case_but_names_keep_theirs(load):
+    text = """
+        [forecast]
+        refit = "<weekly>"
+        [models.Mine]
+        filter = { volatility = "<gjr>", distribution = "<t>" }
+        threshold = "<forward_stop>"
+        estimator = "<lme>"
+        [alerts]
+        kinds = ["<breach>"]
+        [sources.inbox]
+        kind = "<files>"
+        path = "Prices"
+        read = { date_order = "<dmy>", symbol = "Auto" }
+        """
+    plain = load(re.sub("[<>]", "", text))
+    loud = load(re.sub("<(.*?)>", lambda word: word[1].upper(), text))
+    assert list(loud.active_models.items()) == list(plain.active_models.items())
+    assert (loud.alerts, loud.sources) == (plain.alerts, plain.sources)
+    assert (loud.forecast.refit, loud.sources["inbox"].read.symbol) == ("weekly", "Auto")
 
 
 def test_a_refusal_does_not_repeat_a_secret(load):
