@@ -93,6 +93,10 @@ def _tables(node: Any, path: tuple[str, ...], symbol: Any, day: Any) -> Iterator
     """Yield the tables under a node. A symbol or date stated above applies to all below it."""
     if not _is_nested(node) or not node or len(path) > _DEEPEST:
         return
+    if isinstance(node, dict):
+        # The symbol may be in a block of metadata beside the prices.
+        blocks = [node, *(v for k, v in node.items() if isinstance(v, dict) and "meta" in plain(k))]
+        symbol = next(filter(None, (_stated(block, SYMBOL_ROLES) for block in blocks)), symbol)
     records = _records(node, path, day)
     inner = node if isinstance(node, list) else []
     if records and not any(_holds_table(item) for item in inner[:1]):
@@ -101,9 +105,6 @@ def _tables(node: Any, path: tuple[str, ...], symbol: Any, day: Any) -> Iterator
         for item in node:
             yield from _tables(item, (*path, ""), symbol, day)
     else:
-        # The symbol may be in a block of metadata beside the prices.
-        blocks = [node, *(v for k, v in node.items() if isinstance(v, dict) and "meta" in plain(k))]
-        symbol = next(filter(None, (_stated(block, SYMBOL_ROLES) for block in blocks)), symbol)
         day = _stated(node, (Role.DATE,)) or day
         found = [t for key, v in node.items() for t in _tables(v, (*path, key), symbol, day)]
         if found:
@@ -115,6 +116,8 @@ def _tables(node: Any, path: tuple[str, ...], symbol: Any, day: Any) -> Iterator
 def _holds_table(item: Any) -> bool:
     if not isinstance(item, dict):
         return False
+    if any(map(_has_price, _records(item, (), None)[:1])):
+        return True
     day = _stated(item, (Role.DATE,))
     return any(
         _has_price(table.records[0])
@@ -154,10 +157,35 @@ def _records(node: Any, path: tuple[str, ...], day: Any) -> list[Record]:
             records = [{"": key} | record for key, record in zip(index, records, strict=True)]
         return _records(records, path, day)
     arrays = {key: value for key, value in arrays.items() if not _is_nested(value[0])}
+    if len(arrays) == 1 and role_of(key := next(iter(arrays))) in DATE_ROLES:
+        # The columns that go with a list of dates may lie deeper.
+        arrays = _arrays_under(node, len(arrays[key]))
     if len(arrays) > 1 and len(set(map(len, arrays.values()))) == 1:
         across = zip(*arrays.values(), strict=True)
         return _records([dict(zip(arrays, row, strict=True)) for row in across], path, day)
+    # One day's rates or prices by symbol, under the date that they share.
+    plural = path and path[-1].endswith("s") and role_of(path[-1][:-1]) in PRICE_ROLES
+    if day and plural and all(map(_TICKER.fullmatch, node)):
+        return [{"date": day} | _flat(node)]
     return []
+
+
+def _arrays_under(node: Any, length: int) -> dict[str, list[Any]]:
+    """Return each list of `length` plain values, or refuse if two have one key."""
+    found: dict[str, list[Any]] = {}
+    nodes = [node]
+    for inner in nodes:
+        for key, value in inner.items() if isinstance(inner, dict) else (("", v) for v in inner):
+            if not (_is_nested(value) and value) or "meta" in plain(key):
+                continue
+            if isinstance(value, dict) or _is_nested(value[0]):
+                nodes.append(value)
+            elif key and len(value) == length and found.setdefault(key, value) is not value:
+                raise RefusalError(
+                    f"several lists called {key!r} go with one list of dates. "
+                    "Ask for one symbol at a time, or export the prices as CSV."
+                )
+    return found
 
 
 def _value_name(path: tuple[str, ...]) -> str:
@@ -178,6 +206,10 @@ def _flat(record: Record) -> Record:
     flat = {key: value for key, value in record.items() if not _is_nested(value)}
     for outer, value in record.items():
         if not isinstance(value, dict):
+            continue
+        if "raw" in value or value.keys() in ({"v"}, {"value"}):
+            # One number in a wrapper is called by the key outside it.
+            flat[outer] = value.get("raw", next(iter(value.values())))
             continue
         for key, cell in value.items():
             if isinstance(cell, dict):

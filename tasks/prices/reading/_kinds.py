@@ -8,7 +8,7 @@ import numpy as np
 from ....config import ReadOptions
 from ....config.errors import RefusalError
 from ...tables import Table, gist, listed
-from .._delivery import Days, Delivery, Floats
+from .._delivery import UNITS, Days, Delivery, Floats
 
 OWN_UNITS = ("levels", "pnl")
 PLAUSIBLE_VOLATILITY = (0.01, 1.0)  # a year: from a short bond fund to a wild stock or coin
@@ -17,12 +17,15 @@ _LEVEL_WORD = re.compile(
     r"(?:px|last|mid|bond)?(?:yield|ytm|yldytm(?:mid)?|yieldtomaturity|spread|oas)"
 )
 _PROFIT_WORD = re.compile(r"(?:daily|net|total|day)?(?:pnl|pl|profit|profit(?:and)?loss|pandl)")
+_TERM = r"[\d.]+[ -]?(?:mo?|months?|y|yrs?|years?)"
 _RATE = re.compile(
-    r"(?i)(?<!high.)(?<!high)(?<![a-z])(?:yields?|spread|ytm|(?:interest|swap|policy) rate)\W*$|"
-    r"\byield (?:on|to)\b|%\W*$|[(\[ ](?:bps?|basis points|per ?cent)\W*$"
+    r"(?i)(?<!high.)(?<!high)(?<![a-z])(?:yields?|spread|ytm|(?:interest|swap|policy) rate)"
+    rf"\W*(?:{_TERM}\W*)?$|\byield (?:on|to)\b|%\W*$|[(\[ ](?:bps?|basis points|per ?cent)\W*$"
 )
+_NAMED_LIKE_A_RATE = re.compile(rf"(?i)\D*{_TERM}\W*|DGS\d+|.*(?:sofr|ibor|estr|sonia)\b.*")
 _RATE_UNIT = re.compile(r"(?i)\W*(?:in )?(?:%|per ?cent|prozent|bps?|basis points)(?:[\W_].*)?")
-_TENOR = re.compile(r"(?i)[\d.]+[ -]?(?:mo|months?|y|yrs?|years?)")
+_TENOR = re.compile(rf"(?i)(?!3M$){_TERM}")  # 3M is a company too
+_HIGHEST_RATE = 25  # percent
 _NOT_PRICES = "Give --values levels, or --values prices if they really are prices."
 
 
@@ -41,9 +44,11 @@ def refuse_if_headed_otherwise(symbol: str, table: Table, column: int, values: F
     heading = table.names[column]
     if named_kind(heading) == "pnl":
         raise RefusalError(f"{symbol} is headed {heading!r}, which is no price. Give --values pnl.")
-    signs = [heading] * bool(named_kind(heading) or _RATE.search(heading))
+    signs = [heading] * bool(named_kind(heading) or _RATE.search(heading.replace("_", " ")))
     signs += [row[column] for row in table.metadata if _RATE_UNIT.fullmatch(row[column])]
-    signs += [heading] * bool(_TENOR.fullmatch(heading) and not (np.abs(values) > 25).any())
+    signs += [heading] * bool(
+        _TENOR.fullmatch(heading) and not (np.abs(values) > _HIGHEST_RATE).any()
+    )
     if signs:
         raise RefusalError(
             f"{symbol} is headed {signs[0]!r}, so it looks like a yield or a spread, whose risk "
@@ -125,7 +130,8 @@ def refuse_if_not_returns(symbol: str, days: Days, values: Floats, options: Read
 def yearly_volatility(delivery: Delivery) -> float:
     """Return the standard deviation of daily log returns, times the root of the days in a year."""
     weekends = np.mean(~np.is_busday(delivery.dates))
-    return float(np.std(delivery.values, ddof=1) * np.sqrt(365 if weekends > 0.25 else 252))
+    moves = delivery.values if delivery.basis == "returns" else np.diff(np.log(delivery.values))
+    return float(np.std(moves, ddof=1) * np.sqrt(365 if weekends > 0.25 else 252))
 
 
 def plausibility_notes(deliveries: Sequence[Delivery], options: ReadOptions) -> list[str]:
@@ -165,6 +171,27 @@ def plausibility_notes(deliveries: Sequence[Delivery], options: ReadOptions) -> 
             "total. --values pnl is for each day's own profit; load a total with --values levels."
         )
     return notes
+
+
+def rate_notes(deliveries: Sequence[Delivery]) -> list[str]:
+    """Warn of prices that may be yields, though no heading says so."""
+    rates = [
+        f"{each.symbol[:40]} ({100 * yearly_volatility(each):.0f}%)"
+        for each in deliveries
+        if _may_be_rate(each)
+    ]
+    return [
+        f"Warning: read as prices, with this yearly volatility: {listed(rates, 10)}. "
+        "If that is a yield or a spread, load it with --values levels --replace."
+    ] * bool(rates)
+
+
+def _may_be_rate(delivery: Delivery) -> bool:
+    """Tell whether small prices are named like an interest rate, or move as one near zero does."""
+    if delivery.basis in UNITS or len(delivery.dates) < 20 or delivery.values.max() > _HIGHEST_RATE:
+        return False
+    wild = delivery.bars is None and yearly_volatility(delivery) > PLAUSIBLE_VOLATILITY[1]
+    return wild or _NAMED_LIKE_A_RATE.fullmatch(delivery.symbol) is not None
 
 
 def _wanders(values: Floats) -> bool:

@@ -129,6 +129,11 @@ def settle_dates(
         # One repeated price may be chance, but not one that another row bears out.
         if not given and leads and support[best].repeats and support[best].total > 1:
             return [by_order[best]]
+        last = max(each.stored.dates[-1] for each in known)
+        harmless = not (support[best].repeats or (by_order[presumed].days <= last).any())
+        # The user and the history agree, so this file comes after a pause.
+        if given and before == presumed and harmless:
+            return [by_order[presumed]]
         rival = best
     elif (
         before in by_order

@@ -25,7 +25,7 @@ from . import _remembered as memory
 from ._account import facts_of
 from ._bars import mark_shown_by_bars
 from ._columns import Columns, choose_columns
-from ._kinds import OWN_UNITS, alike_to_crossing, plausibility_notes
+from ._kinds import OWN_UNITS, alike_to_crossing, plausibility_notes, rate_notes
 from ._reading import BYTES_PER_CLOSE, BYTES_PER_CLOSE_WITH_BAR, NoValuesError, Reading
 from ._rows import Group, by_symbol_column, dated_rows, only_symbol
 from ._series import Parsed, daily_series, means_prices
@@ -86,6 +86,9 @@ class TableReader:
         reading.notes += memory.changes(known, dialect)
         self._deliver(groups, dates, numbers, dialect)
         reading.notes += plausibility_notes(reading.deliveries, self.options)
+        new = [each for each in reading.deliveries if each.symbol not in self.stored]
+        if not means_prices(self.options, None):
+            reading.notes += rate_notes(new)
         if not any(len(each.dates) or len(each.unusable) for each in reading.deliveries):
             if reading.refused:
                 raise RefusalError(next(iter(reading.refused.values())))
