@@ -1,6 +1,7 @@
 """The one way kernels are compiled, and the array types they take."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
@@ -23,5 +24,10 @@ def kernel(function: _Function) -> _Function:
     # No kernel may use fastmath. numba passes it on to callees that leave it unset, and compiles
     # helpers such as `**` once per process with the first caller's setting. Either way the last
     # digits of a forecast would depend on what the installation happened to run first.
-    compile_ = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=False)
-    return cast(_Function, compile_(function))
+    compile_ = partial(numba.njit, nogil=True, error_model="numpy", fastmath=False)
+    try:
+        return cast(_Function, compile_(cache=True)(function))
+    except RuntimeError:
+        # numba found no folder to write to, so each process compiles for itself. The temporary
+        # folder would not do: a cache holds pickles, and other users can write there.
+        return cast(_Function, compile_(cache=False)(function))

@@ -1,6 +1,7 @@
 """Volatility filters, `arch`'s and your own, run over moving or expanding windows of losses."""
 
-from . import _arch_model  # noqa: F401 - importing it fills the registry
+from ._arch_model import may_explode as may_explode  # importing it also fills the registry
+from ._defects import find_defects as find_defects
 from ._filtering import FilterBlock as FilterBlock, filter_days as filter_days
 from ._interface import FILTERS, FilterFit, FilterPath, VolatilityFilter
 from ._spec import (
@@ -18,7 +19,14 @@ from ._spec import (
     Window,
     WindowType as WindowType,
 )
-from ._windows import LossSeries, Windows as Windows, first_inputs as first_inputs
+from ._windows import (
+    LossSeries,
+    first_inputs as first_inputs,
+    refit_days as refit_days,
+    treat_weekends as treat_weekends,
+    window_ending as window_ending,
+    window_starts as window_starts,
+)
 
 __all__ = [
     "FILTERS",

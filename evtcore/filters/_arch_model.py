@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._compile import Floats, kernel
+from .._compile import Booleans, Floats, Integers, kernel
 from .._registry import Option
 from . import _newton
 from ._interface import FILTERS, FilterFit, FilterPath, VolatilityFilter
@@ -23,9 +23,12 @@ from ._spec import (
     PHI,
     SKEW,
     Filter,
+    Window,
 )
-from ._windows import LossSeries, deviation_of
+from ._windows import LossSeries, deviation_of, refit_days, window_starts
 
+# SLSQP keeps to its constraints only within about this.
+_OPTIMISER_SLACK = 1e-5
 _MEAN_SLOTS = {"zero": [], "constant": [MU], "ar1": [MU, PHI]}
 _DISTRIBUTION_SLOTS = {"normal": [], "t": [NU], "skewt": [NU, SKEW]}
 _VOLATILITY_SLOTS = {
@@ -133,8 +136,25 @@ class ArchModel(VolatilityFilter):
                 estimate = self.fit_with_arch(returns)
         else:
             estimate = self.fit_with_arch(returns)
+        if problem := estimate.problem or self._explosion(estimate.parameters.tolist()):
+            return FilterFit(problem=problem, fallback=fallback)
         parameters = self._in_loss_units(estimate.parameters, scale)
-        return FilterFit(parameters, estimate.solver, (estimate, scale), estimate.problem, fallback)
+        return FilterFit(parameters, estimate.solver, (estimate, scale), fallback=fallback)
+
+    def _explosion(self, values: list[float]) -> str:
+        """Say if shocks would grow for ever. arch can report success outside its constraints."""
+        if abs(values[PHI]) >= 1.0:
+            return f"the fitted mean is explosive (AR coefficient {values[PHI]:.3g})"
+        persistence = values[BETA]
+        if self.spec.volatility in ("garch", "gjr", "tarch"):
+            persistence += values[ALPHA] + (
+                0.0 if self.spec.volatility == "garch" else values[GAMMA] / 2
+            )
+        elif self.spec.volatility == "aparch":
+            persistence += values[ALPHA]
+        if persistence > 1.0 + _OPTIMISER_SLACK:
+            return f"the fitted volatility is explosive (persistence {persistence:.5g})"
+        return ""
 
     def path(self, window: LossSeries, fit: FilterFit) -> FilterPath:
         """Run `arch`'s recursion through the window and one day beyond."""
@@ -243,6 +263,28 @@ class ArchModel(VolatilityFilter):
         else:
             values[OMEGA] *= scale * scale if self._squared else scale
         return {PARAMETERS[slot]: values[slot] for slot in self._slots}
+
+
+def may_explode(series: LossSeries, spec: Filter, window: Window, days: Integers) -> Booleans:
+    """Mark the days on which a filter's first solver could return explosive parameters.
+
+    `arch`'s can on any day. The compiled solver keeps volatility within its constraints, and
+    finds an AR coefficient of 1 or -1 only where losses tend to repeat or undo the one before.
+    """
+    if not spec.is_arch:
+        return np.zeros(len(days), dtype=bool)
+    model = ArchModel(spec)
+    by_arch = spec.solver == "arch" or not model.has_compiled_solver
+    if by_arch and spec.volatility not in ("ewma", "none"):
+        return np.ones(len(days), dtype=bool)
+    if spec.mean != "ar1":
+        return np.zeros(len(days), dtype=bool)
+    lasts = refit_days(series, window, days)
+    firsts, today, before = window_starts(window, lasts), series.losses[1:], series.losses[:-1]
+    # Of independent losses, only about a third are that close to the one before.
+    close = [np.abs(today - sign * before) < np.abs(today) for sign in (1.0, -1.0)]
+    counts = np.pad(np.cumsum(close, axis=1), ((0, 0), (1, 0)))
+    return (counts[:, lasts] - counts[:, firsts]).max(axis=0) > 0.5 * (lasts - firsts)
 
 
 _DECAY = {"decay": Option(Filter.decay, "between 0 and 1")}

@@ -1,24 +1,26 @@
-"""Filtering a run of days: fit, check, fall back, and standardise the residuals."""
+"""Filtering a run of days: repair, fit, check, fall back, and standardise the residuals."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from .._blocks import Notes, ResidualBlock, Status
-from .._compile import Floats, Integers, kernel
+from .._compile import Floats, Integers
 from ..errors import SampleError
-from ._interface import FILTERS, FilterFit, VolatilityFilter
+from ._defects import JUMP_SIZE
+from ._interface import FILTERS, FilterFit, FilterPath, VolatilityFilter
+from ._repair import HUGE_MOVE, HUGE_MOVE_CAUSES, Defects, stale_caveats
 from ._spec import Filter, Window
-from ._windows import LossSeries, Windows, deviation_of, refit_days
+from ._windows import Dates, LossSeries, deviation_of, refit_days, treat_weekends, window_ending
 
 _FEWEST_MOVES = 30
-_STALE_SHARE = 0.25
-_STALE_RUN = 5
-# The 1987 crash is a residual of 10 to 15; an unadjusted 2-for-1 split is about 30.
-_SUSPECT_RESIDUAL = 20.0
-# A volatility forecast outside these multiples of the window's deviation is a broken fit.
+# A volatility forecast outside these multiples of the window's deviation is a broken fit,
+# unless the latest moves are as small.
 _CREDIBLE_VOLATILITY = (0.02, 50.0)
+_LARGEST_RESIDUAL = 1e3
 _STAND_INS = (
     ("ewma", "EWMA volatility stands in", Filter("ewma", mean="zero")),
     ("", "the window's standard deviation stands in", Filter("none", mean="zero")),
@@ -29,40 +31,40 @@ _STAND_INS = (
 class FilterBlock:
     """A filter's results for a run of days, in loss units; NaN on days that failed.
 
-    Tomorrow's loss is `mean_loss + volatility * residual`. `residuals` holds only the days listed
-    in `usable`. `parameters` holds each day's by name.
+    Tomorrow's loss is `mean_loss + volatility * residual`. `residuals` and their `dates` hold only
+    the days listed in `usable`. `moving_share` is the chance that a thinly traded price moves.
+    `caveats` are the part of each day's notes that is about the data, whatever the filter.
+    `has_defects` is False when repairs make no difference to any day.
     """
 
     mean_loss: Floats
     volatility: Floats
+    moving_share: Floats
     parameters: list[Mapping[str, float]]
     solvers: list[str]
+    caveats: list[str]
     notes: Notes
-    usable: Integers
     residuals: ResidualBlock
+    dates: list[Dates] = field(default_factory=list)
+    has_defects: bool = False
+
+    @property
+    def usable(self) -> Integers:
+        """The rows that did not fail."""
+        return np.flatnonzero(self.notes.status != Status.FAILED)
 
     def parameter(self, name: str) -> Floats:
         """Return one parameter on each day, NaN where the filter has none of that name."""
         return np.array([each.get(name, np.nan) for each in self.parameters], dtype=np.float64)
 
 
-@kernel
-def _unchanged(losses: Floats) -> tuple[int, int]:
-    """Return the count of zeros, and the run of zeros at the end."""
-    zeros, run = 0, 0
-    for loss in losses:
-        zeros += loss == 0.0
-        run = run + 1 if loss == 0.0 else 0
-    return zeros, run
+class _Sample(NamedTuple):
+    """What a filter is given for one day. `problem` says why nothing can be fitted to it."""
 
-
-def _unfit_for_use(losses: Floats, deviation: float, zeros: int) -> str:
-    if len(losses) - zeros < _FEWEST_MOVES:
-        return (
-            f"the price changed on only {len(losses) - zeros} of the window's {len(losses)} days, "
-            f"and {_FEWEST_MOVES} changes are needed"
-        )
-    return "" if deviation > 0.0 else "the losses in the window are constant"
+    window: LossSeries
+    deviation: float
+    defects: Defects | None
+    problem: str
 
 
 def _built(spec: Filter) -> VolatilityFilter:
@@ -72,97 +74,150 @@ def _built(spec: Filter) -> VolatilityFilter:
 class _Filtering:
     """The state of one filter while it passes over a run of days."""
 
-    def __init__(self, series: LossSeries, spec: Filter, window: Window, days: int) -> None:
-        self.windows = Windows(series, window, spec.columns)
+    def __init__(
+        self, series: LossSeries, spec: Filter, window: Window, days: int, repair: bool
+    ) -> None:
+        unknown = np.full(len(series), np.nan)
+        columns = {name: series.columns.get(name, unknown) for name in spec.columns}
+        self.series, self.window = replace(series, columns=columns), window
         self.model = _built(spec)
+        self.repair = repair and self.model.wants_repairs
         self.block = FilterBlock(
             mean_loss=np.full(days, np.nan),
             volatility=np.full(days, np.nan),
+            moving_share=np.ones(days),
             parameters=[{}] * days,
             solvers=[""] * days,
+            caveats=[""] * days,
             notes=Notes.clean(days),
-            usable=np.empty(0, dtype=np.int64),
             residuals=ResidualBlock([], []),
         )
-        self._last_fit: tuple[int, FilterFit] | None = None
+        self._refit: tuple[int, _Sample, FilterFit] | None = None
 
-    def fit(self, day: int) -> FilterFit:
-        """Return the estimate from this day's window."""
-        if self._last_fit is None or self._last_fit[0] != day:
-            window = self.windows[day]
-            losses = window.losses
-            try:
-                if problem := _unfit_for_use(losses, deviation_of(losses), _unchanged(losses)[0]):
-                    raise SampleError(f"on the day of the refit {problem}")
-                self._last_fit = (day, self.model.fit(window))
-            except SampleError as error:
-                self._last_fit = (day, FilterFit(problem=str(error)))
-        return self._last_fit[1]
+    def _sample(self, day: int) -> _Sample:
+        raw = window_ending(self.series, self.window, day)
+        window, defects = treat_weekends(raw, self.window), Defects.of(raw)
+        self.block.has_defects |= defects is not None
+        moves = np.count_nonzero(window.losses)
+        if defects:
+            moves = min(moves, np.count_nonzero(defects.window.losses))
+        if moves < _FEWEST_MOVES:
+            problem = (
+                f"the price changed on only {moves} of the window's {len(window)} days, "
+                f"and {_FEWEST_MOVES} changes are needed"
+            )
+            return _Sample(window, 0.0, None, problem)
+        if defects and self.repair:
+            window = treat_weekends(defects.repaired(), self.window)
+        deviation = deviation_of(window.losses)
+        problem = "" if deviation > 0.0 else "the losses in the window are constant"
+        return _Sample(window, deviation, defects, problem)
+
+    def _fit(self, sample: _Sample) -> FilterFit:
+        if sample.problem:
+            return FilterFit(problem=f"on the day of the refit {sample.problem}")
+        try:
+            return self.model.fit(sample.window)
+        except SampleError as error:
+            return FilterFit(problem=str(error))
+
+    def _latest_fit(self, sample: _Sample, day: int, refit_day: int) -> FilterFit:
+        if self._refit is None or self._refit[0] != refit_day:
+            then = sample if day == refit_day else self._sample(refit_day)
+            self._refit = (refit_day, then, self._fit(then))
+        _, then, fit = self._refit
+        rescaled = any(each.defects and len(each.defects.breaks) for each in (sample, then))
+        # Parameters for one scale are of no use on another, so a break cannot wait for the refit.
+        return self._fit(sample) if self.repair and rescaled and day != refit_day else fit
 
     def filter(self, row: int, day: int, refit_day: int) -> None:
         """Fill one row of the block."""
-        window, notes = self.windows[day], self.block.notes
-        losses = window.losses
-        deviation, (zeros, stale_run) = deviation_of(losses), _unchanged(losses)
-        if problem := _unfit_for_use(losses, deviation, zeros):
-            notes.add(row, Status.FAILED, problem)
+        sample, block = self._sample(day), self.block
+        if sample.problem:
+            block.notes.add(row, Status.FAILED, sample.problem)
             return
-        if zeros > _STALE_SHARE * len(losses):
-            reason = f"stale prices: {zeros / len(losses):.0%} of the window's closes are unchanged"
-            notes.add(row, Status.FLAGGED, reason)
-        if stale_run >= _STALE_RUN:
-            notes.add(row, Status.FLAGGED, f"stale prices: unchanged for the last {stale_run} days")
-        fit = self.fit(refit_day)
+        defects = sample.defects
+        caveats = defects.caveats(self.repair) if defects else stale_caveats(sample.window.losses)
+        if caveats:
+            block.caveats[row] = "; ".join(caveats)
+            block.notes.add(row, Status.FLAGGED, block.caveats[row])
+        fit = self._latest_fit(sample, day, refit_day)
         if fit.fallback:
-            notes.add(row, Status.FALLBACK, fit.fallback)
-        problem = fit.problem or self._apply(row, self.model, fit, window, deviation)
+            block.notes.add(row, Status.FALLBACK, fit.fallback)
+        problem = fit.problem or self._apply(row, self.model, fit, sample)
         if not problem:
-            self.block.parameters[row], self.block.solvers[row] = fit.parameters, fit.solver
+            block.parameters[row], block.solvers[row] = fit.parameters, fit.solver
             return
         for solver, remedy, spec in _STAND_INS:
             stand_in = _built(spec)
-            if not self._apply(row, stand_in, stand_in.fit(window), window, deviation):
-                self.block.solvers[row] = solver
-                notes.add(row, Status.FALLBACK, f"{problem}, so {remedy}")
+            if not self._apply(row, stand_in, stand_in.fit(sample.window), sample):
+                block.solvers[row] = solver
+                block.notes.add(row, Status.FALLBACK, f"{problem}, so {remedy}")
                 return
-        notes.add(row, Status.FAILED, problem)
+        block.notes.add(row, Status.FAILED, problem)
 
-    def _apply(
-        self,
-        row: int,
-        model: VolatilityFilter,
-        fit: FilterFit,
-        window: LossSeries,
-        deviation: float,
-    ) -> str:
+    def _apply(self, row: int, model: VolatilityFilter, fit: FilterFit, sample: _Sample) -> str:
         """Keep the model's forecast and residuals, or return why they are not credible."""
         try:
-            residuals, volatility, mean_loss, caveat = model.path(window, fit)
+            path = _well_formed(model.path(sample.window, fit), len(sample.window))
         except SampleError as error:
             return str(error)
-        if not _CREDIBLE_VOLATILITY[0] <= volatility / deviation <= _CREDIBLE_VOLATILITY[1]:
-            return f"the filter's volatility is {volatility / deviation:.2g} times the window's"
-        ascending = np.sort(residuals)
+        if problem := _incredible_volatility(path.volatility, sample):
+            return problem
+        block, ascending = self.block, np.sort(path.residuals)
         extreme = max(ascending[-1], -ascending[0])
-        if not extreme < 1e3:
+        # In a window that keeps its defects, a huge residual is the data's doing.
+        if not extreme < (math.inf if sample.defects and not self.repair else _LARGEST_RESIDUAL):
             return "the filter's volatility collapses within the window"
-        if extreme > _SUSPECT_RESIDUAL:
-            reason = f"the window holds a move of over {_SUSPECT_RESIDUAL:g} standard deviations"
-            self.block.notes.add(row, Status.FLAGGED, f"{reason} (a crash, split or bad price)")
-        if caveat:
-            self.block.notes.add(row, Status.FLAGGED, caveat)
-        self.block.mean_loss[row], self.block.volatility[row] = mean_loss, volatility
-        self.block.residuals.in_time_order.append(residuals)
-        self.block.residuals.ascending.append(ascending)
+        if extreme > JUMP_SIZE and HUGE_MOVE not in block.caveats[row]:
+            block.notes.add(row, Status.FLAGGED, f"{HUGE_MOVE} {HUGE_MOVE_CAUSES}")
+        if path.caveat:
+            block.notes.add(row, Status.FLAGGED, path.caveat)
+        dates = sample.window.dates[-len(ascending) :]
+        if sample.defects and self.repair:
+            path, dates = sample.defects.restored(path, dates)
+            block.moving_share[row], ascending = (
+                sample.defects.moving_share,
+                np.sort(path.residuals),
+            )
+        block.mean_loss[row], block.volatility[row] = path.mean_loss, path.volatility
+        block.residuals.in_time_order.append(path.residuals)
+        block.residuals.ascending.append(ascending)
+        block.dates.append(dates)
         return ""
 
 
-def filter_days(series: LossSeries, spec: Filter, window: Window, days: Integers) -> FilterBlock:
-    """Filter the window that ends on each of these positions; none may precede a full window."""
-    state = _Filtering(series, spec, window, len(days))
+def _well_formed(path: FilterPath, days: int) -> FilterPath:
+    residuals = np.ascontiguousarray(path.residuals, dtype=np.float64)
+    if residuals.ndim != 1 or not 0 < len(residuals) <= days:
+        raise ValueError(
+            f"a filter must return at most one residual for each of the window's {days} days, "
+            f"not an array of shape {residuals.shape}"
+        )
+    if np.isnan(residuals).any():
+        raise SampleError("some of the filter's residuals are not numbers")
+    return path._replace(residuals=residuals)
+
+
+def _incredible_volatility(volatility: float, sample: _Sample) -> str:
+    ratio, (lowest, highest) = volatility / sample.deviation, _CREDIBLE_VOLATILITY
+    if lowest <= ratio <= highest:
+        return ""
+    latest = sample.window.losses[sample.window.losses != 0.0][-20:]
+    if ratio < lowest and volatility > 0.25 * np.median(np.abs(latest - np.median(latest))):
+        return ""
+    return f"the filter's volatility is {ratio:.2g} times the window's"
+
+
+def filter_days(
+    series: LossSeries, spec: Filter, window: Window, days: Integers, repair: bool = True
+) -> FilterBlock:
+    """Filter the window that ends on each of these positions; none may precede a full window.
+
+    Without `repair`, a window with defects is filtered as it is, and flagged.
+    """
+    state = _Filtering(series, spec, window, len(days), repair)
     refits = refit_days(series, window, days).tolist()
     for row, (day, refit_day) in enumerate(zip(days.tolist(), refits, strict=True)):
         state.filter(row, day, refit_day)
-    block = state.block
-    block.usable = np.flatnonzero(block.notes.status != Status.FAILED)
-    return block
+    return state.block

@@ -52,10 +52,13 @@ class VolatilityFilter(ABC):
     ----------
     columns : the names in `LossSeries.columns` that it reads. Each window has exactly these, NaN
         where unknown, and a change in them renews its forecasts.
+    wants_repairs : whether a window with halts, huge moves or breaks is repaired before the filter
+        sees it. Set it to False to get every window as it is; such a window is then flagged.
     options : the values of its registered options, with defaults filled in.
     """
 
     columns: ClassVar[tuple[str, ...]] = ()
+    wants_repairs: ClassVar[bool] = True
 
     def __init__(self, spec: "Filter") -> None:
         self.spec = spec

@@ -1,7 +1,7 @@
 """A series of losses, and the windows of it that each day's forecast may see."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 from .._compile import Booleans, Floats, Integers, kernel
 from ..errors import SampleError
 from ._spec import Window
+
+Dates = NDArray[np.datetime64]
 
 
 @dataclass(frozen=True)
@@ -91,33 +93,25 @@ def refit_days(series: LossSeries, window: Window, days: Integers) -> Integers:
 
 def first_inputs(series: LossSeries, window: Window, days: Integers) -> Integers:
     """Return the position of the earliest loss that each day's filter depends on."""
-    if window.type == "expanding":
-        return np.zeros_like(days)
-    return refit_days(series, window, days) - (window.length - 1)
+    return window_starts(window, refit_days(series, window, days))
 
 
-class Windows:
-    """A series after its weekend treatment: `windows[day]` is the window ending at that position.
+def window_starts(window: Window, days: Integers) -> Integers:
+    """Return the position at which the window that ends on each day begins."""
+    return np.zeros_like(days) if window.type == "expanding" else days - (window.length - 1)
 
-    Each window has exactly the named `columns`.
-    """
 
-    def __init__(self, series: LossSeries, window: Window, columns: Sequence[str] = ()) -> None:
-        spans = (series.dates - series.start_dates).astype(np.int64)
-        if window.weekends == "trading":
-            copies, values = np.ones_like(spans), series.losses
-        elif window.weekends == "omit":
-            copies, values = (spans == 1).astype(np.int64), series.losses
-        else:
-            copies, values = spans, series.losses / spans
-        unknown = np.full(len(series), np.nan)
-        kept = {name: series.columns.get(name, unknown) for name in columns}
-        self._treated = replace(series, losses=values, columns=kept).take(
-            np.repeat(np.arange(len(series)), copies)
-        )
-        self._offsets = [0, *np.cumsum(copies).tolist()]
-        self._length = None if window.type == "expanding" else window.length
+def treat_weekends(series: LossSeries, window: Window) -> LossSeries:
+    """Keep, omit or distribute each loss that spans several calendar days."""
+    if window.weekends == "trading":
+        return series
+    spans = (series.dates - series.start_dates).astype(np.int64)
+    if window.weekends == "omit":
+        return series.take(spans == 1)
+    spread = replace(series, losses=series.losses / spans)
+    return spread.take(np.repeat(np.arange(len(series)), spans))
 
-    def __getitem__(self, day: int) -> LossSeries:
-        first = 0 if self._length is None else day + 1 - self._length
-        return self._treated.take(slice(self._offsets[first], self._offsets[day + 1]))
+
+def window_ending(series: LossSeries, window: Window, day: int) -> LossSeries:
+    """Return the window that ends at a position, before its weekend treatment."""
+    return series.take(slice(0 if window.type == "expanding" else day + 1 - window.length, day + 1))

@@ -7,7 +7,12 @@ from ._definitions import (
     Model,
     from_description as from_description,
 )
-from ._engine import forecast, forecast_days as forecast_days, lookback_days as lookback_days
+from ._engine import (
+    forecast,
+    forecast_days as forecast_days,
+    forecast_filtered as forecast_filtered,
+    lookback_days as lookback_days,
+)
 from ._estimators import (
     FAMILIES as FAMILIES,
     choose_estimator as choose_estimator,

@@ -79,11 +79,15 @@ def _skewed_t(tail: Floats, nu: Floats, skew: Floats) -> tuple[Floats, Floats]:
 def parametric(filtered: FilterBlock, levels: Floats) -> TailBlock:
     """Use the fitted normal, t or skewed t law; the normal law where a stand-in filter ran."""
     tails = TailBlock.empty(len(filtered.usable), len(levels))
-    tail = np.concatenate([1.0 - levels, 0.5 * (1.0 - levels)])
-    var, es = (np.tile(values, (len(filtered.usable), 1)) for values in _normal(tail))
+    # The law is that of the days on which the price moves, and they make the whole tail.
+    share = filtered.moving_share[filtered.usable, None]
+    tail = np.minimum(np.concatenate([1.0 - levels, 0.5 * (1.0 - levels)]) / share, 0.5)
+    var, es = _normal(tail)
     nu, skew = (filtered.parameter(name)[filtered.usable] for name in ("nu", "skew"))
     if (heavy := np.isfinite(nu)).any():
-        var[heavy], es[heavy] = _skewed_t(tail, nu[heavy, None], np.nan_to_num(skew[heavy, None]))
+        skew = np.nan_to_num(skew[heavy, None])
+        var[heavy], es[heavy] = _skewed_t(tail[heavy], nu[heavy, None], skew)
+    var, es = var / np.sqrt(share), es / np.sqrt(share)
     tails.var, tails.es = var[:, : len(levels)], es[:, : len(levels)]
     tails.shape = matching_shape(tails.var, tails.es, var[:, len(levels) :])
     return tails

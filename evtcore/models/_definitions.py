@@ -75,6 +75,19 @@ class Model:
         """The names in `LossSeries.columns` that its forecasts depend on."""
         return self.filter.columns
 
+    @property
+    def textbook(self) -> bool:
+        """Whether it takes every window as it is, so that defects are flagged and not repaired.
+
+        These are the models without a filter, and that of McNeil and Frey (2000).
+        """
+        spec, rule = self.filter, self.threshold and self.threshold.name
+        return spec.volatility == "none" or (
+            (spec.volatility, spec.distribution, spec.mean) == ("garch", "normal", "constant")
+            and self.estimator.name == "mle"
+            and rule in ("quantile", "fixed_k")
+        )
+
     def first_inputs(self, series: LossSeries, days: Integers) -> Integers:
         """Return the position of the earliest loss that each day's forecast depends on."""
         return first_inputs(series, self.window, days)

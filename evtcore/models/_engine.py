@@ -15,7 +15,7 @@ from ..errors import OptionError, SampleError
 from ..filters import PARAMETERS, Filter, FilterBlock, LossSeries, Window, filter_days
 from ._combiners import learned_weights
 from ._definitions import Definition, Ensemble, Model
-from ._ensemble import combine
+from ._ensemble import CAVEATS, combine
 from ._estimators import fit_tails
 from ._forecasts import Forecasts, checked, joined, withheld
 
@@ -93,6 +93,7 @@ def forecast_days(
     for definition, days in wanted.items():
         if isinstance(definition, Model):
             results[definition.name] = single[definition].on(days)
+            results[definition.name].details.pop(CAVEATS, None)
         else:
             members = [single[member] for member in definition.members]
             make = partial(_forecast_ensemble, definition, members, series, levels, known_var)
@@ -151,12 +152,21 @@ def _forecast_models(
     sharing: dict[tuple[Filter, Window], list[Model]] = {}
     for model in needed:
         sharing.setdefault((model.filter, model.window), []).append(model)
-    filtered: dict[bytes, FilterBlock] = {}
+    filtered: dict[tuple[bytes, bool], FilterBlock] = {}
 
     def make(model: Model, days: Integers) -> Forecasts:
-        if (key := days.tobytes()) not in filtered:
-            filtered[key] = filter_days(series, model.filter, model.window, days)
-        return _forecast_block(model, filtered[key], days, levels)
+        key, repair = days.tobytes(), not model.textbook
+        if (key, repair) not in filtered:
+            block = filtered[key, repair] = filter_days(
+                series, model.filter, model.window, days, repair
+            )
+            if not block.has_defects:
+                filtered[key, not repair] = block
+        block = filtered[key, repair]
+        made = forecast_filtered(model, block, days, levels)
+        made.details[CAVEATS] = np.array(block.caveats, dtype=object)
+        made.details[CAVEATS][block.notes.status == Status.OK] = None
+        return made
 
     parts: dict[Model, list[Forecasts]] = {model: [] for model in needed}
     for models in sharing.values():
@@ -180,18 +190,19 @@ def _other_parameters(parameters: Mapping[str, float]) -> str | None:
     return json.dumps(others) if others else None
 
 
-def _forecast_block(
+def forecast_filtered(
     model: Model, filtered: FilterBlock, days: Integers, levels: Floats
 ) -> Forecasts:
+    """Forecast with a model's tail estimator from what a filter made of these days."""
     tails = fit_tails(filtered, model.estimator, model.threshold, levels)
-    notes = Notes.clean(len(days))
+    notes, usable = Notes.clean(len(days)), filtered.usable
     notes.absorb(filtered.notes)
     for row, reason in tails.notes.reasons.items():
-        notes.add(int(filtered.usable[row]), Status(tails.notes.status[row]), reason)
+        notes.add(int(usable[row]), Status(tails.notes.status[row]), reason)
 
     def on_all_days(values: Floats) -> Floats:
         spread = np.full((len(days), *values.shape[1:]), np.nan)
-        spread[filtered.usable] = values
+        spread[usable] = values
         return spread
 
     mean, volatility = filtered.mean_loss[:, None], filtered.volatility[:, None]

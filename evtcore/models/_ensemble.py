@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +12,11 @@ from .._tail_shape import matching_shape, tail_median
 from ._combiners import COMBINERS
 from ._definitions import Ensemble
 from ._forecasts import Forecasts, checked
+
+# A detail that members carry to their ensemble, and no further: `FilterBlock.caveats`, or None
+# on a day when the filter has nothing to report.
+CAVEATS = "_caveats"
+_COLLAPSED = 1.0 / 3.0
 
 
 def _columns(member: Forecasts) -> Floats:
@@ -25,14 +31,44 @@ def _columns(member: Forecasts) -> Floats:
     return values
 
 
+def _caveats(member: Forecasts) -> np.ndarray:
+    return member.details.get(CAVEATS, np.full(len(member.days), None))
+
+
+def _without_collapsed(members: Sequence[Forecasts]) -> list[Forecasts]:
+    """Fail each member whose filter is in doubt and whose VaR is far below that of the others.
+
+    Any other member stays: sound models can differ as much after a crash.
+    """
+    var = np.array([member.var[:, -1] for member in members])
+    median = COMBINERS["median"].function(var[:, :, None], np.ones(var.shape))[:, 0]
+    outvoted = (np.isfinite(var).sum(axis=0) >= 3) & (var < _COLLAPSED * median)
+    result = list(members)
+    for index in np.flatnonzero(outvoted.any(axis=1)).tolist():
+        member = members[index]
+        collapsed = outvoted[index] & [caveat is not None for caveat in _caveats(member)]
+        reason = "its VaR collapsed to under a third of the members' median"
+        result[index] = replace(
+            member,
+            status=np.where(collapsed, Status.FAILED, member.status).astype(np.int8),
+            reasons=np.where(collapsed, reason, member.reasons),
+        )
+    return result
+
+
 def _member_notes(ensemble: Ensemble, status: np.ndarray, members: Sequence[Forecasts]) -> Notes:
     notes = Notes.clean(status.shape[1])
+    caveats = np.array([_caveats(member) for member in members])
     for row in np.flatnonzero(status.any(axis=0)).tolist():
         if (status[:, row] == Status.FAILED).all():
             notes.add(row, Status.FAILED, f"every member failed: {members[0].reasons[row]}")
             continue
+        # What all members say of the data is said once, first, and under no member's name.
+        said = set(caveats[status[:, row] != Status.FAILED, row])
+        if shared := (said.pop() or "") if len(said) == 1 else "":
+            notes.add(row, Status.FLAGGED, shared)
         for model, member in zip(ensemble.members, members, strict=True):
-            reason = member.reasons[row]
+            reason = (member.reasons[row] or "").removeprefix(shared).removeprefix("; ")
             if member.status[row] == Status.FAILED:
                 notes.add(row, Status.FALLBACK, f"{model.name} was left out: {reason}")
             elif reason and reason not in notes.reasons.get(row, ""):
@@ -43,10 +79,11 @@ def _member_notes(ensemble: Ensemble, status: np.ndarray, members: Sequence[Fore
 def combine(
     ensemble: Ensemble, members: Sequence[Forecasts], learned: Floats | None = None
 ) -> Forecasts:
-    """Combine members' forecasts for the same days, leaving out those that failed.
+    """Combine members' forecasts for the same days, leaving out those that failed or collapsed.
 
     A member's missing ES counts as infinite, so a mean has no ES while a median may.
     """
+    members = _without_collapsed(members)
     days, levels = members[0].days, members[0].var.shape[1]
     status = np.array([member.status for member in members])
     used = status != Status.FAILED

@@ -3,30 +3,89 @@
 A correction changes no model's definition. It raises `REVISION`, which is stored with every fit.
 """
 
+import re
 from collections.abc import Callable
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._compile import Booleans, Integers
-from ..filters import LossSeries
-from ._definitions import Definition
+from ..filters import LossSeries, Window, find_defects, may_explode, refit_days, window_starts
+from ._definitions import Definition, Ensemble, Model
 
 REVISION = 2
+
+Reasons = NDArray[np.object_]
+
+# What revision 1 said when a filter had met trouble.
+_FILTER_NOTE = re.compile("stale prices|arch took over|filter's volatility|standard deviation")
 
 
 class Fix(NamedTuple):
     """A correction that came with `revision`. `reason` is a phrase for the forecast history.
 
-    `suspects(model, series, days, status)` marks, among a model's forecasts of an earlier revision
-    at these positions and with these stored statuses, every one whose numbers, status or reason
-    may now differ. It fits nothing, and may mark some that turn out to be the same.
+    `suspects(model, series, days, reasons)` marks, among a model's forecasts of an earlier revision
+    at these rising positions and with these stored reasons, every one whose numbers, status or
+    reason may now differ. It fits nothing, and may mark some that turn out to be the same.
     """
 
     revision: int
     reason: str
-    suspects: Callable[[Definition, LossSeries, Integers, NDArray[np.int8]], Booleans]
+    suspects: Callable[[Definition, LossSeries, Integers, Reasons], Booleans]
 
 
-FIXES: tuple[Fix, ...] = ()
+def _through_members(
+    model: Definition, days: Integers, touched: Callable[[Model, Integers], Booleans]
+) -> Booleans:
+    """Mark the days on which a member is touched, or was on a day that is learned from."""
+    if not isinstance(model, Ensemble):
+        return touched(model, days)
+    firsts, used = np.maximum(days - model.lookback, model.losses_needed - 1), days
+    if model.lookback:
+        used = np.arange(firsts[0], days[-1] + 1)
+    marked = used[np.any([touched(member, used) for member in model.members], axis=0)]
+    return np.searchsorted(marked, days, side="right") > np.searchsorted(marked, firsts)
+
+
+@lru_cache(maxsize=4)
+def _surveyed(losses: bytes, dates: bytes, window: Window, days: bytes) -> Booleans:
+    """Examine each window once, however many models and fixes ask. Bytes make the key."""
+    lasts = np.frombuffer(days, np.int64).copy()
+    series = np.frombuffer(losses).copy(), np.frombuffer(dates, np.int64).copy()
+    return find_defects(*series, window_starts(window, lasts), lasts)
+
+
+def _with_defect(
+    row: int, model: Definition, series: LossSeries, days: Integers, _: Reasons
+) -> Booleans:
+    """Mark the forecasts whose window, or that of their refit, has this row of `find_defects`."""
+    key = series.losses.tobytes(), series.dates.astype(np.int64).tobytes()
+
+    def touched(member: Model, own: Integers) -> Booleans:
+        ends = (own, refit_days(series, member.window, own))
+        found = [_surveyed(*key, member.window, end.astype(np.int64).tobytes()) for end in ends]
+        return found[0][row] | found[1][row]
+
+    return _through_members(model, days, touched)
+
+
+def _with_doubtful_fit(
+    model: Definition, series: LossSeries, days: Integers, reasons: Reasons
+) -> Booleans:
+    """Mark the forecasts whose filter met trouble, or could have been explosive without a word."""
+    quiet = days[[not (reason and _FILTER_NOTE.search(reason)) for reason in reasons]]
+
+    def touched(member: Model, own: Integers) -> Booleans:
+        return ~np.isin(own, quiet) | may_explode(series, member.filter, member.window, own)
+
+    return _through_members(model, days, touched)
+
+
+FIXES: tuple[Fix, ...] = (
+    Fix(2, "volatility now follows a peg or another abrupt change", partial(_with_defect, 0)),
+    Fix(2, "one huge move no longer upsets the filter", partial(_with_defect, 1)),
+    Fix(2, "unchanged closes no longer count as calm days", partial(_with_defect, 2)),
+    Fix(2, "explosive and collapsed fits are no longer used", _with_doubtful_fit),
+)

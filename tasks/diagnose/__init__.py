@@ -1,5 +1,6 @@
 """The page that answers "why is VaR this number?" for one symbol, model and day."""
 
-from ._page import Diagnosis, diagnose
+from ._diagnosis import Diagnosis
+from ._page import diagnose
 
 __all__ = ["Diagnosis", "diagnose"]

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from evtcore import Floats, Forecasts, Model, Status, forecast
+from evtcore import Floats, Forecasts, Model, Status
 from evtcore.diagnostics import GoodnessOfFit, goodness_of_fit
 from evtcore.gpd import GPD_ESTIMATORS
-from evtcore.models import FAMILIES, choose_estimator, choose_rule
+from evtcore.models import FAMILIES, choose_estimator, choose_rule, forecast_filtered
 from evtcore.weissman import WEISSMAN_ESTIMATORS
 
-from ._evidence import attempt
+from ._evidence import Filtered, attempt
 from ._subject import Subject
 
 REPLICATIONS = 199
@@ -64,13 +64,14 @@ def excesses_of(made: Forecasts, residuals: Floats) -> Floats:
     return np.sort(residuals)[-int(made.details["k"][0]) :] - made.details["threshold"][0]
 
 
-def compare_estimators(subject: Subject, focus: Model, residuals: Floats) -> list[Alternative]:
+def compare_estimators(subject: Subject, focus: Model, filtered: Filtered) -> list[Alternative]:
     """Swap each registered estimator into the model; its own stays exactly as configured."""
     models = [_with_estimator(focus, name) for family in FAMILIES for name in family.names()]
-    made = forecast(subject.series, models, subject.levels, [subject.day])
+    days, levels, residuals = np.array([subject.day]), np.array(subject.levels), filtered.residuals
     alternatives = []
     for model in models:
-        forecasts, method, fit = made[model.name], model.estimator, None
+        forecasts = forecast_filtered(model, filtered.block, days, levels)
+        method, fit = model.estimator, None
         if method.name in GPD_ESTIMATORS and forecasts.status[0] != Status.FAILED:
             fit = attempt(
                 goodness_of_fit,

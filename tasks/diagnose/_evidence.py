@@ -8,7 +8,7 @@ import numpy as np
 
 from evtcore import Floats, Model
 from evtcore.errors import EvtError
-from evtcore.filters import Windows, filter_days
+from evtcore.filters import FilterBlock, filter_days, treat_weekends, window_ending
 
 from ._subject import Subject
 
@@ -31,6 +31,8 @@ class Filtered:
     """
 
     models: list[Model]
+    block: FilterBlock
+    unit: str
     dates: np.ndarray
     losses: Floats
     residuals: Floats
@@ -48,22 +50,28 @@ def filter_windows(subject: Subject) -> list[Filtered]:
     """Run each distinct filter among the members once."""
     sharing: dict[Any, list[Model]] = {}
     for model in subject.members:
-        sharing.setdefault((model.filter, model.window), []).append(model)
+        sharing.setdefault((model.filter, model.window, model.textbook), []).append(model)
     return [_filter_window(subject, models) for models in sharing.values()]
 
 
 def _filter_window(subject: Subject, models: list[Model]) -> Filtered:
     series, window = subject.series, models[0].window
-    block = filter_days(series, models[0].filter, window, np.array([subject.day]))
-    seen = Windows(series, window)[subject.day]
-    losses = seen.losses
-    residuals = block.residuals.in_time_order[0] if len(block.residuals) else np.empty(0)
-    # An autoregressive mean has no residual for the window's first day.
-    kept = slice(len(losses) - len(residuals) if len(residuals) else 0, None)
+    days = np.array([subject.day])
+    block = filter_days(series, models[0].filter, window, days, repair=not models[0].textbook)
+    seen = window_ending(series, window, subject.day)
+    if window.weekends == "distribute":
+        seen = treat_weekends(seen, window)
+    residuals = np.empty(0)
+    if len(block.residuals):
+        # Some days have no residual: those of a halt, and the first under an autoregressive mean.
+        residuals = block.residuals.in_time_order[0]
+        seen = seen.take(np.searchsorted(seen.dates, block.dates[0]))
     return Filtered(
         models=models,
-        dates=seen.dates[kept],
-        losses=losses[kept],
+        block=block,
+        unit=series.unit,
+        dates=seen.dates,
+        losses=seen.losses,
         residuals=residuals,
         mean_loss=float(block.mean_loss[0]),
         volatility=float(block.volatility[0]),

@@ -53,15 +53,15 @@ def _plot(draw: Callable[Concatenate[Axes, Arguments], None]) -> Callable[Argume
 
 @_plot
 def over_time(
-    axes: Axes, dates: np.ndarray, values: Floats, outliers: list[int], in_percent: bool
+    axes: Axes, dates: np.ndarray, values: Floats, outliers: list[int], unit: str | None
 ) -> None:
-    """Draw losses or residuals, with their outliers ringed."""
+    """Draw losses in a unit, or residuals (None), with their outliers ringed."""
     axes.plot(dates, values, color=_BLUE, linewidth=0.5)
     axes.plot(dates[outliers], values[outliers], "o", color=_RED, fillstyle="none")
     locator = AutoDateLocator(minticks=3, maxticks=7)
     axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
-    axes.set_ylabel("loss" if in_percent else "standardised residual")
-    if in_percent:
+    axes.set_ylabel("loss" if unit else "standardised residual")
+    if unit == "log":
         axes.yaxis.set_major_formatter(PercentFormatter(1.0))
 
 
@@ -126,7 +126,8 @@ def var_paths(axes: Axes, filtered: Filtered, fits: Sequence[WeissmanFit]) -> No
             run = (k >= fit.path.stable_run[0]) & (k <= fit.path.stable_run[1])
             axes.plot(k[run], var[run], color=colour, linewidth=5, alpha=0.25)
         axes.plot(fit.k, filtered.in_loss_units(fit.var), "o", color=colour, markeredgecolor="w")
-    axes.yaxis.set_major_formatter(PercentFormatter(1.0))
+    if filtered.unit == "log":
+        axes.yaxis.set_major_formatter(PercentFormatter(1.0))
     axes.set(xlabel="k, the number of largest residuals", ylabel=f"{100 * fits[0].level:g}% VaR")
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1.0), ncols=2, fontsize=8.5)
 

@@ -2,10 +2,8 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from datetime import date
-from pathlib import Path
-from typing import Any
+from functools import partial
 
 from ...config import RefusalError, Settings
 from .._files import replacing
@@ -13,19 +11,10 @@ from .._pages import template
 from .._text import file_stem
 from ..store import Workspace
 from ._comparison import REPLICATIONS, compare_estimators
+from ._diagnosis import Diagnosis
 from ._evidence import filter_windows
 from ._sections import build_up, filter_section, tail_section
-from ._subject import Subject, load_subject
-
-
-@dataclass(frozen=True)
-class Diagnosis:
-    """The page, its subject, and a row per estimator on the residuals of the model `focus`."""
-
-    page: Path
-    subject: Subject
-    focus: str
-    estimators: list[dict[str, Any]]
+from ._subject import load_subject
 
 
 def diagnose(
@@ -41,10 +30,12 @@ def diagnose(
     # The tail is examined for the first member whose filter worked.
     filtered = next((window for window in windows if len(window.residuals)), windows[0])
     focus = filtered.models[0]
-    alternatives = compare_estimators(subject, focus, filtered.residuals)
+    alternatives = compare_estimators(subject, focus, filtered)
     estimators = [alternative.record(subject.levels) for alternative in alternatives]
     has_tail = len(filtered.residuals) > 0
-    html = template(__package__, **_FILTERS).render(
+    html = template(
+        __package__, loss=partial(_formatted, form=subject.loss_format), **_FILTERS
+    ).render(
         subject=subject,
         build=build_up(subject),
         filters=[filter_section(window) for window in windows],
@@ -74,6 +65,5 @@ def _formatted(value: float | None, form: str) -> str:
 
 _FILTERS: dict[str, Callable[..., str]] = {
     "shown": _formatted,
-    "percent": lambda value: _formatted(value, ".3%"),
     "level": lambda value: f"{100 * value:g}%",
 }

@@ -83,7 +83,10 @@ def build_up(subject: Subject) -> dict[str, Any]:
 def filter_section(filtered: Filtered) -> dict[str, Any]:
     """Show the window before and after filtering: clustering, outliers and the series."""
     views = []
-    for label, values in (("Losses", filtered.losses), ("Residuals", filtered.residuals)):
+    for label, values, unit in (
+        ("Losses", filtered.losses, filtered.unit),
+        ("Residuals", filtered.residuals, None),
+    ):
         if not len(values):
             continue
         found = attempt(diagnostics.additive_outliers, values)
@@ -99,7 +102,7 @@ def filter_section(filtered: Filtered) -> dict[str, Any]:
                     (filtered.dates[i], float(filtered.losses[i]), t_statistic)
                     for i, t_statistic in largest[:_OUTLIERS_LISTED]
                 ],
-                "plot": _figures.over_time(filtered.dates, values, positions, label == "Losses"),
+                "plot": _figures.over_time(filtered.dates, values, positions, unit),
             }
         )
     return {

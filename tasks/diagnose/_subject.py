@@ -1,7 +1,9 @@
 """The forecast to be explained: found in the store, recomputed, and checked against the store."""
 
+import math
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 
@@ -48,6 +50,15 @@ class Subject:
     def as_of(self) -> date:
         """The last day whose close was used."""
         return self.series.dates[-1].item()
+
+    @cached_property
+    def loss_format(self) -> str:
+        """How to format a loss: as a percentage or in the series' unit, to about four digits."""
+        latest = np.abs(self.series.losses[-20:]).mean() or np.abs(self.series.losses).mean() or 1.0
+        decimals = 3 - math.floor(math.log10(2.0 * latest))
+        if self.series.unit == "log":
+            return f".{max(decimals - 3, 3)}%"
+        return f",.{max(decimals, 0)}f"
 
     @property
     def members(self) -> tuple[Model, ...]:

@@ -46,6 +46,7 @@ class Plan:
 
     `suspect` maps a model to a reason per position, or None: there the stored forecast may be one
     that a later correction of the code changes. It is computed again, and replaced if it differs.
+    `cleared` lists the stored fits that no correction touches, so that they are examined only once.
     """
 
     symbol: str
@@ -53,6 +54,7 @@ class Plan:
     wanted: dict[str, np.ndarray] = field(default_factory=dict)
     outdated: list[Outdated] = field(default_factory=list)
     suspect: dict[str, np.ndarray] = field(default_factory=dict)
+    cleared: list[tuple[str, int, np.ndarray]] = field(default_factory=list)
     withdrawn: int = 0
     known_var: dict[str, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
 
@@ -91,7 +93,7 @@ def plan_symbols(
                 fits["day"][rows].astype("datetime64[D]"),
                 fits["window_hash"][rows],
                 fits["revision"][rows],
-                fits["status"][rows],
+                fits["reason"][rows],
                 redefined=model is not then and definition_id != present.get(then.name),
                 renewable=model is not then and then.name in present,
                 cause=causes.get(symbol, "prices changed"),
@@ -110,7 +112,7 @@ class _Stored(NamedTuple):
     as_of: np.ndarray
     window_hash: np.ndarray
     revision: np.ndarray
-    status: np.ndarray
+    reason: np.ndarray
     redefined: bool
     renewable: bool
     cause: str  # of a fingerprint that no longer matches
@@ -144,9 +146,11 @@ def _judge(
     kept, suspect = holds & ~forced, np.zeros(len(as_of), dtype=bool)
     if stored.renewable and (old := kept & (stored.revision < REVISION)).any():
         because = _suspects(
-            plan.series, model, position[old], stored.revision[old], stored.status[old]
+            plan.series, model, position[old], stored.revision[old], stored.reason[old]
         )
         suspect[old] = because.astype(bool)
+        if (clear := old & ~suspect).any():
+            plan.cleared.append((plan.symbol, stored.definition_id, as_of[clear]))
         if suspect.any():
             plan.suspect[model.name] = np.full(len(dates), None)
             plan.suspect[model.name][position[old]] = because
@@ -165,12 +169,12 @@ def _suspects(
     model: Definition,
     days: np.ndarray,
     revision: np.ndarray,
-    status: np.ndarray,
+    reasons: np.ndarray,
 ) -> np.ndarray:
     """Return, for each day, the first correction since its revision that may touch it, or None."""
     order, because = np.argsort(days), np.full(len(days), None)
     for fix in reversed(FIXES):
-        touched = order[fix.suspects(model, series, days[order], status[order])]
+        touched = order[fix.suspects(model, series, days[order], reasons[order])]
         because[touched[revision[touched] < fix.revision]] = f"corrected: {fix.reason}"
     because[revision == CUT_SHORT] = "tried again after an error"
     return because

@@ -14,6 +14,7 @@ from ..store import (
     Issued,
     Outdated,
     Store,
+    clear_fits,
     clear_pending_causes,
     confirm_fits,
     definition_ids,
@@ -42,6 +43,7 @@ def prepare_jobs(
     outdated = [group for plan in plans for group in plan.outdated]
     with store.transaction():
         retire(store, outdated, run_id)
+        clear_fits(store, [group for plan in plans for group in plan.cleared])
         clear_pending_causes(store, symbols)
     withdrawn = sum(plan.withdrawn for plan in plans)
     replaced = sum(len(group.as_of) for group in outdated) - withdrawn

@@ -35,6 +35,7 @@ from ._export import copy_table as copy_table, public_tables as public_tables
 from ._forecasts import (
     Issued as Issued,
     Outdated as Outdated,
+    clear_fits as clear_fits,
     confirm_fits as confirm_fits,
     retire as retire,
     stored_fits as stored_fits,

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from evtcore import Forecasts, Status
+from evtcore.models import REVISION
 
 from ._bulk import OF_SYMBOLS, by_symbol, day_number, insert, repeated
 from ._database import Store
@@ -48,10 +49,13 @@ class Outdated(NamedTuple):
 def stored_fits(
     store: Store, symbols: Sequence[str], models: Sequence[str]
 ) -> Iterator[tuple[str, dict[str, np.ndarray]]]:
-    """Yield each symbol's `definition_id`, `day`, `window_hash`, `revision` and `status`."""
+    """Yield each symbol's `definition_id`, `day`, `window_hash`, `revision` and `reason`.
+
+    The reason is empty for a fit of the present revision.
+    """
     query = f"""
         SELECT position, definition_id, {day_number("as_of")} AS day, window_hash, revision,
-            (list_position({_STATUSES}, status) - 1)::TINYINT AS status
+            coalesce(CASE WHEN revision < {REVISION} THEN reason END, '') AS reason
         FROM fits {OF_SYMBOLS}
             AND definition_id IN (
                 SELECT definition_id FROM models WHERE list_contains($models::VARCHAR[], model)
@@ -146,6 +150,25 @@ def confirm_fits(store: Store, issued: Sequence[Issued]) -> None:
                     AND fits.definition_id = new.definition_id
                 """
             )
+
+
+def clear_fits(store: Store, cleared: Sequence[tuple[str, int, np.ndarray]]) -> None:
+    """Raise the revision of each symbol's and definition's fits on days that no fix touches."""
+    import pandas as pd
+
+    if not cleared:
+        return
+    symbols, ids, days = zip(*cleared, strict=True)
+    counts = [len(as_of) for as_of in days]
+    keys = {"symbol": repeated(symbols, counts), "definition_id": np.repeat(ids, counts)}
+    with store.registered("cleared", pd.DataFrame({**keys, "as_of": _timestamps(days)})):
+        store.execute(
+            f"""
+            UPDATE fits SET revision = {REVISION} FROM cleared
+            WHERE fits.symbol = cleared.symbol::VARCHAR AND fits.as_of = cleared.as_of::DATE
+                AND fits.definition_id = cleared.definition_id
+            """
+        )
 
 
 def write_forecasts(

@@ -6,7 +6,7 @@ from evtcore import Filter, LossSeries, OptionError, SampleError, Window
 from evtcore._blocks import Status
 from evtcore.filters._arch_model import ArchModel, Estimate
 from evtcore.filters._filtering import filter_days
-from evtcore.filters._windows import Windows, first_inputs, refit_days
+from evtcore.filters._windows import first_inputs, refit_days, treat_weekends, window_ending
 
 
 def series_of(losses):
@@ -58,12 +58,15 @@ def test_ewma_is_the_riskmetrics_recursion(sp500_losses):
 
 def test_weekend_treatments():
     losses = np.arange(1.0, 102.0)  # Monday, Tuesday, ...
-    series = series_of(losses)
-    assert Windows(series, Window(100))[100].losses.tolist() == losses[1:].tolist()
-    assert Windows(series, Window(100, "expanding"))[100].losses.tolist() == losses.tolist()
-    omitted = Windows(series, Window(100, weekends="omit"))[99].losses
+
+    def seen(window, day):
+        return treat_weekends(window_ending(series_of(losses), window, day), window).losses
+
+    assert seen(Window(100), 100).tolist() == losses[1:].tolist()
+    assert seen(Window(100, "expanding"), 100).tolist() == losses.tolist()
+    omitted = seen(Window(100, weekends="omit"), 99)
     assert omitted[:5].tolist() == [2, 3, 4, 5, 7] and len(omitted) == 80
-    spread = Windows(series, Window(100, weekends="distribute"))[99].losses
+    spread = seen(Window(100, weekends="distribute"), 99)
     assert spread[:10] == pytest.approx([1 / 3, 1 / 3, 1 / 3, 2, 3, 4, 5, 2, 2, 2])
     assert len(spread) == 140 and spread.sum() == pytest.approx(losses[:100].sum())
 
