@@ -1,7 +1,9 @@
 import gzip
+import io
 import logging
 import subprocess
 import sys
+import zipfile
 
 import duckdb
 import pandas as pd
@@ -254,7 +256,7 @@ def test_a_lasting_429_ends_the_source_for_this_run(desk, serve, waits, pause, r
 
 
 @pytest.mark.parametrize("lost", [1, 8, 200])
-@pytest.mark.parametrize("headers", [[("Content-Encoding", "gzip")]])
+@pytest.mark.parametrize("headers", [[("Content-Encoding", "gzip")], []])
 def test_gzip_that_is_cut_short_stores_nothing(desk, serve, walk, as_csv, lost, headers):
     packed = gzip.compress(as_csv(*walk()).encode())
     replies = [(200, packed[:-lost], *headers)]
@@ -264,6 +266,31 @@ def test_gzip_that_is_cut_short_stores_nothing(desk, serve, walk, as_csv, lost, 
     assert desk.closes() == {}
     replies[0] = (200, packed, *headers)
     assert desk.fetch().counts == {"prices added": 120}
+
+
+def zipped(content):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("prices.csv", content)
+    return buffer.getvalue()
+
+
+@pytest.mark.parametrize("pack", [zipped, gzip.compress])
+def test_packed_replies_are_read_within_the_limit_once_unpacked(desk, serve, pack):
+    url, _ = serve((200, pack(CSV)), (200, pack(CSV + b"2024-03-18,102\n" * 20_000)))
+    desk.configure(sources={"X": http(url)}, limits={"file_megabytes": 0.1})
+    assert not desk.fetch().failures
+    assert "file_megabytes" in desk.fetch().failures["X"]
+    assert desk.closes() == {"2024-03-14": 100, "2024-03-15": 101}
+
+
+def test_json_replies(desk, serve):
+    rows = b'[{"date": "2024-03-14", "close": 100}, {"date": "2024-03-15", "close": 101}]'
+    envelope = b'{"error": null, "rate_limit_left": 9, "data": %s}'
+    url, _ = serve((200, envelope % rows), (200, envelope % b"[]"))
+    desk.configure(sources={"X": http(url)})
+    assert (desk.fetch().failures, desk.fetch().failures) == ({}, {})
+    assert desk.closes() == {"2024-03-14": 100, "2024-03-15": 101}
 
 
 def test_an_unexpected_error_keeps_its_traceback_but_not_the_secret(desk, serve, monkeypatch):

@@ -103,12 +103,12 @@ def yahoo(desk, serve, monkeypatch, tmp_path):
     return state
 
 
-def test_adjusted_closes_are_stored(desk, yahoo):
+def test_adjusted_closes_are_stored_with_bars_on_their_scale(desk, yahoo):
     yahoo.factors[:] = 0.8
     result = desk.fetch()
     assert (result.failures, result.notes) == ({}, [])
-    stored = desk.store.rows("SELECT close FROM prices ORDER BY date")
-    np.testing.assert_allclose(stored, np.outer(0.8 * yahoo.closes, [1]))
+    stored = desk.store.rows("SELECT open, high, low, close FROM prices ORDER BY date")
+    np.testing.assert_allclose(stored, np.outer(0.8 * yahoo.closes, [0.995, 1.01, 0.98, 1]))
 
 
 @pytest.mark.parametrize(
