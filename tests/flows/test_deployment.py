@@ -2,6 +2,7 @@
 
 import os
 import signal
+import socket
 import subprocess
 import sys
 from contextlib import closing
@@ -124,10 +125,12 @@ def test_dask_gives_the_local_forecasts_though_a_worker_dies(new_desk, market, c
 
 
 def test_a_cluster_that_is_down_fails_the_run_with_its_address(desk, closes):
-    address = f"tcp://127.0.0.1:{free_port()}"
-    desk.configure(execution=f'dask_address = "{address}"')
     env = {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "2s"}
-    assert address in desk.load(A=closes).command("backfill", status=1, env=env).stderr
+    with socket.socket() as deaf:  # ours, and not listening
+        deaf.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
+        desk.configure(execution=f'dask_address = "{address}"')
+        assert address in desk.load(A=closes).command("backfill", status=1, env=env).stderr
 
 
 def test_workers_are_asked_whether_they_reach_prefect(cluster, api_url):
