@@ -136,6 +136,8 @@ class Changes:
         sql.write_corrections(store, self.corrections)
         sql.write_series(store, run_id, self.series)
         sql.add_restatements(store, run_id, self.restatements)
+        if self.old_losses:
+            sql.resolve_rewritten_days(store, run_id)
         sql.add_issues(store, run_id, self.issues)
         sql.set_findings(store, run_id, self.checked, self.findings)
         for scope, marks in self.marks.items():

@@ -1,6 +1,6 @@
 """SQL for prices and what is recorded about them. Every call is one bulk operation."""
 
-from ._issues import add_issues, issues_by_kind, set_findings
+from ._issues import add_issues, issues_by_kind, resolve_rewritten_days, set_findings
 from ._prices import (
     Corrections,
     Outgoing,
@@ -43,6 +43,7 @@ __all__ = [
     "load_unusable",
     "record_overruled",
     "record_replaced",
+    "resolve_rewritten_days",
     "set_findings",
     "set_positions",
     "symbols_dated_after",

@@ -49,6 +49,19 @@ def add_issues(store: Store, run_id: int, issues: Sequence[Any]) -> None:
         )
 
 
+def resolve_rewritten_days(store: Store, run_id: int) -> None:
+    """Resolve what a source had found about the losses that this run has written anew."""
+    store.execute(
+        """
+        UPDATE data_issues SET resolved_run_id = $run_id
+        WHERE kind IN ('unexplained_adjustment', 'repaired_price')
+            AND resolved_run_id IS NULL AND run_id < $run_id
+            AND (symbol, date) IN (SELECT symbol, date FROM losses WHERE run_id = $run_id)
+        """,
+        {"run_id": run_id},
+    )
+
+
 def set_findings(store: Store, run_id: int, symbols: Sequence[str], found: Sequence[Any]) -> None:
     """Make `found` the open findings about the stored history of `symbols`.
 

@@ -6,6 +6,7 @@ import sys
 import zipfile
 
 import duckdb
+import numpy as np
 import pandas as pd
 import pytest
 from servers import serve as serve, waits as waits
@@ -180,6 +181,45 @@ def test_a_query_on_another_database(desk):
         writer.communicate(b"\n")
 
 
+@pytest.mark.parametrize(
+    ("columns", "scale"),
+    [("*", 0.8), ("* EXCLUDE (adj_close)", 1), ("ticker, day, high, low, open, close", 1)],
+)
+def test_a_database_gives_bars_on_the_scale_of_the_close(desk, walk, columns, scale):
+    days, closes = walk()
+    bars = np.outer(closes, [0.995, 1.01, 0.98, 1])
+    table = pd.DataFrame(bars, columns=["open", "high", "low", "close"])
+    table = table.assign(adj_close=0.8 * closes, day=days, ticker="A", volume=1000)
+    table.loc[50, "high"] = np.nan
+    with duckdb.connect(desk.folder / "other.duckdb") as other:
+        other.from_df(table).create("eod")
+    source = {"kind": "duckdb", "path": "other.duckdb", "query": f"SELECT {columns} FROM eod"}
+    desk.configure(sources={"db": source})
+    assert not desk.fetch().failures
+    stored = np.array(desk.store.rows("SELECT open, high, low, close FROM prices ORDER BY date"))
+    assert stored[50, 1] is None and stored[50, 3] == pytest.approx(scale * closes[50])
+    np.testing.assert_allclose(
+        np.delete(stored, 50, 0).astype(float), scale * np.delete(bars, 50, 0)
+    )
+
+
+@pytest.mark.parametrize("kind", ["files", "http", "http with symbols", "zip"])
+def test_a_single_row_is_read_as_its_history_was(desk, serve, kind):
+    history = b"Datum;Kurs\n27/03/2024;1,25\n28/03/2024;1,262\n01/04/2024;1,27\n"
+    tonight = b"Datum;Kurs\n02/04/2024;1,281\n"
+    pack = zipped if kind == "zip" else bytes
+    url, _ = serve((200, pack(history)), (200, pack(tonight)))
+    sources = {
+        "files": {"kind": "files", "path": "X.csv"},
+        "http with symbols": http(url + "/{symbol}", symbols=["X"]),
+    }
+    desk.configure(sources={"X": sources.get(kind, http(url))})
+    for content in (history, tonight):
+        (desk.folder / "X.csv").write_bytes(content)
+        assert not desk.fetch().failures
+    assert list(desk.closes().items())[-2:] == [("2024-04-01", 1.27), ("2024-04-02", 1.281)]
+
+
 def test_a_symbol_that_has_never_delivered_fails_every_night(desk, serve):
     known = {"/AAPL"}
     url, _ = serve(lambda request: (200, CSV if request.path in known else b"No data"))
@@ -275,12 +315,13 @@ def zipped(content):
     return buffer.getvalue()
 
 
+@pytest.mark.parametrize("limit", ["file_megabytes", "download_megabytes"])
 @pytest.mark.parametrize("pack", [zipped, gzip.compress])
-def test_packed_replies_are_read_within_the_limit_once_unpacked(desk, serve, pack):
+def test_packed_replies_are_read_within_the_limit_once_unpacked(desk, serve, pack, limit):
     url, _ = serve((200, pack(CSV)), (200, pack(CSV + b"2024-03-18,102\n" * 20_000)))
-    desk.configure(sources={"X": http(url)}, limits={"file_megabytes": 0.1})
+    desk.configure(sources={"X": http(url)}, limits={limit: 0.1})
     assert not desk.fetch().failures
-    assert "file_megabytes" in desk.fetch().failures["X"]
+    assert limit in desk.fetch().failures["X"]
     assert desk.closes() == {"2024-03-14": 100, "2024-03-15": 101}
 
 

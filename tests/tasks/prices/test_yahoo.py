@@ -200,8 +200,24 @@ def test_a_repair_gives_the_true_losses_and_records_each_change(desk, yahoo):
     yahoo.closes[295] *= 100  # and one day is in cents
     desk.fetch()
     assert max(desk.losses().values()) > 4
+    assert desk.issues("unexplained_adjustment") == [f"{DAYS[200]:%Y-%m-%d}"]
     yahoo.configure(repair=True)
     for _ in range(2):
         assert not desk.fetch().failures
         np.testing.assert_allclose(list(desk.losses().values()), true, atol=1e-6)
         assert desk.issues("repaired_price") == [f"{day:%Y-%m-%d}" for day in DAYS[[200, 295, 296]]]
+        assert desk.issues("unexplained_adjustment") == []
+    yahoo.configure(repair=False)
+    desk.fetch()
+    assert (len(desk.issues("unexplained_adjustment")), desk.issues("repaired_price")) == (1, [])
+
+
+def test_bars_follow_the_rescaling_of_a_new_dividend(desk, yahoo):
+    yahoo.now = pd.Timestamp("2024-03-15 04:00Z")
+    desk.fetch()
+    pay(yahoo, len(DAYS) - 1, 0.01, 0.01)
+    yahoo.now = pd.Timestamp("2024-03-15 22:30Z")
+    assert desk.fetch().counts == {"prices added": 1, "prices rescaled": 299}
+    stored = desk.store.rows("SELECT open, high, low, close FROM prices ORDER BY date")
+    adjusted = yahoo.closes * yahoo.factors
+    np.testing.assert_allclose(stored, np.outer(adjusted, [0.995, 1.01, 0.98, 1]))
