@@ -1,6 +1,7 @@
 """From a file, folder or pattern to the files that it means."""
 
 import glob
+import os
 from pathlib import Path
 
 from ...config.errors import RefusalError
@@ -12,7 +13,9 @@ def expand(pattern: str, base: Path) -> list[Path]:
 
     A relative pattern starts at `base`. A folder is searched to any depth.
     """
-    given = Path(pattern).expanduser() if pattern.startswith("~/") else Path(pattern)
+    given = (
+        Path(pattern).expanduser() if pattern.startswith(("~/", f"~{os.sep}")) else Path(pattern)
+    )
     path = base / given
     try:
         if path.is_file():

@@ -1,11 +1,14 @@
 """Proxies, logins, schedules, memory and the rules of other operating systems."""
 
+import json
 import os
 import socket
 import subprocess
 import sys
 import urllib.request
+from pathlib import Path
 
+import pandas as pd
 import psutil
 import pytest
 from processes import alive, wait_for
@@ -156,6 +159,28 @@ def test_running_out_of_memory_is_one_message_and_a_refusal(tmp_path, closes, sh
     result = command_after(preparation, "ingest", "A.csv", cwd=tmp_path, env=env, text=True)
     assert result.returncode == 2 and "Traceback" not in result.stderr, result.stderr
     assert "too little memory" in result.stderr
+
+
+def test_a_users_commands_keep_to_the_file_rules_of_windows(desk, closes):
+    table = closes[:305].rename("close").rename_axis("date").to_frame()
+    table.index += pd.Timestamp.today().normalize() - table.index[-1]
+    table.to_excel(desk.root / "A.xlsx")
+    table.to_csv(desk.root / "B.csv.zip")
+    desk.write("inbox/C", table["close"])
+    desk.configure('[sources.inbox]\nkind = "files"\npath = "inbox"')
+    commands = [
+        ["ingest", "A.xlsx", "--symbol", 'A:"1"?'],
+        ["ingest", "*.zip"],
+        ["run"],
+        ["remove", "B"],
+        ["report"],
+        ["export"],
+        ["export"],
+        ["sql", "SELECT count(DISTINCT symbol) || ' symbols' FROM forecasts"],
+    ]
+    script = Path(__file__).parents[1] / "support" / "as_on_windows.py"
+    prefix = (sys.executable, "-X", "warn_default_encoding", script)
+    assert "2 symbols" in desk.command(json.dumps(commands), prefix=prefix).stdout
 
 
 def test_redirected_output_is_utf8_on_windows(desk, closes):
