@@ -106,15 +106,19 @@ def _read_all(
             paths += found
         except RefusalError as refusal:
             failures[pattern] = str(refusal)
+    taken = 0.0
     for path in dict.fromkeys(paths):
         try:
-            reading = read_prices(path, options, settings.limits, recall=memory)
+            reading = read_prices(
+                path, options, settings.limits, recall=memory, megabytes_taken=taken
+            )
         except RefusalError as refusal:
             failures[str(path)] = str(refusal)
             continue
         note_kind_of_values(reading, options)
         memory.learn(reading.deliveries)
         readings.append(reading)
+        taken += reading.megabytes
         for symbol, cause in reading.refused.items():
             failures[f"{path} ({symbol})"] = f"{path}: {cause}"
     return readings

@@ -78,10 +78,17 @@ class Memory:
         return {symbol: self._known[symbol] for symbol in names if symbol in self._known}
 
     def learn(self, deliveries: Iterable[Delivery]) -> None:
-        """Remember new symbols, so that a history helps to read a short file that follows it."""
+        """Remember new symbols and later days, which help to read the short files that follow."""
         for each in deliveries:
             if len(each.dates) and each.symbol not in self._unread:
                 remembered = Remembered(
                     each.dialect, each.basis, each.column, each.origin, each.dates, each.values
                 )
-                self._known.setdefault(each.symbol, remembered)
+                known = self._known.setdefault(each.symbol, remembered)
+                if known is not remembered and known.basis == each.basis and len(known.dates):
+                    later = each.dates > known.dates[-1]
+                    self._known[each.symbol] = known._replace(
+                        dialect=each.dialect,
+                        dates=np.append(known.dates, each.dates[later]),
+                        values=np.append(known.values, each.values[later]),
+                    )

@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import lzma
+import re
 import tempfile
 import zipfile
 import zlib
@@ -28,6 +29,7 @@ _STREAMS: dict[bytes, Callable[[Path], Any]] = {
 }
 _DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 _DAMAGED = "the archive or workbook is damaged or cut short. Download or save it again."
+_HIDDEN = re.compile(r"(?:^|/)(?:\.[^./]|__MACOSX|~\$)")
 _BLOCK = 1 << 20
 
 
@@ -102,10 +104,7 @@ def _packed_files(path: Path) -> Iterator[tuple[str, Any]]:
         names = sorted(
             name
             for name in set(archive.namelist())
-            if not name.endswith("/")
-            and not any(
-                part.startswith((".", "__MACOSX", "~$")) for part in PurePosixPath(name).parts
-            )
+            if not name.endswith("/") and not _HIDDEN.search(name)
         )
         if len(names) > 1:
             files = [name for name in names if PurePosixPath(name).suffix.lower() in SUFFIXES]

@@ -29,7 +29,7 @@ class Dates:
     seconds: NDArray[np.int32]  # since local midnight
     format: str
     mixed_styles: bool  # day and month had to be told apart in cells written in different ways
-    order: str | None  # dmy, mdy or ymd, unless the cells would read the same in another order
+    orders: tuple[str, ...]  # those of dmy, mdy and ymd that give these days; none for 2024-03-14
     style: str  # what stands between the parts, such as "/"
     late_in_utc: bool  # so that a market east of Greenwich may be on the next day
     fault: str | None  # why this reading cannot be used
@@ -59,7 +59,7 @@ def only_reading(readings: list[Dates], column: Texts) -> Dates:
     """Return the one reading that is left, or refuse."""
     first = readings[0]
     if len(readings) > 1:
-        one, other = str(first.order), str(readings[1].order)
+        one, other = first.orders[0], readings[1].orders[0]
         row = (first.days.view(np.int64) != readings[1].days.view(np.int64)).argmax()
         raise RefusalError(
             f"{column[row].strip()!r} on line {column.lines[row]} could be {_ORDERS[one]} or "
@@ -101,7 +101,7 @@ def date_readings(column: Texts, options: ReadOptions) -> list[Dates]:
             seconds[codes],
             options.date_format or (_describe(dated[0], order) if dated else "none"),
             len(styles) > 1 and any(len(stamp.orders) > 1 for stamp in dated),
-            _telling_order(shown, order, by_order, len(orders) > 1) if shown else None,
+            _alike(shown, order, by_order) if shown else (),
             shown.style if shown else "",
             bool(late.any()),
             fault,
@@ -134,13 +134,10 @@ def _own_order(stamp: Stamp, order: str) -> str:
     return order if order in stamp.orders else stamp.orders[0]
 
 
-def _telling_order(
-    stamp: Stamp, order: str, by_order: dict[str, NDArray[np.int64]], contested: bool
-) -> str | None:
-    own = _own_order(stamp, order)
-    alike = (other for other in stamp.orders if other != own)
-    same = any(np.array_equal(by_order[other], by_order[own]) for other in alike)
-    return order if contested else None if same else own
+def _alike(stamp: Stamp, order: str, by_order: dict[str, NDArray[np.int64]]) -> tuple[str, ...]:
+    """Return the orders that a stamp's shape allows and that give the same days as `order`."""
+    same = [other for other in stamp.orders if np.array_equal(by_order[other], by_order[order])]
+    return tuple(sorted(same, key=lambda other: other != order)) or (order,)
 
 
 def _describe(stamp: Stamp, order: str) -> str:

@@ -68,6 +68,9 @@ def split_headings(rows: list[Row], date_column: int) -> Headings:
         known = any(map(role_of, [label, *cells(row)]))
         return not label or known or plain(label).endswith(("id", "key", "code", "identifier"))
 
+    def is_worded(row: Row) -> bool:
+        return all(re.search(r" [a-z]", cell) and not role_of(cell) for cell in cells(row))
+
     def are_rates(row: Row) -> bool:
         said = cells(row)
         return len(said) == len(set(said)) > 1 and all(map(is_currency_code, said))
@@ -111,6 +114,12 @@ def split_headings(rows: list[Row], date_column: int) -> Headings:
             header.append([cell * (column == date_column) for column, cell in enumerate(row)])
     naming, labelled = list(filter(is_naming, header)), list(filterfalse(is_naming, header))
     if metadata and len(labelled) + len(metadata) >= 3 and any(map(cells, naming)):
-        # Among rows of metadata, a row with a label of its own is more of the same.
+        # Among rows of metadata, a row with a label of its own is more of the same, and so is
+        # a row of words under a row of codes.
+        worded = [row for row in naming if not row[date_column] and is_worded(row)]
+        if any(
+            cells(row) and not any(map(role_of, cells(row))) for row in naming if row not in worded
+        ):
+            naming, labelled = [row for row in naming if row not in worded], labelled + worded
         return Headings(naming[-_MOST_HEADING_ROWS:], metadata, labelled)
     return Headings(header[-_MOST_HEADING_ROWS:], metadata, [])

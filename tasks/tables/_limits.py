@@ -27,5 +27,5 @@ def refuse_if_too_much_memory(size: float, what: str, limits: Limits) -> None:
     if size > limits.memory_megabytes * 1e6:
         raise RefusalError(
             f"{what} would need about {size / 1e6:,.0f} MB of memory, and the limit is "
-            f"{limits.memory_megabytes:,g} MB. Split the file, or raise limits.memory_megabytes."
+            f"{limits.memory_megabytes:,g} MB. Load it in parts, or raise limits.memory_megabytes."
         )

@@ -17,19 +17,22 @@ def read_prices(
     origin: str | None = None,
     default_symbol: str | None = None,
     recall: Recall | None = None,
+    megabytes_taken: float = 0,
 ) -> Reading:
     """Read a price file, or refuse it.
 
     `origin` stands for the path in messages and records. `default_symbol` is given for a source's
     reply, which has no name of its own. `recall` looks up the symbols that are already stored.
+    `megabytes_taken` is the part of the limit on memory that other files of the same load need.
     """
     options, limits, origin = options or ReadOptions(), limits or Limits(), origin or str(path)
     reply = default_symbol is not None
 
     def read(file: Path, origin: str, names: list[str], taken: float = 0) -> Reading:
-        room = limits.model_copy(update={"memory_megabytes": limits.memory_megabytes - taken})
-        with open_table(file, options, room, stack=True) as table:
-            return TableReader(table, options, room, origin, names, recall).read()
+        with open_table(file, options, limits, stack=True) as table:
+            reader = TableReader(table, options, origin, names, recall)
+            reader.reserve_memory(limits, megabytes_taken + taken)
+            return reader.read()
 
     with naming(origin), unpacked(path, limits, downloaded=reply) as members:
         if len(members) == 1:

@@ -113,10 +113,11 @@ def settle_dates(
     given = options.date_order != "auto"
     if len(readings) == 1 or not known:
         return readings[:1] if given else readings
-    by_order = {str(reading.order): reading for reading in readings}
+    by_order = {reading.orders[0]: reading for reading in readings}
     support = {order: _support(each, known, figures, options) for order, each in by_order.items()}
-    before = agreed(known, order_key(readings[0]))
-    presumed = options.date_order if given else before if before in by_order else None
+    remembered = agreed(known, order_key(readings[0]))
+    before = next((order for order, each in by_order.items() if remembered in each.orders), None)
+    presumed = readings[0].orders[0] if given else before
     best, second = sorted(support, key=lambda order: -support[order].total)[:2]
     leads = support[best].total > support[second].total
     if presumed is None:
@@ -135,11 +136,7 @@ def settle_dates(
         if given and before == presumed and harmless:
             return [by_order[presumed]]
         rival = best
-    elif (
-        before in by_order
-        and before != presumed
-        and support[before].total == support[presumed].total
-    ):
+    elif before and before != presumed and support[before].total == support[presumed].total:
         rival = before
     else:
         return [by_order[presumed]]
@@ -149,9 +146,14 @@ def settle_dates(
 def _contradiction(
     presumed: Dates, rival: Dates, column: Texts, known: Known, given: bool
 ) -> RefusalError:
+    order, other = presumed.orders[0], rival.orders[0]
     row = (presumed.days.view(np.int64) != rival.days.view(np.int64)).argmax()
-    how = f"With --date-order {presumed.order}" if given else "Read like its history"
-    remedy = "Change or drop --date-order" if given else f"If so, give --date-order {rival.order}"
+    how = f"With --date-order {order}" if given else "Read like its history"
+    remedy = (
+        "Change or drop --date-order"
+        if given
+        else f"If so, give --date-order {other}; after a pause, --date-order {order}"
+    )
     return RefusalError(
         f"the dates contradict the stored history of {known.symbol}, which ends on "
         f"{known.stored.dates[-1]}. {how}, {column[row].strip()!r} on line {column.lines[row]} is "

@@ -45,16 +45,23 @@ class TableReader:
         self,
         table: Table,
         options: ReadOptions,
-        limits: Limits,
         origin: str,
         names: list[str],
         recall: Recall | None,
     ) -> None:
-        self.table, self.options, self.limits = table, options, limits
+        self.table, self.options = table, options
         self.names, self.recall = names, recall
         self.reading = Reading(origin)
         self.stored: dict[str, Remembered] = {}
         self.columns = self._columns()
+
+    def reserve_memory(self, limits: Limits, megabytes_taken: float) -> None:
+        """Refuse the table, before reading it, if it would not fit beside the files before it."""
+        prices = self.table.most_rows * len(self.columns.values)
+        size = prices * (BYTES_PER_CLOSE_WITH_BAR if self.columns.bar_columns else BYTES_PER_CLOSE)
+        what = f"about {prices:,} prices" + ", with those of earlier files," * bool(megabytes_taken)
+        refuse_if_too_much_memory(size + megabytes_taken * 1e6, what, limits)
+        self.reading.megabytes = size / 1e6
 
     def read(self) -> Reading:
         """Return what the table holds, or refuse it."""
@@ -65,7 +72,6 @@ class TableReader:
                 "written. Drop it, or give --values simple_returns."
             )
         count, beside = len(columns.values), columns.bar_columns
-        self._reserve_memory(count, bool(beside))
         text = [table.date_column] + (
             [] if columns.symbol_column is None else [columns.symbol_column]
         )
@@ -132,12 +138,6 @@ class TableReader:
         if chosen is None:
             raise refusal or RefusalError
         return chosen
-
-    def _reserve_memory(self, count: int, bars: bool) -> None:
-        prices = self.table.most_rows * count
-        size = prices * (BYTES_PER_CLOSE_WITH_BAR if bars else BYTES_PER_CLOSE)
-        refuse_if_too_much_memory(size, f"about {prices:,} prices", self.limits)
-        self.reading.megabytes = size / 1e6
 
     def _groups(self, readings: list[Dates]) -> dict[str, Group]:
         """Return each symbol's rows, and account for the rows that have no date or no symbol."""
@@ -270,7 +270,7 @@ class TableReader:
         """Return what this file adds to its symbols' memory."""
         table, declared = self.table, "values" in self.options.model_fields_set
         learnt = {
-            memory.order_key(dates): dates.order,
+            memory.order_key(dates): dates.orders[0] if len(dates.orders) == 1 else None,
             memory.TIMEZONE: zone if dates.late_in_utc else None,
             # A number that a file stores as a number has no mark of its own.
             memory.DECIMAL: numbers.decimal if "separator" in table.facts else None,

@@ -7,6 +7,7 @@ import time
 import duckdb
 import openpyxl
 import pytest
+from price_files import contents
 
 from tailwatch.config import Limits, ReadOptions
 from tailwatch.config.errors import RefusalError
@@ -14,23 +15,6 @@ from tailwatch.tasks.prices.reading import read_prices
 
 A, B = 1234.5, 1240.25
 TWO_DAYS = {"2024-03-14": A, "2024-03-15": B}
-
-
-def contents(reading):
-    return {
-        each.symbol: dict(zip(map(str, each.dates), each.values, strict=True))
-        for each in reading.deliveries
-    }
-
-
-@pytest.fixture
-def read(tmp_path):
-    def run(text, saved_as="utf-8", limits=None, **options):
-        path = tmp_path / "X.csv"
-        path.write_bytes(text if isinstance(text, bytes) else text.encode(saved_as))
-        return read_prices(path, ReadOptions(**options), limits)
-
-    return run
 
 
 def kinds(reading):
