@@ -19,7 +19,7 @@ _READ_ONLY = (
 _NAME = re.compile(r"""--[^\n]*|/\*.*?\*/|'((?:[^']|'')*)'|"([^"]*)"|(\w+(?:\.\w+)+)""", re.DOTALL)
 _EXPLAIN = re.compile(r"(?i)^\s*EXPLAIN(\s+ANALY[SZ]E)?\b")
 # COPY can stand in a WITH clause, or in the text given to these functions.
-_MAY_HIDE_A_COPY = re.compile(r"(?is)\bCOPY\b.*\bTO\b|\b(query|json_execute_serialized_sql)\s*\(")
+_MAY_HIDE_A_COPY = re.compile(r"(?is)\bCOPY\b.*\bTO\b|\b(query|json_execute_serialized_sql)\W*\(")
 
 
 def user_query(store: Store, query: str) -> tuple[list[str], Iterator[Any]]:
@@ -62,7 +62,7 @@ def _files_to_read(store: Store, query: str) -> list[str]:
     DuckDB cannot allow a file for reading only, so none goes to a statement that might write it.
     """
     statement = _EXPLAIN.sub("", query).strip().rstrip(";")
-    if _MAY_HIDE_A_COPY.search(_NAME.sub(" ", query)) or not _is_a_query(store, statement):
+    if _MAY_HIDE_A_COPY.search(_without_text(query)) or not _is_a_query(store, statement):
         return []
     files = []
     for found in _NAME.finditer(query):
@@ -72,6 +72,18 @@ def _files_to_read(store: Store, query: str) -> list[str]:
         elif Path(name).suffix and (matches := glob.glob(name, recursive=True)):  # noqa: PTH207
             files += [name, *matches]
     return files
+
+
+def _without_text(query: str) -> str:
+    """Return a query less its strings and comments, as DuckDB's own lexer tells them."""
+    text = (duckdb.token_type.string_const, duckdb.token_type.comment)
+    encoded, tokens = query.encode(), duckdb.tokenize(query)
+    ends = [start for start, _ in tokens[1:]] + [len(encoded)]
+    return " ".join(
+        encoded[start:end].decode(errors="replace")
+        for (start, kind), end in zip(tokens, ends, strict=False)
+        if kind not in text
+    )
 
 
 def _is_a_query(store: Store, statement: str) -> bool:
