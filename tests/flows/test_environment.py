@@ -3,8 +3,10 @@
 import json
 import os
 import socket
+import socketserver
 import subprocess
 import sys
+import threading
 import urllib.request
 from pathlib import Path
 
@@ -16,6 +18,7 @@ from servers import free_port, serve as serve
 
 from tailwatch.config import RefusalError, Settings
 from tailwatch.flows import _proxies
+from tailwatch.tasks.remote import open_client
 
 PROXY_VARIABLES = [f"{each}_proxy" for each in ("http", "https", "all", "no")]
 
@@ -105,10 +108,34 @@ def test_a_socks_proxy_works_or_is_one_message(api_url, monkeypatch):
 
     monkeypatch.setenv("ALL_PROXY", f"socks4://127.0.0.1:{free_port()}")
     assert "socks5://HOST:PORT" in refusal_of_the_server(api_url)
-    pytest.importorskip("socksio")
     monkeypatch.setenv("ALL_PROXY", f"socks5://127.0.0.1:{free_port()}")
     with prefect_server() as url:
         assert url == api_url
+
+
+def test_a_download_goes_through_a_socks_proxy(serve, monkeypatch):
+    vendor, seen = serve((200, b"prices"))
+    port, asked = int(vendor.rpartition(":")[2]), []
+
+    class Socks5(socketserver.BaseRequestHandler):
+        """RFC 1928 without a login, for one GET. Whatever is asked for, it relays to `vendor`."""
+
+        def handle(self):
+            self.request.recv(257)
+            self.request.sendall(b"\5\0")
+            asked.append(int.from_bytes(self.request.recv(262)[-2:]))
+            self.request.sendall(b"\5\0\0\1" + bytes(6))
+            with socket.create_connection(("127.0.0.1", port)) as onward:
+                onward.sendall(self.request.recv(65536))
+                while block := onward.recv(65536):
+                    self.request.sendall(block)
+
+    with socketserver.TCPServer(("127.0.0.1", 0), Socks5) as proxy:
+        threading.Thread(target=proxy.handle_request, daemon=True).start()
+        monkeypatch.setenv("ALL_PROXY", f"socks5://127.0.0.1:{proxy.server_address[1]}")
+        with open_client(30) as client:
+            assert client.get(vendor).content == b"prices"
+    assert (asked, len(seen)) == ([port], 1)
 
 
 def test_a_port_in_use_is_named():
