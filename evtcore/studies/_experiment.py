@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,6 +39,13 @@ class Score:
     fallbacks: int
     failures: int
     failure: str
+
+
+class Scored(NamedTuple):
+    """A score, and the error in each replication, which is NaN where the fit failed."""
+
+    score: Score
+    errors: Floats
 
 
 def compare_estimators(
@@ -79,9 +86,10 @@ def compare_estimators(
         estimators = [estimators]
     named = estimators if isinstance(estimators, Mapping) else {spec: spec for spec in estimators}
     k = max(size // 10, min(size, 10)) if k is None else k
-    return score_case(
+    scored = score_case(
         harness, "simulation", named, law, size, k, levels, replications, contamination
     )
+    return [each.score for each in scored.values()]
 
 
 def score_case(
@@ -94,8 +102,8 @@ def score_case(
     levels: Sequence[float],
     full: int,
     contamination: Any = None,
-) -> list[Score]:
-    """Return a score for each estimator and, within it, each level in ascending order."""
+) -> dict[tuple[str, float], Scored]:
+    """Score each estimator and, within it, each level in ascending order."""
     _check(len(estimators), size, k, levels)
     ascending = np.unique(np.asarray(levels, dtype=np.float64))
     truth = np.asarray(parent.ppf(ascending), dtype=np.float64)
@@ -122,8 +130,8 @@ def score_case(
         rows.append(row)
 
     errors = np.array(rows)
-    return [
-        _score(
+    return {
+        (label, float(level)): _score(
             label,
             float(level),
             float(truth[column]),
@@ -134,7 +142,7 @@ def score_case(
         )
         for index, label in enumerate(estimators)
         for column, level in enumerate(ascending)
-    ]
+    }
 
 
 def _check(estimators: int, size: int, k: int, levels: Sequence[float]) -> None:
@@ -156,7 +164,7 @@ def _score(
     baseline: Floats,
     fallbacks: int,
     reason: str,
-) -> Score:
+) -> Scored:
     fitted = ~np.isnan(errors)
     paired = fitted & ~np.isnan(baseline)
     bias = rmse = efficiency = math.nan
@@ -168,10 +176,11 @@ def _score(
             efficiency = float(ratio)
     unit = abs(truth) or math.nan
     failures = int((~fitted).sum())
-    return Score(
+    score = Score(
         label, level, truth, bias, rmse, bias / unit, rmse / unit, efficiency, fallbacks, failures,
         reason,
     )  # fmt: skip
+    return Scored(score, errors)
 
 
 def caveat(score: Score) -> str:

@@ -1,17 +1,20 @@
 """Gomes et al. (2020): mean-of-order-p VaR at the best k, and at the k its algorithms choose."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from .._compile import Floats
 from ..weissman import fit_weissman
-from ._harness import STUDIES, Figure, Harness, root_mean_square
+from ._harness import STUDIES, Figure, Harness
 from ._parents import burr, gev, gpd, student_t
+from ._verdicts import allowance, judged, rmse
 
 _SIZE, _LEVEL = 1000, 0.999
 _BEST_K_REPLICATIONS, _ADAPTIVE_REPLICATIONS = 4000, 1000
+_PAPER_BEST_K_REPLICATIONS, _PAPER_ADAPTIVE_REPLICATIONS = 100_000, 5000
 
 # The paper's label, our method, and the l of p = l / (16 xi) with the parent's true xi.
 _FIXED_ORDERS = {
@@ -25,9 +28,29 @@ _FIXED_ORDERS = {
     "PRB2": ("prb_p", 2),
     "PRB4": ("prb_p", 4),
 }
-_TABLE_1 = {"CH": 1.079, "CH2": 1.868, "CH4": 2.158, "PRB2": 3.323, "PRB4": 1.751}
-_TABLE_2 = {"CH4": 5.731, "CH6": 11.22, "PRB2": 11.981}
-_TABLE_3 = {"H": 1.058, "CH2": 1.000, "CH4": 0.943, "PRB2": 0.990, "PRB4": 0.928}
+# Each printed figure, and the half-width of its printed 95% interval. In Tables 1 and 2, H has
+# its RMSE and the others their efficiency.
+_TABLE_1 = {
+    "H": (0.199, 0.0013),
+    "CH": (1.079, 0.0032),
+    "CH2": (1.868, 0.0137),
+    "CH4": (2.158, 0.0141),
+    "PRB2": (3.323, 0.0243),
+    "PRB4": (1.751, 0.0114),
+}
+_TABLE_2 = {
+    "H": (3.242, 0.0799),
+    "CH4": (5.731, 0.1417),
+    "CH6": (11.22, 0.3156),
+    "PRB2": (11.981, 0.3291),
+}
+_TABLE_3 = {
+    "H": (1.058, 0.0035),
+    "CH2": (1.000, 0.0024),
+    "CH4": (0.943, 0.0004),
+    "PRB2": (0.990, 0.0008),
+    "PRB4": (0.928, 0.0009),
+}
 
 _ADAPTIVE = {
     "H": "hill",
@@ -56,38 +79,69 @@ def _study(harness: Harness, closes: Floats | None) -> Iterator[Figure]:
     ):
         samples = harness.samples(f"{case}, chosen k", parent, _SIZE, _ADAPTIVE_REPLICATIONS)
         logs = np.array([_adaptive_log_var(sample) for sample in samples])
-        errors = root_mean_square(logs - np.log(parent.ppf(_LEVEL))).tolist()
-        for label, reference, ours in zip(_ADAPTIVE, printed, errors, strict=True):
-            quantity = f"{label} RMSE of ln VaR"
-            yield Figure("Table 5", f"{case}, chosen k", quantity, reference, ours, 0.1 * reference)
+        yield from _at_chosen_k(f"{case}, chosen k", logs - np.log(parent.ppf(_LEVEL)), printed)
     if closes is not None:
         yield from _ibovespa(closes)
 
 
+def _rival(label: str, values: Mapping[str, float]) -> dict[str, float]:
+    """Set Hill's estimator against each refinement of it, and the plainest of those against it."""
+    other = "CH" if label == "H" else "H"
+    return {other: values[other]}
+
+
+def _at_chosen_k(case: str, errors: Floats, printed: tuple[float, ...]) -> Iterator[Figure]:
+    measured = dict(zip(_ADAPTIVE, map(rmse, errors.T), strict=True))
+    values = {label: each.value for label, each in measured.items()}
+    for (label, (ours, error)), reference in zip(measured.items(), printed, strict=True):
+        tolerance = allowance(error * reference, len(errors), _PAPER_ADAPTIVE_REPLICATIONS, 5e-5)
+        figure = Figure("Table 5", case, f"{label} RMSE of ln VaR", reference, ours, tolerance)
+        yield judged(figure, _rival(label, values))
+
+
+def _tolerance(harness: Harness, half_width: float) -> float | None:
+    """Carry the paper's own interval over to our number of replications."""
+    count = harness.replications or _BEST_K_REPLICATIONS
+    error = half_width / 1.96 * math.sqrt(_PAPER_BEST_K_REPLICATIONS / count)
+    return allowance(error, count, _PAPER_BEST_K_REPLICATIONS, 5e-4)
+
+
+def _efficiencies(
+    harness: Harness,
+    source: str,
+    case: str,
+    table: Mapping[str, tuple[float, float]],
+    errors: Mapping[str, float],
+) -> Iterator[Figure]:
+    for label, (printed, half_width) in table.items():
+        if label == "H":
+            quantity, ours, rival = "H relative RMSE", errors["H"], _rival("H", errors)
+        else:
+            quantity, ours, rival = f"{label} efficiency", errors["H"] / errors[label], {"H": 1.0}
+        tolerance = _tolerance(harness, half_width)
+        yield judged(Figure(source, case, quantity, printed, ours, tolerance), rival)
+
+
 def _generalised_pareto(harness: Harness) -> Iterator[Figure]:
     case = "GP(0.1), best k"
-    mean, rmse = _at_best_k(harness, case, gpd(0.1), 0.1)
-    yield Figure("Table 1", case, "H relative RMSE", 0.199, rmse["H"], 0.08 * 0.199)
-    for label, printed in _TABLE_1.items():
-        ours = rmse["H"] / rmse[label]
-        yield Figure("Table 1", case, f"{label} efficiency", printed, ours, 0.1 * printed)
+    means, errors = _at_best_k(harness, case, gpd(0.1), 0.1)
+    yield from _efficiencies(harness, "Table 1", case, _TABLE_1, errors)
     for label, printed in (("CH*", 1.813), ("PRB*", 1.621)):
-        ours = rmse["H"] / rmse[label]
+        ours = errors["H"] / errors[label]
         note = "not reached with p estimated from the sample"
         yield Figure("Table 1", case, f"{label} efficiency", printed, ours, None, note)
-    for label, printed in _TABLE_3.items():
-        yield Figure("Table 3", case, f"{label} mean / true VaR", printed, mean[label], 0.025)
+    for label, (printed, half_width) in _TABLE_3.items():
+        quantity, tolerance = f"{label} mean / true VaR", _tolerance(harness, half_width)
+        figure = Figure("Table 3", case, quantity, printed, means[label], tolerance)
+        yield judged(figure, _rival(label, means))
 
 
 def _burr(harness: Harness) -> Iterator[Figure]:
     case = "Burr(1, -0.25), best k"
-    _, rmse = _at_best_k(harness, case, burr(1.0, -0.25), 1.0)
-    yield Figure("Table 2", case, "H relative RMSE", 3.242, rmse["H"], 0.2 * 3.242)
-    for label, printed in _TABLE_2.items():
-        ours = rmse["H"] / rmse[label]
-        yield Figure("Table 2", case, f"{label} efficiency", printed, ours, 0.2 * printed)
+    _, errors = _at_best_k(harness, case, burr(1.0, -0.25), 1.0)
+    yield from _efficiencies(harness, "Table 2", case, _TABLE_2, errors)
     for label, printed, twin in (("CH*", 5.731, "CH4"), ("PRB*", 8.469, "PRB4")):
-        ours = rmse["H"] / rmse[label]
+        ours = errors["H"] / errors[label]
         note = f"the printed row repeats that of {twin}"
         yield Figure("Table 2", case, f"{label} efficiency", printed, ours, None, note)
 
@@ -112,12 +166,12 @@ def _at_best_k(
             totals += relative
             squares += (relative - 1.0) ** 2
         count += 1
-    mean, rmse = {}, {}
+    means, errors = {}, {}
     for row, label in enumerate(_FIXED_ORDERS):
         best = np.nanargmin(squares[row])
-        mean[label] = float(totals[row, best] / count)
-        rmse[label] = float(np.sqrt(squares[row, best] / count))
-    return mean, rmse
+        means[label] = float(totals[row, best] / count)
+        errors[label] = float(np.sqrt(squares[row, best] / count))
+    return means, errors
 
 
 def _adaptive_log_var(sample: Floats) -> Floats:
@@ -134,8 +188,9 @@ def _ibovespa(closes: Floats) -> Iterator[Figure]:
         variance = 0.0622088 + 0.910216 * variance + 0.0695197 * loss**2
     case = "IBOVESPA 2004-16"
     second = fit_weissman(standardised, "hill", level=_LEVEL).second_order
-    yield Figure("Section 4.3", case, "rho", -0.723, second.rho, 0.005)
-    yield Figure("Section 4.3", case, "beta", 1.027, second.beta, 0.005)
+    note = "most return series give nearly this, so it checks the formula and not the prices"
+    yield Figure("Section 4.3", case, "rho", -0.723, second.rho, 0.005, note)
+    yield Figure("Section 4.3", case, "beta", 1.027, second.beta, 0.005, note)
     estimates = _adaptive_log_var(standardised[standardised > 0.0]).tolist()
     note = "rough only: a quantile given a loss, on another vendor's prices"
     for label, printed, ours in zip(_ADAPTIVE, _TABLE_6, estimates, strict=True):

@@ -60,8 +60,9 @@ class Harness:
 class Figure:
     """A figure of ours beside its `reference`, which `source` locates.
 
-    `tolerance` is absolute. It is None for a figure that is not expected to reproduce, and
-    `note` then says why.
+    `tolerance` is absolute. It is None for a figure that gets no verdict, and `note` then says
+    why: it is not expected to reproduce, the run is too short, or it cannot discriminate, since
+    a plainer method would be within the tolerance too.
     """
 
     source: str

@@ -3,7 +3,10 @@
 The paper's gamma is -xi, and its PWM is `pwmb`.
 """
 
+import math
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from .._compile import Floats
@@ -11,18 +14,19 @@ from ..gpd import pot_var
 from ._experiment import caveat, score_case
 from ._harness import STUDIES, Contamination, Figure, Harness
 from ._parents import gpd, gpd_mixture, scale_mixture
+from ._verdicts import allowance, judged, rmse
 
-_REPLICATIONS = 2000
+_REPLICATIONS, _PAPER_REPLICATIONS, _ROUNDING = 2000, 1000, 0.005
 _UNSTABLE = "a few samples dominate it, so no tolerance is fair"
 
 
 class _Row(NamedTuple):
-    """Printed relative bias and RMSE, with an absolute and a relative tolerance."""
+    """Printed relative bias and RMSE."""
 
     method: str
     bias: float
     rmse: float
-    tolerances: tuple[float, float] | None
+    stable: bool = True
 
 
 class _Case(NamedTuple):
@@ -35,31 +39,31 @@ class _Case(NamedTuple):
 
 _CASES = (
     _Case(2, 15, 0.0, 0.99, (
-        _Row("mom", -0.09, 0.36, (0.04, 0.10)),
-        _Row("pwmb", -0.01, 0.45, (0.04, 0.10)),
+        _Row("mom", -0.09, 0.36),
+        _Row("pwmb", -0.01, 0.45),
     )),
     _Case(2, 15, -0.6, 0.99, (
-        _Row("mom", 0.01, 0.21, (0.03, 0.15)),
-        _Row("pwmb", 0.04, 0.26, (0.03, 0.15)),
-        _Row("epm", 0.10, 0.29, (0.03, 0.15)),
+        _Row("mom", 0.01, 0.21),
+        _Row("pwmb", 0.04, 0.26),
+        _Row("epm", 0.10, 0.29),
     )),
     _Case(3, 15, -0.2, 0.95, (
-        _Row("mom", -0.06, 0.22, (0.05, 0.15)),
-        _Row("pwmb", -0.05, 0.23, (0.05, 0.15)),
-        _Row("epm", 0.11, 0.34, (0.05, 0.15)),
+        _Row("mom", -0.06, 0.22),
+        _Row("pwmb", -0.05, 0.23),
+        _Row("epm", 0.11, 0.34),
     )),
     _Case(4, 15, -0.2, 0.95, (
-        _Row("mom", 0.08, 0.30, (0.05, 0.15)),
-        _Row("pwmb", 0.10, 0.31, (0.05, 0.15)),
-        _Row("epm", 0.36, 0.66, (0.05, 0.15)),
+        _Row("mom", 0.08, 0.30),
+        _Row("pwmb", 0.10, 0.31),
+        _Row("epm", 0.36, 0.66),
     )),
     _Case(5, 45, 0.2, 0.99, (
-        _Row("mom", -0.09, 0.30, (0.04, 0.10)),
-        _Row("pwmb", -0.01, 0.35, (0.04, 0.10)),
-        _Row("epm", 0.49, 1.17, (0.10, 0.25)),
+        _Row("mom", -0.09, 0.30),
+        _Row("pwmb", -0.01, 0.35),
+        _Row("epm", 0.49, 1.17),
     )),
-    _Case(2, 15, 0.2, 0.99, (_Row("epm", 2.10, 7.68, None),)),
-    _Case(5, 45, 1.0, 0.95, (_Row("mom", 0.87, 6.32, None),)),
+    _Case(2, 15, 0.2, 0.99, (_Row("epm", 2.10, 7.68, stable=False),)),
+    _Case(5, 45, 1.0, 0.95, (_Row("mom", 0.87, 6.32, stable=False),)),
 )  # fmt: skip
 
 # Table 6: threshold, excesses, method, gamma, sigma, and VaR at 95% and 99%.
@@ -99,32 +103,44 @@ def _contamination(case: _Case) -> tuple[str, Contamination | None]:
 def _simulated(harness: Harness, case: _Case) -> Iterator[Figure]:
     words, contamination = _contamination(case)
     name = f"GPD({case.xi:g}), m={case.size}{words}"
-    methods = {row.method: row.method for row in case.rows}
-    scores = score_case(
+    methods = {row.method: row.method for row in case.rows} | {"mle": "mle"}
+    scored = score_case(
         harness, name, methods, gpd(case.xi), case.size, case.size, [case.level], _REPLICATIONS,
         contamination,
     )  # fmt: skip
-    source = f"Table {case.table}"
-    for row, score in zip(case.rows, scores, strict=True):
-        on_bias = row.tolerances[0] if row.tolerances else None
-        on_rmse = row.tolerances[1] * row.rmse if row.tolerances else None
-        note = caveat(score) if row.tolerances else _UNSTABLE
-        what = f"{row.method} {case.level:.0%} relative"
-        yield Figure(source, name, f"{what} bias", row.bias, score.relative_bias, on_bias, note)
-        yield Figure(source, name, f"{what} RMSE", row.rmse, score.relative_rmse, on_rmse, note)
+    plain = scored["mle", case.level].score
+    for row in case.rows:
+        score, errors = scored[row.method, case.level]
+        # The printed bias and RMSE give the spread of one estimate.
+        on_bias = math.sqrt((row.rmse**2 - row.bias**2) / len(errors))
+        on_rmse = rmse(errors).relative_error * row.rmse
+        for what, printed, ours, error, rival in (
+            ("bias", row.bias, score.relative_bias, on_bias, plain.relative_bias),
+            ("RMSE", row.rmse, score.relative_rmse, on_rmse, plain.relative_rmse),
+        ):
+            quantity = f"{row.method} {case.level:.0%} relative {what}"
+            figure = Figure(f"Table {case.table}", name, quantity, printed, ours, None, _UNSTABLE)
+            if row.stable:
+                tolerance = allowance(error, len(errors), _PAPER_REPLICATIONS, _ROUNDING)
+                figure = replace(figure, tolerance=tolerance, note=caveat(score))
+                figure = judged(figure, {"mle": rival})
+            yield figure
 
 
 def _application() -> Iterator[Figure]:
     for threshold, excesses, method, gamma, sigma, *printed in _APPLICATION:
         for level, reference in zip((0.95, 0.99), printed, strict=True):
-            ours = pot_var(
+            var = partial(
+                pot_var,
                 level,
                 threshold=threshold,
-                xi=-gamma,
                 sigma=sigma,
                 zeta=excesses / _RETURNS,
                 allow_below_threshold=True,
             )
-            case = f"printed parameters, u={threshold:g}"
+            case, ours = f"printed parameters, u={threshold:g}", var(xi=-gamma)
             note = "under the threshold" if ours < threshold else ""
-            yield Figure("Table 6", case, f"{method} {level:.0%} VaR", reference, ours, 4e-4, note)
+            yield judged(
+                Figure("Table 6", case, f"{method} {level:.0%} VaR", reference, ours, 4e-4, note),
+                {"an exponential tail": var(xi=0.0)},
+            )

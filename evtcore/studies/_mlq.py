@@ -1,7 +1,7 @@
 """The paper on maximum Lq-likelihood for VaR: its gain over maximum likelihood."""
 
 from collections.abc import Iterator
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,15 +11,16 @@ from ..gev import HoldOut, block_maxima, hold_out
 from ..gpd import fit_gpd
 from ._harness import STUDIES, Figure, Harness
 from ._parents import gpd
+from ._verdicts import allowance, judged, ratio_of_means
 
-_REPLICATIONS = 2000
+_REPLICATIONS, _INDEPENDENT_REPLICATIONS = 2000, 2000
 _DISTORTION = 0.94
 _PROBABILITIES = (0.01, 0.05)
 # The paper shows these ratios only as curves. The figures, by number of excesses, are those of
-# an independent simulation of its experiment with 2,000 replications.
+# an independent simulation of its experiment.
 _RATIOS = {25: (1.78, 1.27), 50: (1.75, 1.13), 100: (1.49, 0.90), 200: (1.09, 0.62)}
 
-_EXTREMES = 100
+_EXTREMES, _PAPER_SPLITS, _SPLITS_PER_BATCH = 100, 500, 25
 # By tail, at the 90th and 95th percentiles: the error of maximum likelihood, then the percent
 # gain at distortion 0.95.
 _TABLE_2 = {"left": ((0.3836, 1.3706), (61.6, 33.9)), "right": ((0.2759, 0.5583), (13.6, 23.9))}
@@ -59,10 +60,11 @@ def _tail_probability(
     note = "the paper only plots this" + (f"; {stood_in} fits fell back" if stood_in else "")
     for probability, reference in zip(_PROBABILITIES, references, strict=True):
         estimates = genpareto.sf(parent.isf(probability), shapes, scale=scales)
-        plain, distorted = np.mean((estimates - probability) ** 2, axis=0).tolist()
+        ours, error = ratio_of_means(*((estimates - probability) ** 2).T)
+        tolerance = allowance(error * reference, len(fits), _INDEPENDENT_REPLICATIONS, 0.005)
         quantity = f"MSE ratio, {probability:.0%} tail"
-        ours = plain / distorted
-        yield Figure("Independent run", case, quantity, reference, ours, 0.15 * reference, note)
+        figure = Figure("Independent run", case, quantity, reference, ours, tolerance, note)
+        yield judged(figure, {"no effect": 1.0})
 
 
 def _description(returns: Floats) -> Iterator[Figure]:
@@ -89,30 +91,46 @@ def _prediction(harness: Harness, tail: str, values: Floats) -> Iterator[Figure]
         ("Table 3", "gpd", top[top > top[0]] - top[0], _TABLE_3[tail]),
     ):
         case = f"{_SERIES}, {tail} tail, {family}"
-        result = hold_out(
-            sample,
-            family,
-            distortions=[0.95],
-            splits=harness.replications or _REPLICATIONS,
-            seed=harness.seed,
-            track=partial(harness.track, case=case),
-        )
-        yield from _scores(source, case, result, *printed, by_blocks=family == "gev")
+        batches = _hold_outs(harness, case, sample, family)
+        yield from _scores(source, case, batches, *printed, by_blocks=family == "gev")
+
+
+def _hold_outs(harness: Harness, case: str, sample: Floats, family: str) -> list[HoldOut]:
+    """Run the splits in independent batches, whose spread gives the error of a gain."""
+    splits = harness.replications or _REPLICATIONS
+    parts = np.array_split(np.arange(splits), max(1, splits // _SPLITS_PER_BATCH))
+    seeds = np.random.SeedSequence(harness.seed).generate_state(splits).tolist()
+    size_from = {int(part[0]): len(part) for part in parts}
+    return [
+        hold_out(sample, family, distortions=[0.95], splits=size_from[split], seed=seeds[split])
+        for split in harness.track(range(splits), case)
+        if split in size_from
+    ]
 
 
 def _scores(
     source: str,
     case: str,
-    result: HoldOut,
+    batches: list[HoldOut],
     errors: tuple[float, float],
     gains: tuple[float, float],
     by_blocks: bool,
 ) -> Iterator[Figure]:
     unknown = "the paper's block layout is not stated" if by_blocks else "cause unknown"
-    dropped = f"{result.dropped} splits dropped" if result.dropped else ""
-    tolerance, note = (15.0, dropped) if by_blocks else (None, unknown)
-    for column, probability in enumerate(result.probabilities):
+    kept = sum(each.splits - each.dropped for each in batches)
+    dropped = sum(each.dropped for each in batches)
+    totals = np.array([each.error * (each.splits - each.dropped) for each in batches])
+    for column, probability in enumerate(batches[0].probabilities):
         at = f"{100 * probability:g}th percentile"
-        error, gain = result.error.item(0, column), 100.0 * result.gain.item(1, column)
-        yield Figure(source, case, f"MLE error, {at}", errors[column], error, None, unknown)
-        yield Figure(source, case, f"% gain at 0.95, {at}", gains[column], gain, tolerance, note)
+        plain, distorted = totals[:, :, column].T
+        ours = float(plain.sum() / kept)
+        yield Figure(source, case, f"MLE error, {at}", errors[column], ours, None, unknown)
+
+        gain = float(100.0 * (plain.sum() / distorted.sum() - 1.0))
+        figure = Figure(source, case, f"% gain at 0.95, {at}", gains[column], gain, None, unknown)
+        if by_blocks:
+            error = ratio_of_means(plain, distorted).relative_error * (100.0 + gains[column])
+            tolerance = allowance(error, kept, _PAPER_SPLITS, 0.05, len(batches))
+            note = f"{dropped} splits dropped" if dropped else ""
+            figure = judged(replace(figure, tolerance=tolerance, note=note), {"no gain": 0.0})
+        yield figure

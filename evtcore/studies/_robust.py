@@ -8,6 +8,7 @@ from .._compile import Floats
 from ..gpd import GpdFit, fit_gpd, pot_var
 from ._harness import STUDIES, Figure, Harness, root_mean_square
 from ._parents import additive_outliers, gpd
+from ._verdicts import judged
 
 _SIZE, _EXCESSES, _LEVEL, _REPLICATIONS = 1000, 40, 0.95, 2000
 _UNMOVED = "the printed value is the usual starting point of the search"
@@ -129,13 +130,18 @@ def _var_bias(harness: Harness, shape: float, printed: float) -> Iterator[Figure
 
     case = f"k={shape:g}, errors replayed"
     supposed = GpdFit(shape, 1.0, "truth")
-    errors = [
-        _var(threshold, fit_gpd(excesses, "zhang"), len(excesses))
-        - _var(threshold, supposed, _EXCESSES)
+    by_method = [
+        [
+            _var(threshold, fit_gpd(excesses, method), len(excesses))
+            - _var(threshold, supposed, _EXCESSES)
+            for method in ("zhang", "mle")
+        ]
         for threshold, excesses in _spoiled_tails(harness, case, -abs(shape))
     ]
+    ours, plain = np.mean(by_method, axis=0).tolist()
     note = "parent xi = -|k|; the true VaR taken with scale 1 above the threshold"
-    yield Figure("Table 3", case, quantity, printed, float(np.mean(errors)), 0.03, note)
+    # The tolerance is not Monte Carlo error: it allows for our guess at what the paper did.
+    yield judged(Figure("Table 3", case, quantity, printed, ours, 0.03, note), {"mle": plain})
 
 
 def _shape_errors(harness: Harness) -> Iterator[Figure]:

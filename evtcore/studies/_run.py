@@ -30,7 +30,8 @@ def run_study(
     name
         A name in `STUDIES`.
     replications
-        For every case. The tolerances are set for the default, which is each case's full number.
+        For every case. The default is each case's full number. Fewer widen the tolerances, so
+        that fewer figures get a verdict.
     closes
         Daily closes in time order, of the series and dates that `PRICE_SERIES` gives for the
         study. Without them, the tables on that series are left out.

@@ -5,8 +5,10 @@ import sys
 
 import numpy as np
 import pytest
+from swapping import swap
 
 from evtcore.gev import block_maxima, hold_out
+from evtcore.gpd import GPD_ESTIMATORS
 from evtcore.studies import compare_estimators, run_study
 from tailwatch.flows.cli import main
 
@@ -37,14 +39,35 @@ def test_lists_the_studies(study, tmp_path):
 
 
 def test_prints_the_reference_beside_ours(study):
-    status, out, err = study("mlq", "--replications", 10, "--seed", 3, "--format", "json")
+    status, out, err = study("mlq", "--replications", 200, "--seed", 3, "--format", "json")
     rows = [(row["reference"], row["ours"], row["within"]) for row in json.loads(out)]
-    figures = run_study("mlq", replications=10, seed=3)
+    figures = run_study("mlq", replications=200, seed=3)
     assert status == 0
     assert rows == [(each.reference, each.ours, each.within) for each in figures]
-    assert f"{sum(each.within for each in figures)} of 8 figures" in err
-    assert "10 replications" in err
+    passed = sum(each.within is True for each in figures)
+    assert 0 < passed < 8
+    assert f"{passed} of {passed} figures are within tolerance; {8 - passed} more" in err
+    assert "200 replications" in err
     assert "give --prices" in err
+
+
+@pytest.mark.parametrize("name", ["mlq", pytest.param("gwnlsm", marks=pytest.mark.slow)])
+def test_a_miss_fails_the_command_in_a_full_run_only(study, monkeypatch, name):
+    swap(monkeypatch, GPD_ESTIMATORS, ["mlq", "lme", "wnls", "gpwme", "gwnlsm"], "mle")
+    status, out, _ = study(name)
+    assert (status, " NO " in out, " yes" in out) == (1, True, False)
+    status, out, err = study(name, "--replications", 100)
+    assert (status, " NO " in out) == (0, True)
+    assert "Leave out --replications" in err
+
+
+def test_a_file_whose_only_symbol_cannot_be_used(study, tmp_path):
+    path = tmp_path / "hourly.csv"
+    rows = [f"2020-01-{day:02},{100 + day + hour}" for day in range(1, 29) for hour in (0, 1)]
+    path.write_text("\n".join(["date,close", *rows]))
+    status, out, err = study("holdout", "--prices", path)
+    assert (status, out) == (2, "")
+    assert "different values for one date" in err
 
 
 def test_custom_comparison(study):
