@@ -15,7 +15,7 @@ from .._outcome import Outcome
 from ..prices import Memory, by_symbol, expand, last_possible_day, store_deliveries
 from ..prices.reading import Reading, read_prices
 from ..store import Store, Workspace, open_working, published_or_empty, recorded_run
-from ._loading import note_kind_of_values, reading_notes, store_readings
+from ._loading import reading_notes, store_readings
 from ._memory import within_memory
 
 
@@ -115,7 +115,6 @@ def _read_all(
         except RefusalError as refusal:
             failures[str(path)] = str(refusal)
             continue
-        note_kind_of_values(reading, options)
         memory.learn(reading.deliveries)
         readings.append(reading)
         taken += reading.megabytes

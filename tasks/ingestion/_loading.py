@@ -94,16 +94,6 @@ def reading_notes(readings: Iterable[Reading]) -> list[str]:
     ]
 
 
-def note_kind_of_values(reading: Reading, options: ReadOptions) -> None:
-    """Have series of returns remember which kind they are, since corrections are of that kind."""
-    reading.deliveries[:] = [
-        dataclasses.replace(each, dialect={**each.dialect, "values": options.values})
-        if each.basis == "returns"
-        else each
-        for each in reading.deliveries
-    ]
-
-
 def _store(
     store: Store,
     settings: PriceSettings,
@@ -132,10 +122,6 @@ def ingest_source(
     # Fetching is slow and may fail, so it happens before the transaction opens.
     newest = sql.last_dates(store, until=last_possible_day())
     parts = fetch_source(name, settings, workspace.root, marks, newest, Memory(store))
-    options = settings.ingest.overridden_by(settings.sources[name].read)
-    for part in parts:
-        if part.reading:
-            note_kind_of_values(part.reading, options)
     with store.transaction():
         return _store_source(store, settings, run_id, name, parts, marks)
 

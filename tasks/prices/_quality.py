@@ -14,7 +14,7 @@ from ._delivery import UNITS, Days, Issue, last_possible_day, runs, stretch
 from ._history import History
 from ._jumps import check_jumps, move_text
 from ._losses import declared_ratios, split_ratios
-from ._remedies import confirm_or_correct, drop_line
+from ._remedies import config_line, confirm_or_correct, drop_line
 
 _Finding = tuple[np.datetime64, np.datetime64, str, str]  # first day, last day, kind and detail
 
@@ -33,7 +33,7 @@ def check_history(
         dates = rows.dates if history.quoting.stored_as_losses else prices.dates
         findings += [
             # A day on which a desk made nothing is an ordinary day.
-            *(_stale(symbol, rows, quality) if rows.unit != "money" else ()),
+            *(_stale(symbol, history, quality) if rows.unit != "money" else ()),
             *_gaps(dates, quality),
             *_against_calendar(dates, declared.calendar or quality.calendar),
             *_unseen_splits(history, dates, declared),
@@ -84,14 +84,20 @@ def _spanning(rows: LossSeries, unusable: Days) -> dict[int, np.datetime64]:
     }
 
 
-def _stale(symbol: str, rows: LossSeries, quality: Quality) -> Iterator[_Finding]:
+def _stale(symbol: str, history: History, quality: Quality) -> Iterator[_Finding]:
+    rows, confirmed = history.losses, confirmed_days(history.corrections, history.basis)
     unchanged = rows.losses == 0
     for first, last in runs(unchanged, quality.stale_days):
-        detail = f"unchanged for {last - first + 1} days, to {rows.dates[last]}"
+        days = rows.dates[first : last + 1]
+        if np.isin(confirmed, days).any():
+            continue
+        detail = f"unchanged for {len(days)} days, to {days[-1]}"
         if last == len(rows) - 1:
+            value = history.quoting.written(history.rows.closes[history.rows.dates == days[0]][0])
             detail += (
-                f". If the feed is frozen, load the true values. If {symbol} no longer trades, "
-                "list it under health.retired, or take it out with `tailwatch remove`"
+                ". If the feed is frozen, load the true values. If they are right, as in a halt, "
+                f"confirm them with {config_line(symbol, 'corrections', days[:1], [value])}. If "
+                f"{symbol} no longer trades, list it under health.retired"
             )
         yield rows.dates[first], rows.dates[last], "stale_run", detail
     window = min(_YEAR, len(unchanged))

@@ -19,6 +19,30 @@ def test_a_stale_run_is_one_finding_that_grows(desk, walk):
     assert desk.store.value("SELECT last_date FROM data_issues") == days[80].item()
 
 
+@pytest.mark.parametrize("basis", ["unstated", "levels", "returns"])
+def test_a_confirmed_halt_is_no_finding_however_long_it_lasts_but_the_next_is(desk, walk, basis):
+    days, values = walk(200)
+    values = values / 1e4 if basis == "returns" else values
+    for halt in (slice(50, 90), slice(180, 200)):
+        values[halt] = 0 if basis == "returns" else values[halt.start - 1]
+    desk.deliver(days[:70], values[:70], basis)
+    before = desk.losses()
+    desk.follow_advice("stale_run")
+    assert desk.issues("stale_run") == [] and desk.losses() == before
+    desk.deliver(days[:85], values[:85], basis)
+    assert desk.issues("stale_run") == []
+    desk.deliver(days, values, basis)
+    assert desk.issues("stale_run") == [str(days[180])]
+
+
+def test_true_values_resolve_a_frozen_feed(desk, walk):
+    days, closes = walk()
+    desk.put(days, closes[np.minimum(np.arange(120), 100)])
+    assert desk.issues() == [("stale_run", str(days[101]))]
+    desk.put(days[95:], closes[95:])
+    assert desk.issues("stale_run") == [] and list(desk.closes().values()) == list(closes)
+
+
 def test_mostly_unchanged_closes_are_flagged(desk, walk):
     days, closes = walk(300)
     rows = np.arange(300)

@@ -65,7 +65,13 @@ COMMENT ON COLUMN outcomes.hit IS 'Whether loss > var';
 
 -- A window of trading days spans about 1.5 times as many calendar days.
 CREATE VIEW _standing_findings AS
-SELECT symbol, date, kind, detail,
+SELECT symbol, date, kind,
+    -- Format 1 named no remedy, and its words stand until the symbol is next checked.
+    detail || CASE
+        WHEN contains(detail, '`corrections') THEN ''
+        WHEN kind = 'future_date' THEN '. `tailwatch run` takes the row out'
+        ELSE '. Confirm or correct that day under `corrections` in tailwatch.toml'
+    END AS detail,
     kind IN ('likely_split', 'stale_run', 'future_date') OR date >= last_day_then - 31 AS urgent
 FROM (
     SELECT symbol, found.date, found.last_date, kind, detail,
