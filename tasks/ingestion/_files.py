@@ -69,6 +69,7 @@ def ingest_files(
             given = {"files": patterns, "replace": replace} | options.model_dump(exclude_unset=True)
             wait = settings.execution.lock_wait_seconds
             with recorded_run(workspace, "ingest", given, wait) as run:
+                # Once more here, so that the run is recorded as refused and with this cause.
                 with within_memory(), open_working(workspace) as store:
                     stored = store_readings(store, settings, run.run_id, readings, replace)
                 # A portfolio whose other members are still to be loaded is no fault of these files.

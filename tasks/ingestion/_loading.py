@@ -1,12 +1,11 @@
 """The ways in which prices reach the store. Each is one transaction."""
 
-import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from ...config import PriceSettings, ReadOptions
+from ...config import PriceSettings
 from ...config.errors import RefusalError
 from .._outcome import Outcome
 from ..positions import refresh_portfolios

@@ -48,7 +48,9 @@ class PriceRows(NamedTuple):
         return np.broadcast_to(np.nan, (len(self.dates), 3)) if self.bars is None else self.bars
 
     def take(self, index: Any) -> "PriceRows":
-        """Return the rows that a mask or index selects."""
+        """Return the rows that a mask or index selects. They may share memory with these."""
+        if getattr(index, "dtype", None) == np.dtype(bool) and index.all():
+            return self
         bars = None if self.bars is None else self.bars[index]
         return PriceRows(self.dates[index], self.closes[index], self.quoted[index], bars)
 

@@ -1,15 +1,18 @@
 import re
+import sys
 import tomllib
+from typing import NamedTuple
 
 import numpy as np
 import pytest
 
 from tailwatch.config import PriceSettings, ReadOptions
+from tailwatch.flows.cli import main
 from tailwatch.tasks import Outcome
 from tailwatch.tasks.ingestion import ingest_source, refresh_derived, store_readings, store_series
 from tailwatch.tasks.prices import clean_series
 from tailwatch.tasks.prices.reading import Reading, read_prices
-from tailwatch.tasks.store import Workspace, published_or_empty
+from tailwatch.tasks.store import Workspace, open_published, published_or_empty
 
 TABLES = [
     "prices",
@@ -106,6 +109,39 @@ class Desk:
 def desk(tmp_path):
     with published_or_empty(Workspace(tmp_path)) as store:
         yield Desk(store, tmp_path)
+
+
+class Done(NamedTuple):
+    status: int
+    output: str
+    messages: str
+
+
+class Shell:
+    """The command line in this process, in a workspace that is the current folder."""
+
+    def __init__(self, root, monkeypatch, capsys):
+        self.root, self._monkeypatch, self._capsys = root, monkeypatch, capsys
+        monkeypatch.chdir(root)
+
+    def write(self, name, text):
+        (self.root / name).parent.mkdir(exist_ok=True)
+        (self.root / name).write_text(text, encoding="utf-8")
+
+    def run(self, *arguments):
+        self._monkeypatch.setattr(sys, "argv", ["tailwatch", *arguments])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return Done(stop.value.code, *self._capsys.readouterr())
+
+    def rows(self, query, *parameters):
+        with open_published(Workspace(self.root)) as store:
+            return store.rows(query, parameters)
+
+
+@pytest.fixture
+def shell(tmp_path, monkeypatch, capsys):
+    return Shell(tmp_path, monkeypatch, capsys)
 
 
 @pytest.fixture

@@ -35,6 +35,18 @@ def test_the_loss_of_a_level_is_minus_its_change(desk, spread):
     assert desk.issues() == []
 
 
+@pytest.mark.parametrize(("kind", "unit"), [("levels", "level"), ("pnl", "money")])
+def test_a_source_gives_them_night_after_night(desk, spread, as_csv, kind, unit):
+    days, values = spread
+    desk.configure(sources={"s": {"kind": "files", "path": "X.csv", "read": {"values": kind}}})
+    for rows in (slice(299), slice(299, None)):
+        (desk.folder / "X.csv").write_text(as_csv(days[rows], values[rows], header="date,value"))
+        assert not desk.fetch().failures
+    series = read_losses(desk.store, ["X"])["X"]
+    right = -np.diff(values) if kind == "levels" else -values
+    assert (series.unit, list(series.losses)) == (unit, list(right))
+
+
 def test_levels_are_never_rescaled(desk, walk):
     days, levels = walk()
     desk.deliver(days[:100], levels[:100], "levels")

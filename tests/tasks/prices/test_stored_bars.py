@@ -2,9 +2,12 @@
 
 import numpy as np
 import pytest
+from arch.data import sp500
 
+from tailwatch.config import load_settings
+from tailwatch.tasks.demo import load_demo_prices
 from tailwatch.tasks.prices import clean_series
-from tailwatch.tasks.store import read_losses
+from tailwatch.tasks.store import Workspace, read_losses
 
 LOSSES = "SELECT date, loss, run_id FROM losses ORDER BY date"
 
@@ -124,6 +127,14 @@ def test_bars_that_run_past_their_close_are_found(desk, market, late):
     days, closes, bars = market(1000, late)
     desk.deliver(days, closes, bars=bars)
     assert desk.issues() == ([("bar_past_close", str(days[0]))] if late else [])
+
+
+def test_the_demo_stores_the_bars_that_arch_ships(shell):
+    load_demo_prices(Workspace(shell.root), load_settings(shell.root))
+    bars = shell.rows("SELECT open, high, low FROM prices WHERE symbol = 'SP500' ORDER BY date")
+    assert (np.array(bars) == sp500.load()[["Open", "High", "Low"]].to_numpy()).all()
+    counts = shell.rows("SELECT symbol, count(high) FROM prices GROUP BY ALL ORDER BY ALL")
+    assert counts == [("NASDAQ", 5031), ("SP500", 5031), ("WTI", 0)]
 
 
 def test_levels_keep_their_bars_but_give_no_log_ratios(desk, market):
