@@ -11,7 +11,9 @@ from ..store import (
     Workspace,
     deciding_runs,
     freshness,
+    has_run,
     undelivered_alerts,
+    unexamined_days,
     unrecorded_refusals,
     writer_state,
 )
@@ -84,7 +86,7 @@ def judge(
     holder, alive = writer_state(workspace) or (None, False)
     if holder and not alive:
         messages.append(f"{holder} ended without publishing; run it again")
-    messages += _undelivered(store, settings)
+    messages += [*_unexamined(store, health), *_undelivered(store, settings)]
     concerns = [Concern(None, "workspace", message) for message in messages]
     return Health(health.symbols, concerns + health.concerns, holder if alive else None)
 
@@ -100,6 +102,19 @@ def _failed_runs(store: Store, said: Mapping[str, str]) -> Iterator[str]:
                 f"the last `{command}` (run {run_id}) ended as {status}: {error.rstrip('.')}. "
                 "Once that is mended, run it again."
             )
+
+
+def _unexamined(store: Store, health: Health) -> Iterator[str]:
+    """A backfill forecasts new days but raises no alert, so a breach may still be unannounced."""
+    behind = {each.symbol for each in health.problems if each.state == "stale forecasts"}
+    waiting = {name: day for name, day in unexamined_days(store).items() if name not in behind}
+    if waiting and has_run(store, "run"):
+        symbol = min(waiting, key=waiting.__getitem__)
+        more = f" and {len(waiting) - 1} more" if len(waiting) > 1 else ""
+        yield (
+            f"the days from {waiting[symbol]} of {symbol}{more} have not been checked for "
+            "breaches; `tailwatch run` does that"
+        )
 
 
 def _undelivered(store: Store, settings: Settings) -> Iterator[str]:

@@ -6,6 +6,7 @@ from ._alerts import (
     new_breaches as new_breaches,
     pending_alerts as pending_alerts,
     record_delivery as record_delivery,
+    unexamined_days as unexamined_days,
     unnoticed_failures as unnoticed_failures,
     worsened_zones as worsened_zones,
 )

@@ -29,6 +29,11 @@ _NEWS = """(
 ) news"""
 
 
+def unexamined_days(store: Store) -> dict[str, datetime.date]:
+    """Return, by symbol, the first day that no nightly run has yet examined for alerts."""
+    return dict(store.rows(f"SELECT symbol, since FROM {_NEWS} ORDER BY symbol"))
+
+
 def new_breaches(store: Store, model: str, level: float) -> list[Any]:
     """Return (symbol, unit, date, loss, VaR, days before its last close) of hits that are news."""
     return store.rows(

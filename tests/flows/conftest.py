@@ -1,7 +1,10 @@
+import json
 import os
 import signal
 import subprocess
 import sys
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from itertools import zip_longest
 from pathlib import Path
 
@@ -140,3 +143,27 @@ def market():
 def closes(market):
     """400 closes of the S&P 500, which give 100 forecasts on a window of 300."""
     return market["SP500"][1000:1400]
+
+
+@pytest.fixture
+def receiver(monkeypatch):
+    """A webhook at ${HOOK} that answers with `status`, and keeps what it accepted."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+            if server.status == 200:
+                server.received.append(body)
+            self.send_response(server.status)
+            self.end_headers()
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.received, server.status = [], 200
+        server.url = f"http://127.0.0.1:{server.server_port}/s3cret"
+        monkeypatch.setenv("HOOK", server.url)
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield server
+        server.shutdown()

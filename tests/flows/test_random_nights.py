@@ -1,0 +1,119 @@
+"""Seeded sequences of commands and mishaps, against a plain account of what is owed."""
+
+import random
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tailwatch.config import RefusalError, load_settings
+from tailwatch.flows import RunFailedError, backfill, nightly
+from tailwatch.tasks.health import judge
+from tailwatch.tasks.store import Workspace, open_published
+
+WINDOW, START, STEPS = 300, 310, 18
+CONFIG = '[alerts]\nwebhook = "${HOOK}"\nkinds = ["breach"]\n[health]\nstale_after_weekdays = 200\n'
+
+
+class Account:
+    """A desk, and what is owed to its user. VaR is the sample quantile, so NumPy can check it."""
+
+    def __init__(self, desk, receiver, seed):
+        self.desk, self.receiver, self.random = desk, receiver, random.Random(seed)
+        days = pd.bdate_range(end=pd.Timestamp.now().normalize(), periods=START + 3 * STEPS)
+        losses = np.random.default_rng(seed).normal(0, 0.01, (len(days), 2))
+        # Larger each time, so that they stay ahead of the quantile that they raise.
+        losses[START::4] = np.linspace(0.035, 0.06, len(losses[START::4]))[:, None]
+        self.closes = pd.DataFrame(100 * np.exp(-losses.cumsum(axis=0)), days, ["A", "B"])
+        self.loaded = {"A": START, "B": START}
+        self.examined = dict(self.loaded)
+        self.owed, self.allowed, self.outstanding = set(), set(), set()
+        self.configure()
+        self.deliver("A", "B")
+        self.run()
+
+    def configure(self, more=""):
+        self.desk.configure(CONFIG + more, forecast='models = ["historical"]\nlevels = [0.99]')
+
+    def deliver(self, *symbols):
+        self.desk.load(**{name: self.closes[name][: self.loaded[name]] for name in symbols})
+
+    def breaches(self, symbol, first):
+        losses = -np.log(self.closes[symbol]).diff()
+        return {
+            (symbol, str(losses.index[day].date()))
+            for day in range(first, self.loaded[symbol])
+            if losses.iloc[day] > np.quantile(losses.iloc[day - WINDOW : day], 0.99)
+        }
+
+    def received(self):
+        return Counter((alert["symbol"], alert["date"]) for alert in self.receiver.received)
+
+    def ingest(self):
+        symbol = self.random.choice("AB")
+        self.loaded[symbol] += self.random.randint(1, 3)
+        self.deliver(symbol)
+        self.outstanding.add("new days")
+
+    def correct(self):
+        symbol = self.random.choice("AB")
+        day = self.closes.index[self.loaded[symbol] - self.random.choice([1, 2, 8, 50])]
+        self.closes.loc[day, symbol] *= self.random.choice([0.96, 1.002])
+        self.deliver(symbol)
+        self.outstanding.add("corrected")
+
+    def backfill(self):
+        days = self.closes.index.date[WINDOW : max(self.loaded.values())]
+        start, end = sorted(self.random.choices(days, k=2))
+        bounds = self.random.choice([{}, {"start": start}, {"end": end}, {"start": days[-1]}])
+        backfill(self.desk.root, force=self.random.random() < 0.5, **bounds)
+        self.outstanding.discard("corrected")  # renewed, or withdrawn as the user asked
+
+    def run(self, accepted=True):
+        for symbol, first in self.examined.items():
+            self.owed |= self.breaches(symbol, first)
+            self.allowed |= self.breaches(symbol, WINDOW + 1)
+        self.examined = dict(self.loaded)
+        self.receiver.status = 200 if accepted else 403
+        try:
+            nightly(self.desk.root)
+            self.outstanding = set()
+        except RunFailedError as error:
+            assert not accepted and "403" in str(error)
+            self.outstanding = {"undelivered"}
+        assert self.outstanding or self.owed <= set(self.received())
+
+    def run_with_failed_delivery(self):
+        self.run(accepted=False)
+
+    def refused_run(self):
+        self.configure("typo = 1")
+        with pytest.raises(RefusalError):
+            nightly(self.desk.root)
+        self.configure()
+        self.outstanding.add("refused")
+
+    def healthy(self):
+        workspace = Workspace.at(self.desk.root)
+        with open_published(workspace) as store:
+            return not judge(store, workspace, load_settings(workspace.root)).problems
+
+
+@pytest.mark.parametrize(
+    "seed", [pytest.param(seed, marks=() if seed < 2 else pytest.mark.slow) for seed in range(8)]
+)
+def test_every_new_breach_alerts_once_and_healthy_means_nothing_is_outstanding(
+    desk, receiver, seed
+):
+    account = Account(desk, receiver, seed)
+    rare = ["correct", "backfill", "run", "refused_run", "run_with_failed_delivery"]
+    steps = [*rare * 2, *["ingest"] * (STEPS - 2 * len(rare))]
+    account.random.shuffle(steps)
+    for number, step in enumerate([*steps, "run"]):
+        getattr(account, step)()
+        healthy, so_far = account.healthy(), steps[: number + 1]
+        assert not (healthy and account.outstanding), (so_far, account.outstanding)
+        assert healthy or account.outstanding or step == "backfill", so_far
+        assert set(account.received().values()) <= {1}, so_far
+    assert len(account.owed) >= 2 and account.owed <= set(account.received()) <= account.allowed
