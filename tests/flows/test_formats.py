@@ -1,37 +1,155 @@
 """A database of each stored format, as its release wrote it, opens whole and carries on.
 
-The files in formats/ are never rewritten. Each holds simulated prices with a zero, a correction and
-a breach, after two nightly runs and a requested backtest.
+The files in formats/ are never rewritten, and all hold simulated prices.
+
+N.duckdb.xz      A zero, a correction and a breach, after two nights and a requested backtest.
+N-book.duckdb.xz The models and positions of book.toml, after two nights with a corrected price.
+1-faults...      With faults.toml: a halt, a negative close, a row dated 2122 and a doubled short.
 """
 
+import json
 import lzma
+import shutil
+import signal
+import sys
 from pathlib import Path
 
+import duckdb
+import pandas as pd
 import pytest
+from old_duckdb import assert_old_duckdb_agrees
 
-from tailwatch.flows import backfill
+from tailwatch.flows import RunFailedError, backfill, nightly
 from tailwatch.tasks.store import _schema
 
+FORMATS = Path(__file__).with_name("formats")
 COLUMNS = """
     SELECT table_name, string_agg('"' || column_name || '"', ', ' ORDER BY column_index)
     FROM duckdb_columns()
     WHERE NOT internal AND NOT starts_with(table_name, '_')
     GROUP BY ALL
 """
+# The migration is too brief to hit with a timer, so the process dies as it opens its last script.
+DIE_IN_MIGRATION = """
+import os, signal, sys
+def hook(event, arguments):
+    if event == "open" and str(arguments[0]).endswith(os.path.join("2", "forecasts.sql")):
+        os.kill(os.getpid(), signal.SIGKILL)
+sys.addaudithook(hook)
+from tailwatch.flows.cli import main
+main()
+"""
+
+
+def restore(desk, name, config=None):
+    """Leave the workspace as its release did, with both the published and the working file."""
+    published = desk.root / "tailwatch.duckdb"
+    published.write_bytes(lzma.decompress((FORMATS / f"{name}.duckdb.xz").read_bytes()))
+    (desk.root / ".tailwatch").mkdir()
+    shutil.copy(published, desk.root / ".tailwatch" / "working.duckdb")
+    if config:
+        shutil.copy(FORMATS / f"{config}.toml", desk.root / "tailwatch.toml")
+    return Record(desk)
+
+
+class Record:
+    """The rows of every public table and view, in the columns that they had at first."""
+
+    def __init__(self, desk):
+        self.desk = desk
+        self.queries = {name: f"SELECT {each} FROM {name}" for name, each in desk.rows(COLUMNS)}
+        # The one figure of a view that a later release corrects.
+        self.queries["latest_forecasts"] = self.queries["latest_forecasts"].replace(
+            ', "es_money"', ""
+        )
+        self.before = self.rows()
+
+    def rows(self):
+        return {name: set(map(repr, self.desk.rows(query))) for name, query in self.queries.items()}
+
+    def lost(self):
+        # A later release redoes the backtests, so only their columns must stay.
+        now = self.rows()
+        return {name for name in now if self.before[name] - now[name]} - {"backtests"}
 
 
 @pytest.mark.parametrize("version", [1])
 def test_a_stored_format_keeps_every_row_and_needs_no_refit(desk, version):
-    frozen = Path(__file__).with_name("formats") / f"{version}.duckdb.xz"
-    (desk.root / "tailwatch.duckdb").write_bytes(lzma.decompress(frozen.read_bytes()))
+    record = restore(desk, version)
     desk.configure("[backtest]\nrolling_window = 20", forecast="levels = [0.99]")
-    queries = {name: f"SELECT {columns} FROM {name}" for name, columns in desk.rows(COLUMNS)}
-    before = {name: set(map(repr, desk.rows(query))) for name, query in queries.items()}
-    assert len(before["forecasts"]) == 232 and len(before["replaced_forecasts"]) == 32
-
+    assert len(record.before["forecasts"]) == 232 and len(record.before["replaced_forecasts"]) == 32
     assert "fits" not in backfill(desk.root).counts
     assert desk.value("SELECT max(version) FROM schema_version") == _schema.FORMAT
-    for name, query in queries.items():
-        lost = before[name] - set(map(repr, desk.rows(query)))
-        # A later release redoes the backtests, so only their columns must stay.
-        assert not lost or name == "backtests", name
+    assert not record.lost()
+
+
+def test_every_reading_command_works_before_the_first_run_and_changes_nothing(desk):
+    restore(desk, "1-book", "book")
+    before = (desk.root / "tailwatch.duckdb").read_bytes()
+    symbols = json.loads(desk.command("status", "--format", "json", status=1).stdout)
+    assert {row["symbol"]: row["state"] for row in symbols} == dict.fromkeys(
+        ["A", "B", "B:short", "fund"], "stale prices"
+    )
+    query = "SELECT DISTINCT unit, status FROM latest_forecasts WHERE model = 'ensemble'"
+    assert desk.command("sql", query, "--format", "csv").stdout.split() == ["unit,status", "log,ok"]
+    assert "B:short" in Path(desk.command("report").stdout.strip()).read_text(encoding="utf-8")
+    desk.command("export", "forecasts", "--format", "csv")
+    assert len(pd.read_csv(desk.root / "exports" / "forecasts.csv")) == 36 * 4 * 9
+    diagnosis = desk.command("diagnose", "fund", "--model", "mine")
+    assert "differs" not in diagnosis.stdout + diagnosis.stderr
+    assert (desk.root / "tailwatch.duckdb").read_bytes() == before
+
+
+@pytest.mark.parametrize("version", [1])
+def test_the_first_night_recomputes_no_forecast_of_a_book(desk, version):
+    record = restore(desk, f"{version}-book", "book")
+    counts = nightly(desk.root).counts
+    assert not any(count for name, count in counts.items() if name.startswith(("fits", "forec")))
+    assert not record.lost()
+    assert_old_duckdb_agrees(desk)
+
+
+def test_a_kill_during_the_migration_loses_nothing(desk):
+    record = restore(desk, "1-book", "book")
+    desk.command("run", prefix=(sys.executable, "-c", DIE_IN_MIGRATION), status=-signal.SIGKILL)
+    with duckdb.connect(desk.root / ".tailwatch" / "working.duckdb") as working:
+        assert working.sql("FROM schema_version SELECT version").fetchall() == [(1,)]
+        assert "unit" not in working.table("series").columns
+    assert "fits" not in nightly(desk.root).counts
+    assert not record.lost()
+
+
+def test_an_upgrade_renews_what_a_correction_touches_and_says_why(desk):
+    restore(desk, "1-faults", "faults")
+    clean = "SELECT symbol, model, as_of, var, run_id FROM forecasts WHERE symbol = 'CLEAN'"
+    before, runs = desk.rows(f"{clean} ORDER BY ALL"), desk.value("SELECT max(run_id) FROM runs")
+    with pytest.raises(RunFailedError) as failure:
+        nightly(desk.root)
+    assert "2122" in failure.value.result.failures["TYPO"]
+    assert desk.rows(f"{clean} ORDER BY ALL") == before
+
+    renewed = {
+        symbol: (reason, str(first), models)
+        for symbol, reason, first, models in desk.rows(
+            "SELECT symbol, replaced_because, min(as_of), list(DISTINCT model) "
+            "FROM replaced_forecasts WHERE replaced_by_run_id > ? GROUP BY ALL",
+            runs,
+        )
+    }
+    reason, first, models = renewed["HALT"]
+    assert reason.startswith("corrected: ") and first >= "2022-03-08" and "historical" not in models
+    assert renewed["fund"][:2] == (
+        "corrected: a member's close of zero or less now counts",
+        "2022-03-29",
+    )
+    assert renewed["TYPO"][1] == "2122-04-07"
+    assert desk.value("SELECT max(as_of)::VARCHAR FROM latest_forecasts") == "2022-04-08"
+    assert desk.value("SELECT count(DISTINCT as_of) FROM forecasts WHERE symbol = 'UP:short'") == 30
+
+    # The row of 2122 no longer hides the breaches that follow it.
+    [(close,)] = desk.rows("SELECT arg_max(close, date) FROM prices WHERE symbol = 'TYPO'")
+    desk.load(TYPO=pd.Series([0.9 * close], pd.to_datetime(["2022-04-07"])))
+    with pytest.raises(RunFailedError):
+        nightly(desk.root)
+    breaches = "SELECT date::VARCHAR FROM alerts WHERE kind = 'breach' AND symbol = 'TYPO'"
+    assert desk.rows(breaches) == [("2022-04-07",)]

@@ -1,6 +1,5 @@
 """The six promises of the README, through the real flows."""
 
-import os
 import shutil
 import subprocess
 import sys
@@ -9,6 +8,7 @@ import duckdb
 import numpy as np
 import pandas as pd
 import pytest
+from old_duckdb import assert_old_duckdb_agrees
 
 from tailwatch.config import RefusalError
 from tailwatch.flows import RunFailedError, backfill, backtest, nightly
@@ -202,21 +202,7 @@ def test_duckdb_1_reads_every_table_and_view(desk, closes):
     published = desk.root / "tailwatch.duckdb"
     # Bytes 12 to 20 of the header hold the storage version: 64 is that of DuckDB 1.0.
     assert int.from_bytes(published.read_bytes()[12:20], "little") == 64
-    old = os.environ.get("TAILWATCH_TEST_OLD_DUCKDB")
-    if not old:
-        pytest.skip("TAILWATCH_TEST_OLD_DUCKDB names no folder with DuckDB 1.x")
-    names = [name for (name,) in desk.rows("SHOW TABLES")]
-    script = (
-        "import duckdb, sys\nassert duckdb.__version__.startswith('1.')\n"
-        "connection = duckdb.connect(sys.argv[1], read_only=True)\n"
-        "print([connection.execute(f'FROM {n} ORDER BY ALL').fetchall() for n in sys.argv[2:]])"
-    )
-    seen = subprocess.check_output(
-        [sys.executable, "-c", script, published, *names],
-        env={**os.environ, "PYTHONPATH": old},
-        text=True,
-    )
-    assert seen.strip() == str([desk.rows(f"FROM {name} ORDER BY ALL") for name in names])
+    assert_old_duckdb_agrees(desk)
 
 
 def test_a_model_dropped_from_the_config_keeps_only_forecasts_that_hold(desk, closes):

@@ -84,10 +84,10 @@ FROM (
         AND kind IN ('non_positive_price', 'spike', 'likely_split', 'stale_run', 'future_date')
     GROUP BY symbol, found.date, found.last_date, kind, detail
 )
-WHERE if(
-    kind = 'stale_run', last_date >= last_day,
-    last_day - date <= 1.5 * (SELECT coalesce(max(window_length), 1000) FROM models WHERE headline)
-);
+WHERE CASE
+    WHEN kind = 'stale_run' THEN last_date >= last_day
+    ELSE last_day - date <= 1.5 * (SELECT coalesce(max(window_length), 1000) FROM models WHERE headline)
+END;
 COMMENT ON VIEW _standing_findings IS 'Private: the findings that bear on the newest forecast of a symbol';
 COMMENT ON COLUMN _standing_findings.symbol IS 'The instrument';
 COMMENT ON COLUMN _standing_findings.date IS 'See data_issues';
@@ -106,9 +106,10 @@ WITH newest AS (
     LEFT JOIN series s USING (symbol)
 ), beyond AS (
     -- The mean of 1 - exp(-loss) beyond VaR, by the midpoint rule on the square root of the hazard.
+    -- Rounding hides the order in which the terms were added.
     SELECT symbol, model, level,
-        sum(weight * (1 - exp(-var - (es - var) * (1 - shape)
-            * if(abs(shape) < 1e-8, hazard, (exp(shape * hazard) - 1) / shape)))) / sum(weight) AS share
+        round(sum(weight * (1 - exp(-var - (es - var) * (1 - shape)
+            * CASE WHEN abs(shape) < 1e-8 THEN hazard ELSE (exp(shape * hazard) - 1) / shape END))) / sum(weight), 10) AS share
     FROM (
         SELECT *, coalesce(tail_shape, 0) AS shape FROM held WHERE position_value > 0 AND unit = 'log'
     ), (
@@ -135,8 +136,8 @@ WITH newest AS (
 )
 SELECT f.symbol, f.model, f.as_of, f.level, f.var, f.es, f.tail_shape, f.definition_id, f.run_id,
     position_value,
-    position_value * if(unit = 'log', 1 - exp(-f.var), f.var) AS var_money,
-    position_value * if(unit = 'log', share, f.es) AS es_money,
+    position_value * CASE unit WHEN 'log' THEN 1 - exp(-f.var) ELSE f.var END AS var_money,
+    position_value * CASE unit WHEN 'log' THEN share ELSE f.es END AS es_money,
     unit,
     CASE
         WHEN outdated IS NOT NULL THEN 'outdated'
