@@ -36,3 +36,6 @@ class RunFailedError(Exception):
 
     def __str__(self) -> str:
         return Outcome(self.result.failures).causes
+
+    def __repr__(self) -> str:
+        return f"RunFailedError({str(self)!r})"  # what Prefect logs

@@ -24,6 +24,9 @@ class StageFailedError(Exception):
     def __str__(self) -> str:
         return self.outcome.causes[:_LONGEST_MESSAGE]
 
+    def __repr__(self) -> str:
+        return str(self)  # what Prefect logs
+
 
 def stage(
     run_name: str,

@@ -2,6 +2,8 @@ import ast
 import subprocess
 import sys
 import tomllib
+from collections import defaultdict
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -11,14 +13,47 @@ LAYERS = ["evtcore", "config", "tasks", "flows"]
 
 
 def imports(path):
-    """Yield the top-level name of each import, and whether it was relative."""
+    """Yield the dotted path of each name that a file imports, and whether it was relative."""
     package = path.relative_to(ROOT).parts[:-1]
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import):
-            yield from ((alias.name.split(".")[0], False) for alias in node.names)
+            yield from ((tuple(alias.name.split(".")), False) for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             base = package[: len(package) + 1 - node.level] if node.level else ()
-            yield [*base, *(node.module or node.names[0].name).split(".")][0], node.level > 0
+            module = (*base, *filter(None, (node.module or "").split(".")))
+            yield from (((*module, alias.name), node.level > 0) for alias in node.names)
+
+
+def own_imports():
+    """Yield each importing package, with the package and the name in it that it imports."""
+    for layer in LAYERS:
+        for path in (ROOT / layer).rglob("*.py"):
+            for names, _ in imports(path):
+                depth = 0
+                while depth < len(names) and ROOT.joinpath(*names[: depth + 1]).is_dir():
+                    depth += 1
+                if depth and names[0] in LAYERS:
+                    yield path.relative_to(ROOT), names[:depth], names[depth:]
+
+
+def test_a_package_is_used_through_its_init():
+    # A package's private modules serve it and the packages inside it.
+    reaching = [
+        f"{path} imports {'.'.join(package + rest)}"
+        for path, package, rest in own_imports()
+        if rest and rest[0].startswith("_") and path.parts[: len(package)] != package
+    ]
+    assert reaching == []
+
+
+def test_no_two_packages_import_each_other():
+    needs = defaultdict(set)
+    for path, package, _ in own_imports():
+        own = path.parts[:-1]
+        if own[: len(package)] != package and package[: len(own)] != own:
+            needs[own].add(package)
+    assert ("tasks", "store") in needs["tasks", "health"]
+    TopologicalSorter(needs).prepare()  # raises CycleError, which names the circle
 
 
 @pytest.mark.parametrize("layer", LAYERS)
@@ -27,7 +62,7 @@ def test_imports_run_one_way(layer):
     if layer in ("evtcore", "config"):
         banned |= {"prefect", "duckdb", "matplotlib", "jinja2"}
     for path in (ROOT / layer).rglob("*.py"):
-        for name, relative in imports(path):
+        for (name, *_), relative in imports(path):
             assert name not in banned, f"{path} imports {name}"
             assert relative or name not in LAYERS[1:], f"{path} would load a second copy of {name}"
 

@@ -13,6 +13,7 @@ from ...tasks import printable, spreadsheet_safe
 from ._options import Format
 
 _NUMBERS = (int, float, Decimal)
+_LONGEST_LAST_RULE = 60
 
 
 def say(message: str) -> None:
@@ -82,6 +83,8 @@ def _print_aligned(columns: Sequence[str], rows: list[Sequence[Any]], title: str
     lines = [[printable(name) for name in columns], *([_cell(v) for v in row] for row in rows)]
     widths = [max(cell_len(line[index]) for line in lines) for index in range(len(columns))]
     numeric = [all(_is_numeric(row[index]) for row in rows) for index in range(len(columns))]
+    if widths and not numeric[-1]:  # a long message would otherwise fill lines with dashes
+        widths[-1] = min(widths[-1], _LONGEST_LAST_RULE)
     lines.insert(1, ["-" * width for width in widths])
     if title:
         print(printable(title))

@@ -73,7 +73,8 @@ def print_outlook(
         [
             [row["symbol"], row["as_of"], _level(row["level"])]
             + [_risk(row, "var"), _risk(row, "es")]
-            + [row[name] for name in (*money, "status")]
+            + [None if row[name] is None else f"{row[name]:,.2f}" for name in money]
+            + [row["status"]]
             for row in rows
             if row["model"] == lead and (row["level"] == top or not many)
         ],

@@ -79,7 +79,8 @@ def carry_member_findings(store: Store, members: Mapping[str, Collection[str]]) 
                     AND (symbol IN (SELECT symbol FROM found) OR member_findings IS NOT NULL)
             ), newest AS (
                 SELECT symbol, definition_id, as_of, format(
-                    'member {{}}: {{}} on {{}}', member, replace(kind, '_', ' '), max(date)::VARCHAR
+                    'member {{}}: {{}} on {{}}', member,
+                    replace(replace(kind, 'non_', 'non-'), '_', ' '), max(date)::VARCHAR
                 ) AS finding
                 FROM days JOIN found USING (symbol)
                 WHERE as_of >= date AND as_of - last_date <= if(

@@ -57,6 +57,11 @@ def test_commands_that_read_or_import_start_no_server(desk, ready, closes, tmp_p
     assert not (tmp_path / "prefect").exists()
 
 
+def test_the_version_is_the_one_that_runs_record(ready):
+    printed = ready.command("--version").stdout
+    assert printed == f"tailwatch {ready.value('SELECT max(version) FROM runs')}\n"
+
+
 def test_sql_formats_keep_text_as_text(ready):
     query = "SELECT symbol, max(close) AS top, NULL AS top FROM prices GROUP BY 1 ORDER BY 1"
     top = ready.value("SELECT max(close) FROM prices WHERE symbol = ?", HOSTILE)

@@ -1,10 +1,12 @@
 import logging
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
 from prefect import get_client
 from prefect.client.schemas.filters import FlowRunFilter
-from prefect.client.schemas.sorting import ArtifactSort, FlowRunSort
+from prefect.client.schemas.sorting import ArtifactSort
 from processes import wait_for
 from scipy import stats
 
@@ -12,6 +14,13 @@ from tailwatch.config import RefusalError
 from tailwatch.flows import RunFailedError, backfill, backtest, nightly
 
 SOURCE = '[sources.inbox]\nkind = "files"\npath = "inbox/*.csv"\n'
+PROCESS_WITNESS = """
+import os, pathlib
+def fit(self, window, fit=SmoothedRange.fit):
+    pathlib.Path(__file__).with_name(f"{os.getpid()}.fitted").touch()
+    return fit(self, window)
+SmoothedRange.fit = fit
+"""
 
 
 def test_a_crash_is_a_hit_on_its_own_day_and_raises_var_only_afterwards(desk, closes):
@@ -162,17 +171,6 @@ def test_a_flow_run_has_tasks_a_summary_and_a_clean_log(desk, closes, caplog):
     assert r"| &lt;b&gt;A\| | ensemble |" in artifact.data
 
 
-def test_a_failing_source_fails_the_run_but_not_the_rest(desk, closes):
-    desk.configure(f'{SOURCE}[sources.gone]\nkind = "files"\npath = "nowhere.csv"')
-    desk.write("inbox/A", closes)
-    with pytest.raises(RunFailedError, match=r"gone.*nowhere\.csv"):
-        nightly(desk.root)
-    assert desk.value("SELECT count(DISTINCT as_of) FROM forecasts") == 100
-    with get_client(sync_client=True) as client:
-        [run] = client.read_flow_runs(sort=FlowRunSort.START_TIME_DESC, limit=1)
-    assert run.state.is_failed() and "gone" in run.state.message
-
-
 def test_an_error_in_one_symbol_does_not_stop_the_others(desk, market, monkeypatch):
     from tailwatch.tasks.forecasting import _jobs
 
@@ -219,3 +217,19 @@ def test_a_dropped_portfolio_leaves_no_current_forecast(desk, closes):
         assert desk.rows(f"SELECT DISTINCT symbol FROM {table}") == [("A",)]
     assert desk.rows("SELECT DISTINCT symbol FROM replaced_forecasts") == [("half",)]
     assert not any("half" in note for note in nightly(desk.root).notes)
+
+
+def test_the_manuals_own_filter_runs_from_toml_on_the_process_pool(desk, market):
+    page = (Path(__file__).parents[2] / "docs" / "extending.md").read_text(encoding="utf-8")
+    code, config = (re.search(f"(?s)```{kind}\n(.*?)```", page)[1] for kind in ("python", "toml"))
+    (desk.root / "my_filters.py").write_text(code + PROCESS_WITNESS)
+    more = '[forecast]\nwindow = 300\nmodels = ["range_lme"]\n[execution]\nworkers = 2'
+    (desk.root / "tailwatch.toml").write_text(config + more)
+    desk.command("ingest", desk.write("A", market["SP500"][:1300]))
+    process = desk.start("run")
+    assert process.communicate() and process.returncode == 0
+    fitting = {int(file.stem) for file in desk.root.glob("*.fitted")}
+    assert fitting and process.pid not in fitting
+    fits = "SELECT count(*) FROM fits WHERE status <> 'fallback' AND parameters LIKE '%multiple%'"
+    assert desk.value(fits) == 1000
+    assert 0.002 < desk.value("SELECT avg(hit::INTEGER) FROM outcomes WHERE level = 0.99") < 0.025

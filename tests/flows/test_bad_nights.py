@@ -1,0 +1,154 @@
+"""Nights that go wrong must say so: in the exit status, the alerts, `status` and the report."""
+
+import socket
+
+import pandas as pd
+import pytest
+from prefect import get_client
+from prefect.client.schemas.filters import ArtifactFilter, FlowRunFilter, LogFilter
+from prefect.client.schemas.sorting import ArtifactSort
+from processes import wait_for
+
+from tailwatch.flows import RunFailedError, nightly
+
+FAST = 'models = ["garch_evt"]'
+HOOK = '[alerts]\nwebhook = "${HOOK}"\n'
+BROKEN = """
+from evtcore.gpd import GPD_ESTIMATORS
+
+
+@GPD_ESTIMATORS.register("broken", "Always raises")
+def broken(excesses, sample_size):
+    raise ZeroDivisionError("planted")
+"""
+
+
+@pytest.fixture
+def live(closes):
+    """Closes that end today."""
+    return closes.set_axis(pd.bdate_range(end=pd.Timestamp.now().normalize(), periods=len(closes)))
+
+
+def report(desk):
+    return (desk.root / "reports" / "index.html").read_text(encoding="utf-8")
+
+
+def last_flow_run(tasks_wanted):
+    """Return the newest summary artifact, and its run's task states and log."""
+    with get_client(sync_client=True) as client:
+        [artifact] = client.read_artifacts(
+            artifact_filter=ArtifactFilter(type={"any_": ["markdown"]}),
+            sort=ArtifactSort.CREATED_DESC,
+            limit=1,
+        )
+        this_run = {"any_": [artifact.flow_run_id]}
+
+        def finished():
+            runs = client.read_task_runs(flow_run_filter=FlowRunFilter(id=this_run))
+            states = {run.name: run.state for run in runs if run.state.is_final()}
+            return states if states.keys() >= tasks_wanted else None
+
+        def log():
+            lines = [each.message for each in client.read_logs(LogFilter(flow_run_id=this_run))]
+            return any("Flow run encountered an exception" in line for line in lines) and lines
+
+        # The server records task runs and logs a moment after they happen.
+        return artifact, wait_for(finished), "\n".join(wait_for(log))
+
+
+@pytest.mark.parametrize("close", [0.0, -3.0])
+def test_a_close_of_zero_or_less_is_loud_until_it_is_dealt_with(desk, live, receiver, close):
+    desk.configure(HOOK, forecast=FAST)
+    nightly(desk.load(A=live[:-1]).root)
+    day = live.index[-1].date()
+    desk.command("ingest", desk.write("A", live.mask(live.index == live.index[-1], close)))
+    assert "corrections" in desk.command("run", status=1).stderr
+    assert str(day) in receiver.received[0]["text"] and "corrections" in report(desk)
+    assert desk.rows("SELECT DISTINCT status FROM latest_forecasts") == [("outdated",)]
+    assert f"bad price: A: {day}" in desk.command("status", status=1).stderr
+    with pytest.raises(RunFailedError):
+        nightly(desk.root)
+
+    desk.configure(f"[symbols.A]\ncorrections = {{ {day} = {live.iloc[-1]} }}", forecast=FAST)
+    nightly(desk.root)
+    assert desk.rows("SELECT DISTINCT as_of, status FROM latest_forecasts") == [(day, "ok")]
+    assert desk.command("status").stderr == "Healthy.\n"
+
+
+def test_a_row_from_the_future_hides_no_breach(desk, live, receiver):
+    desk.configure(HOOK + 'kinds = ["breach"]', forecast=FAST)
+    nightly(desk.load(A=live[:-2]).root)
+    typo = live[:-1].rename({live.index[-2]: live.index[-2] + pd.DateOffset(years=36)})
+    with pytest.raises(RunFailedError, match=str(typo.index[-1].date())):
+        nightly(desk.load(A=typo).root)
+    assert desk.value("SELECT max(as_of) FROM latest_forecasts") == live.index[-3].date()
+    live.iloc[-1] *= 0.9
+    nightly(desk.load(A=live).root)
+    assert [alert["date"] for alert in receiver.received] == [str(live.index[-1].date())]
+
+
+def test_an_unset_webhook_variable_fails_the_night_and_loses_no_alert(
+    desk, live, receiver, monkeypatch
+):
+    desk.configure(HOOK + 'kinds = ["breach"]', forecast=FAST)
+    nightly(desk.load(A=live[:-1]).root)
+    live.iloc[-1] *= 0.9
+    monkeypatch.delenv("HOOK")
+    with pytest.raises(RunFailedError, match="HOOK"):
+        nightly(desk.load(A=live).root)
+    assert "has not reached the webhook" in desk.command("status", status=1).stderr
+    assert "has not reached the webhook" in report(desk)
+    monkeypatch.setenv("HOOK", receiver.url)
+    nightly(desk.root)
+    assert len(receiver.received) == 1 and desk.command("status").stderr == "Healthy.\n"
+
+
+@pytest.mark.parametrize("fault", ["[backtest]\nrolling_windwo = 20", "[backtest\n", "server"])
+def test_a_refused_night_is_recorded_and_alerted(desk, live, receiver, fault):
+    desk.configure(HOOK, forecast=FAST)
+    nightly(desk.load(A=live[-302:]).root)
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        url = f"http://127.0.0.1:{unused.getsockname()[1]}/api"
+        down = {"PREFECT_API_URL": url, "PREFECT_CLIENT_MAX_RETRIES": "0"}
+        if fault != "server":
+            desk.configure(HOOK + fault, forecast=FAST)
+        desk.command("run", status=2, env=down if fault == "server" else None)
+    [alert] = receiver.received
+    assert "ended as refused" in alert["text"]
+    assert (url if fault == "server" else "tailwatch.toml") in alert["text"]
+    desk.configure(HOOK, forecast=FAST)
+    assert "ended as refused" in desk.command("status", status=1).stderr
+    nightly(desk.root)
+    assert len(receiver.received) == 1
+
+
+def test_a_failing_source_is_the_one_failed_task_and_stops_nothing_else(desk, live):
+    desk.configure(
+        '[sources.gone]\nkind = "files"\npath = "nowhere.csv"\n'
+        '[sources.inbox]\nkind = "files"\npath = "inbox/*.csv"',
+        forecast=FAST,
+    )
+    desk.write("inbox/A", live)
+    with pytest.raises(RunFailedError, match=r"gone.*nowhere\.csv"):
+        nightly(desk.root)
+    assert desk.value("SELECT count(DISTINCT as_of) FROM forecasts") == 100
+    artifact, states, log = last_flow_run({"fetch gone", "fetch inbox", "write report"})
+    assert [name for name, state in states.items() if not state.is_completed()] == ["fetch gone"]
+    assert "nowhere.csv" in states["fetch gone"].message and "nowhere.csv" in log
+    assert "FAILED gone" in artifact.data and artifact.key.startswith("tailwatch-summary-risk-desk")
+    with get_client(sync_client=True) as client:
+        assert client.read_flow_run(artifact.flow_run_id).state.is_failed()
+
+
+def test_a_model_that_raises_fails_alone(desk, live):
+    (desk.root / "mine.py").write_text(BROKEN)
+    config = 'plugins = ["mine.py"]\n[forecast]\nwindow = 300\n[models.mine]\nestimator = "broken"'
+    (desk.root / "tailwatch.toml").write_text(config + "\n[execution]\nworkers = 1")
+    desk.command("ingest", desk.write("A", live[-305:]))
+    assert "FAILED model mine: ZeroDivisionError: planted" in desk.command("run", status=1).stderr
+    failed = "SELECT model, count(*) FROM fits WHERE status = 'failed' GROUP BY ALL"
+    assert desk.rows(failed) == [("mine", 5)]
+    assert desk.value("SELECT count(*) FROM forecasts WHERE model = 'ensemble'") == 5 * 3
+    _, states, log = last_flow_run({"forecast", "write report"})
+    assert states["forecast"].is_failed() and 'mine.py", line 7, in broken' in log
