@@ -21,6 +21,7 @@ PERCENT, UNREADABLE = 8, 16
 MARKS = {".": DOT, ",": COMMA}
 
 _EXACT_DIGITS = 15  # up to here, an integer over a power of ten is the nearest float
+_LONGEST_RUN = 24
 _MISSING = re.compile(
     r"(?i)|[-–—.?*_]+|n[./]?[ad]\.?|nan|nat|null|none|nil|missing|void|<na>|\\n|k\.a\.|s/d|н/д"
     r"|closed|holiday|#.*"
@@ -40,6 +41,7 @@ _PLAIN_SIGNS = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | dict.fr
     map(ord, "\ufeff\u200b\u200e\u200f")
 )
 _TO_SHAPE = bytes.maketrans(b"0123456789", b"9999999999")
+_TO_NINES = str.maketrans("0123456789", "9999999999")
 _NO_DIGITS = bytes(set(range(1, 256)) - set(b"0123456789"))
 
 
@@ -97,12 +99,13 @@ def _form(written: str) -> _Form:
 
 def is_number(cell: str) -> bool:
     """Tell whether a cell is a number under some decimal mark."""
-    return not math.isnan(_form(cell).divisor)
+    return not math.isnan(_form(cell.translate(_TO_NINES)).divisor)
 
 
 def is_missing(cell: str) -> bool:
     """Tell whether a cell is empty or one of the usual marks for a missing value."""
-    return not is_number(cell) and _form(cell).kind != UNREADABLE
+    form = _form(cell.translate(_TO_NINES))
+    return math.isnan(form.divisor) and form.kind != UNREADABLE
 
 
 def decimal_shown_by(cells: Iterable[str]) -> str | None:
@@ -120,18 +123,21 @@ def sizes(cells: list[str], mark: str = ".") -> NDArray[np.float64]:
 
 def scan(cells: list[str]) -> tuple[NDArray[np.float64], NDArray[np.uint8]]:
     """Return each cell's value under its own decimal mark, NaN if it has none, and its bits."""
-    if not cells:
+    joined = "\0".join([*cells, ""])
+    if joined.count("\0") > len(cells):
+        joined = "".join(cell.replace("\0", "\ufffd") + "\0" for cell in cells)
+    return scan_joined(joined.encode(errors="replace"))
+
+
+def scan_joined(text: bytes) -> tuple[NDArray[np.float64], NDArray[np.uint8]]:
+    """Scan cells that are given as UTF-8, with a zero byte after each."""
+    if not text:
         return np.empty(0), np.empty(0, np.uint8)
-    joined = "\0".join(cells)
-    if joined.count("\0") >= len(cells):
-        joined = "\0".join(cell.replace("\0", "\ufffd") for cell in cells)
-    text = joined.encode(errors="replace")
-    shapes = Coder[bytes]()
-    codes = shapes.codes(text.translate(_TO_SHAPE).split(b"\0"))
+    shapes, codes = _shapes(text.translate(_TO_SHAPE))
     forms = [_form(shape.decode()) for shape in shapes]
     kinds, divisors, quick = (np.array(part)[codes] for part in zip(*forms, strict=True))
     # Parsing integers in bulk takes a fraction of the time that floats do.
-    digits = text.translate(None, _NO_DIGITS)
+    digits = text[:-1].translate(None, _NO_DIGITS)
     values = np.fromstring(b"0" + digits.replace(b"\0", b" 0"), np.int64, sep=" ") / divisors
     long = np.array([shape.count(b"9") > _EXACT_DIGITS for shape in shapes])[codes]
     numbers = ~np.isnan(divisors)
@@ -139,13 +145,39 @@ def scan(cells: list[str]) -> tuple[NDArray[np.float64], NDArray[np.uint8]]:
         parts = digits.split(b"\0")
         pairs = zip(exact.tolist(), divisors[exact].tolist(), strict=True)
         values[exact] = [int(parts[index]) / _power(divisor) for index, divisor in pairs]
-    for index in np.flatnonzero(numbers & ~quick):
-        values[index] = _value(cells[index], divisors[index])
+    if len(slow := np.flatnonzero(numbers & ~quick)):
+        cells = text.split(b"\0")
+        values[slow] = [_value(cells[index].decode(), divisors[index]) for index in slow]
     # No grouped number starts with a zero, so 0,123 is evidence of its mark.
     kinds[np.abs(values) < 1] &= ~EITHER
     infinite = np.isinf(values)
     values[infinite], kinds[infinite] = np.nan, UNREADABLE
     return values, kinds.astype(np.uint8)
+
+
+def _shapes(text: bytes) -> tuple[list[bytes], NDArray[np.integer]]:
+    """Return the distinct cells of a text whose digits are all nines, and each cell's number."""
+    content = np.frombuffer(text, np.uint8)
+    signs = np.flatnonzero(content != ord("9"))
+    ends = np.flatnonzero(content[signs] == 0)
+    runs = np.diff(signs, prepend=-1) - 1  # of the nines before each sign
+    marked = np.diff(ends, prepend=-1) - 1  # how many signs each cell has
+    mark = content[signs[ends - 1]]
+    is_dot = (marked == 1) & (mark == ord("."))
+    is_comma = (marked == 1) & (mark == ord(","))
+    if runs.max() >= _LONGEST_RUN or not (is_dot | is_comma | (marked == 0)).all():
+        shapes = Coder[bytes]()
+        codes = shapes.codes(text[:-1].split(b"\0"))
+        return list(shapes), codes
+    # Plain numbers, the usual case, differ only in their mark and the digits on each side of it.
+    grid = (_LONGEST_RUN, 3, _LONGEST_RUN)
+    keys = np.ravel_multi_index((runs[ends - 1] * marked, is_dot + 2 * is_comma, runs[ends]), grid)
+    found = np.bincount(keys) > 0
+    parts = zip(*np.unravel_index(np.flatnonzero(found), grid), strict=True)
+    plain = [
+        b"9" * before + (b"", b".", b",")[sign] + b"9" * after for before, sign, after in parts
+    ]
+    return plain, (np.cumsum(found) - 1)[keys]
 
 
 @lru_cache(maxsize=256)

@@ -10,31 +10,46 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any, TextIO
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ...config.errors import RefusalError
 
 Row = list[str]
 
-_BLOCK_CHARACTERS = 1 << 16
+_BLOCK_CHARACTERS = 1 << 17
 _LONGEST_LINE = 1 << 22
 
 
 @dataclass(frozen=True)
 class Grid:
-    """Rows of equal width in one flat list, each followed by a line break.
+    """Lines of equal width with no quotation marks, as UTF-8 with a zero byte after each cell.
 
-    Slicing columns out of it costs a fraction of building a list for every row.
+    Masking columns out of it costs a fraction of making a string of every cell.
     """
 
-    cells: list[str]
-    width: int
+    content: NDArray[np.uint8]
+    sizes: NDArray[np.intp]  # of the cells with their zero bytes, rows by columns
+
+    @property
+    def width(self) -> int:
+        """The number of columns."""
+        return int(self.sizes.shape[1])
 
     def __iter__(self) -> Iterator[Row]:
-        for start in range(0, len(self.cells), self.width + 1):
-            yield self.cells[start : start + self.width]
+        cells = self.content.tobytes().decode().split("\0")
+        for start in range(0, self.sizes.size, self.width):
+            yield cells[start : start + self.width]
+
+    def joined(self, columns: Sequence[int]) -> bytes:
+        """Return the cells of some columns in the file's order, with a zero byte after each."""
+        wanted = np.zeros(self.sizes.shape, dtype=bool)
+        wanted[:, columns] = True
+        return self.content[np.repeat(wanted.ravel(), self.sizes.ravel())].tobytes()
 
     def column(self, index: int) -> list[str]:
         """Return one cell of every row."""
-        return self.cells[index :: self.width + 1]
+        return self.joined([index])[:-1].decode().split("\0")
 
 
 Batch = tuple[Sequence[int], list[Row] | Grid]
@@ -58,11 +73,16 @@ def _blocks(file: TextIO) -> Iterator[str]:
 
 def _as_grid(block: str, delimiter: str) -> Grid | None:
     """Split a block that has no quotation marks; None unless its rows are all of one width."""
-    cells = block.replace("\n", f"{delimiter}\n{delimiter}").split(delimiter)
-    cells.pop()
-    grid, count = Grid(cells, cells.index("\n")), block.count("\n")
-    even = len(cells) == count * (grid.width + 1) and grid.column(grid.width).count("\n") == count
-    return grid if even else None
+    if not delimiter.isascii():
+        return None
+    content = np.frombuffer(bytearray(block.encode()), np.uint8)
+    ends = np.flatnonzero((content == ord(delimiter)) | (content == ord("\n")))
+    breaks = np.flatnonzero(content[ends] == ord("\n"))
+    width = breaks[0] + 1
+    if (np.diff(breaks) != width).any():
+        return None
+    content[ends] = 0
+    return Grid(content, np.diff(ends, prepend=-1).reshape(-1, width))
 
 
 def delimited_batches(path: Path, encoding: str, delimiter: str, skip: int) -> Iterator[Batch]:
@@ -80,7 +100,7 @@ def delimited_batches(path: Path, encoding: str, delimiter: str, skip: int) -> I
                     # A quoted cell may run on into the next block.
                     batches = _parsed(chain([block], blocks), delimiter, done)
                 elif grid := _as_grid(block, delimiter):
-                    batches = [(range(done + 1, done + 1 + block.count("\n")), grid)]
+                    batches = [(range(done + 1, done + 1 + len(grid.sizes)), grid)]
                 else:
                     batches = _parsed([block], delimiter, done)
                 for batch in batches:

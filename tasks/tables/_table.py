@@ -5,7 +5,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import chain
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -14,7 +13,7 @@ from numpy.typing import NDArray
 
 from ...config.errors import RefusalError
 from ._cells import Cells, Figures, Indices, Texts
-from ._numbers import Coder, decimal_shown_by, scan
+from ._numbers import Coder, decimal_shown_by, scan, scan_joined
 from ._rows import Batch, Grid, Row
 from ._stamps import split_stamp
 from ._words import plain, role_of
@@ -183,15 +182,20 @@ class RowTable(Table):
     def parts(self, text: Sequence[int], numbers: Sequence[int]) -> Iterator[Part]:
         """Yield the data rows of some columns, a few at a time."""
         short: list[int] = []
+        rising = sorted(set(numbers))
+        places = np.searchsorted(rising, numbers)
         for lines, rows in self.batches():
             widths = {rows.width} if isinstance(rows, Grid) else set(map(len, rows))
             if lines[0] < self.first_line or widths != {self.width}:
                 lines, rows = self._straighten(lines, rows, short)
             if not lines:
                 continue
-            cells = list(chain.from_iterable(_picked(rows, column) for column in numbers))
-            values, kinds = scan(cells)
-            values, kinds = values.reshape(-1, len(lines)).T, kinds.reshape(-1, len(lines)).T
+            if isinstance(rows, Grid):
+                values, kinds = scan_joined(rows.joined(rising))
+            else:
+                values, kinds = scan([row[column] for row in rows for column in rising])
+            shape = (len(lines), len(rising))
+            values, kinds = values.reshape(shape)[:, places], kinds.reshape(shape)[:, places]
             ends_short = self.delimited and short == [lines[-1]] != [self.first_line]
             numbering = np.arange(lines.start, lines.stop) if isinstance(lines, range) else lines
             yield Part(

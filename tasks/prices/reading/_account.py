@@ -41,10 +41,9 @@ def facts_of(
             facts["bars"] += f" (scaled from {columns.label(table, first.close)})"
     if numbers.decimal:
         facts["decimal mark"] = {".": "point", ",": "comma"}[numbers.decimal]
+    symbols = dict(zip(columns.values, columns.symbols, strict=True))
     left_out = [
-        table.label(column)
-        if column not in columns.values
-        else columns.symbols[columns.values.index(column)]
+        symbols.get(column) or table.label(column)
         for column in range(table.width)
         if column not in used
         and column not in table.other_date_columns

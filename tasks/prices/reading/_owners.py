@@ -60,11 +60,12 @@ def find_symbol_column(table: Table, options: ReadOptions) -> int | None:
     roles = [role_of(name) for name in table.names]
     for role in SYMBOL_ROLES:
         for column in columns:
-            named = roles[column] is role and any(row[column] for row in table.sample)
+            if roles[column] is not role or not any(row[column] for row in table.sample):
+                continue
             priced = (
                 role is Role.CODE and not has_price_field(table.names) and is_priced(table, column)
             )
-            if named and not (priced or is_ticker(table, column)):
+            if not (priced or is_ticker(table, column)):
                 return column
 
     # Failing a telling heading, it is the column without which dates would repeat.

@@ -64,9 +64,13 @@ class Parsed:
         if columns is None:
             return None, []
         values, spoilt = np.full((len(closes), 4), np.nan), np.zeros(len(closes), dtype=bool)
+        # Where every symbol has the same few columns, its scattered rows are gathered once.
+        shared = len(self.columns.values) == 1
+        own = self.bars.part(slice(None), group.rows) if shared else self.bars
         for index, column in enumerate(columns):
             if (place := self._bar_places.get(-1 if column is None else column)) is not None:
-                numbers = self._beside(self.bars.part(slice(place, place + 1), group.rows), closes)
+                figures = own.part(slice(place, place + 1), slice(None) if shared else group.rows)
+                numbers = self._beside(figures, closes)
                 values[:, index] = np.where(numbers.percent, np.nan, numbers.values)[:, 0]
                 spoilt |= (numbers.unreadable | numbers.percent)[:, 0]
         bars = values[:, :3]
@@ -226,6 +230,8 @@ def _refuse_if_not_daily(symbol: str, days: Days) -> None:
     gaps = np.diff(days).astype(np.int64)
     # Three or four scattered days are a correction, unless they are evenly spaced.
     if len(gaps) < 2 or (len(gaps) < 4 and np.ptp(gaps) > 4):
+        return
+    if (gaps <= _LONGEST_DAILY_GAP).mean() > 0.5:
         return
     gap = np.median(gaps) if len(gaps) >= 4 else gaps.min()
     if gap > _LONGEST_DAILY_GAP:
