@@ -55,9 +55,9 @@ def test_prints_the_reference_beside_ours(study):
 def test_a_miss_fails_the_command_in_a_full_run_only(study, monkeypatch, name):
     swap(monkeypatch, GPD_ESTIMATORS, ["mlq", "lme", "wnls", "gpwme", "gwnlsm"], "mle")
     status, out, _ = study(name)
-    assert (status, " NO " in out, " yes" in out) == (1, True, False)
+    assert (status, "NO" in out.split(), "yes" in out.split()) == (1, True, False)
     status, out, err = study(name, "--replications", 100)
-    assert (status, " NO " in out) == (0, True)
+    assert (status, "NO" in out.split()) == (0, True)
     assert "Leave out --replications" in err
 
 
