@@ -25,7 +25,6 @@ from ._windows import (
     refit_days as refit_days,
     treat_weekends as treat_weekends,
     window_ending as window_ending,
-    window_starts as window_starts,
 )
 
 __all__ = [

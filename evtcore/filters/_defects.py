@@ -5,11 +5,14 @@ Every test reads one window and is free of its unit. The limits lie beyond what 
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._compile import Booleans, Floats, Integers, kernel
+from ._spec import Window
+from ._windows import LossSeries, window_starts
 
 # What each day of a window is. A day that is not ORDINARY or a JUMP has an unchanged close.
 ORDINARY, ROUNDED, THIN, CLOSED, HALTED, JUMP = range(6)
@@ -30,6 +33,42 @@ JUMP_SIZE = 20.0
 DECAY = 0.94
 _ALONE, _MEDIAN_TO_DEVIATION = 5.0, 1.48
 _BREAK_RATIO, _BREAK_DAYS, _FEWEST_CALM_DAYS = 6.0, 60, 20
+_LULL_RATIO = 3.2
+
+
+# The kernels here use plain loops, since numba takes a second to compile each array expression.
+@kernel
+def _median(values: Floats) -> float:
+    """Return the median, by Shell's sort."""
+    ascending, n, gap = values.copy(), len(values), len(values)
+    while gap > 1:
+        gap = gap // 3 + 1 if gap > 2 else 1
+        for end in range(gap, n):
+            value, i = ascending[end], end
+            while i >= gap and ascending[i - gap] > value:
+                ascending[i] = ascending[i - gap]
+                i -= gap
+            ascending[i] = value
+    return 0.5 * (ascending[(n - 1) // 2] + ascending[n // 2])
+
+
+@kernel
+def _moves(values: Floats, kinds: Kinds) -> tuple[Integers, Floats]:
+    """Return the positions and sizes of the moves on days that nothing has set aside."""
+    positions, sizes, count = np.empty(len(values), np.int64), np.empty(len(values)), 0
+    for t in range(len(values)):
+        positions[count], sizes[count] = t, abs(values[t])
+        count += kinds[t] <= ROUNDED and values[t] != 0.0
+    return positions[:count], sizes[:count]
+
+
+@kernel
+def _totals(sizes: Floats) -> Floats:
+    """Return the sum of the sizes before each position, and of all."""
+    totals = np.zeros(len(sizes) + 1)
+    for i in range(len(sizes)):
+        totals[i + 1] = totals[i] + sizes[i]
+    return totals
 
 
 @kernel
@@ -39,28 +78,31 @@ def _mark_closed_weekdays(losses: Floats, days: Integers, kinds: Kinds) -> None:
     for t in range(len(losses)):
         counts[days[t] % 7] += 1.0
         zeros[days[t] % 7] += losses[t] == 0.0
-    shut = (counts >= _FEWEST_WEEKS) & (zeros >= _CLOSED_SHARE * counts)
     for t in range(len(losses)):
-        if losses[t] == 0.0 and shut[days[t] % 7]:
-            kinds[t] = CLOSED
+        if losses[t] == 0.0:
+            count = counts[days[t] % 7]
+            if count >= _FEWEST_WEEKS and zeros[days[t] % 7] >= _CLOSED_SHARE * count:
+                kinds[t] = CLOSED
 
 
 @kernel
 def _mark_halts(losses: Floats, kinds: Kinds) -> None:
     """Mark each run of unchanged closes that is too long for how often such runs begin."""
-    open_days = np.flatnonzero(kinds == ORDINARY)
-    still = losses[open_days] == 0.0
-    moves, runs = len(still) - still.sum(), 0
-    for i in range(len(still)):
-        runs += still[i] and (i == 0 or not still[i - 1])
-    run = 0
-    for i in range(len(still) + 1):
-        if i < len(still) and still[i]:
-            run += 1
+    moves, runs, was_still = 0, 0, False
+    for t in range(len(losses)):
+        if kinds[t] == ORDINARY:
+            still = losses[t] == 0.0
+            moves, runs, was_still = moves + (not still), runs + (still and not was_still), still
+    first, run = 0, 0
+    for t in range(len(losses) + 1):
+        if t < len(losses) and losses[t] == 0.0:
+            run += kinds[t] == ORDINARY
             continue
-        if run >= _SHORTEST_HALT and moves * (runs / max(moves, 1)) ** run < _CHANCE_OF_A_RUN:
-            kinds[open_days[i - run : i]] = HALTED
-        run = 0
+        if run >= _SHORTEST_HALT and moves * math.pow(runs / max(moves, 1), run) < _CHANCE_OF_A_RUN:
+            for day in range(first, t):
+                if kinds[day] == ORDINARY:
+                    kinds[day] = HALTED
+        first, run = t + 1, 0
 
 
 @kernel
@@ -70,28 +112,36 @@ def _mark_scattered(losses: Floats, days: Integers, kinds: Kinds, values: Floats
     The smallest move nearby stands for the tick. Rounding hides the moves of under half a tick,
     which for a normal law number 0.27 ticks per median move.
     """
-    n = len(losses)
-    scattered = (kinds == ORDINARY) & (losses == 0.0)
-    count, open_days = scattered.sum(), (kinds == ORDINARY).sum()
+    n, open_days, count, smallest = len(losses), 0, 0, math.inf
+    for t in range(n):
+        open_days += kinds[t] == ORDINARY
+        count += kinds[t] == ORDINARY and losses[t] == 0.0
+        smallest = smallest if losses[t] == 0.0 else min(smallest, abs(losses[t]))
     if count < max(_FEWEST_SCATTERED, _THIN_SHARE * open_days) or count == open_days:
         return
     parts = max(round(n / _TICK_DAYS), 1)
-    ticks, hidden = np.full(n, np.abs(losses[losses != 0.0]).min()), 0.0
+    ticks, hidden = np.empty(n), 0.0
     for part in range(parts):
         first, end = part * n // parts, (part + 1) * n // parts
-        sizes = np.abs(losses[first:end][losses[first:end] != 0.0])
+        _, sizes = _moves(losses[first:end], kinds[first:end])
+        tick, scattered = math.inf if len(sizes) else smallest, 0
+        for size in sizes:
+            tick = min(tick, size)
+        for t in range(first, end):
+            ticks[t] = tick
+            scattered += kinds[t] == ORDINARY and losses[t] == 0.0
         if len(sizes):
-            ticks[first:end], median = sizes.min(), np.median(sizes)
-            if median < 1.5 * sizes.min():  # Most moves are of one tick, so most may be hidden.
-                hidden += scattered[first:end].sum()
-            else:
-                hidden += 0.27 * len(sizes) * sizes.min() / median
-    if count > _BEYOND_ROUNDING * hidden:
-        kinds[scattered] = THIN
-    elif count >= _ROUNDED_SHARE * open_days:
-        # A pile of exact zeros makes the t likelihood unbounded. Spread it over its tick, evenly
-        # and without serial correlation, by a sequence that depends on the date alone.
-        for t in np.flatnonzero(scattered):
+            median = _median(sizes)
+            # Where most moves are of one tick, most may be hidden.
+            hidden += scattered if median < 1.5 * tick else 0.27 * len(sizes) * tick / median
+    for t in range(n):
+        if kinds[t] != ORDINARY or losses[t] != 0.0:
+            continue
+        if count > _BEYOND_ROUNDING * hidden:
+            kinds[t] = THIN
+        elif count >= _ROUNDED_SHARE * open_days:
+            # A pile of exact zeros makes the t likelihood unbounded. Spread it over its tick,
+            # evenly and without serial correlation, by a sequence that depends on the date alone.
             kinds[t] = ROUNDED
             values[t] = ticks[t] * ((days[t] * days[t] * _GOLDEN_RATIO) % 1.0 - 0.5)
 
@@ -99,17 +149,16 @@ def _mark_scattered(losses: Floats, days: Integers, kinds: Kinds, values: Floats
 @kernel
 def _mark_jumps(values: Floats, kinds: Kinds, sizes: Floats) -> None:
     """Mark each move that dwarfs the days before it and after it, and size it in deviations."""
-    traded = np.flatnonzero((kinds <= ROUNDED) & (values != 0.0))
+    traded, moves = _moves(values, kinds)
     if len(traded) == 0:
         return
-    moves = np.abs(values[traded])
     # Twice the usual estimate, so that a calm start does not make a jump of an ordinary crash.
-    variance = (2.0 * _MEDIAN_TO_DEVIATION * np.median(moves[:_BREAK_DAYS])) ** 2
+    variance = (2.0 * _MEDIAN_TO_DEVIATION * _median(moves[:_BREAK_DAYS])) ** 2
     for i in range(len(moves)):
         square = moves[i] * moves[i]
         if square > JUMP_SIZE * JUMP_SIZE * variance:
             after = moves[i + 1 : i + 11]
-            if len(after) < 3 or moves[i] > _ALONE * _MEDIAN_TO_DEVIATION * np.median(after):
+            if len(after) < 3 or moves[i] > _ALONE * _MEDIAN_TO_DEVIATION * _median(after):
                 kinds[traded[i]], sizes[traded[i]] = JUMP, math.sqrt(square / variance)
                 continue
         variance = DECAY * variance + (1.0 - DECAY) * square
@@ -121,15 +170,11 @@ def _break_within(totals: Floats, first: int, end: int) -> int:
     best, found, rises = 1.0, 0, True
     for t in range(first + 1, end):
         left, right = min(t - first, _BREAK_DAYS), min(end - t, _BREAK_DAYS)
-        before, after = (
-            (totals[t] - totals[t - left]) * right,
-            (totals[t + right] - totals[t]) * left,
-        )
+        before = (totals[t] - totals[t - left]) * right
+        after = (totals[t + right] - totals[t]) * left
         larger, smaller = max(before, after), min(before, after)
-        if (
-            larger > _BREAK_RATIO * smaller
-            and (left if after > before else right) >= _FEWEST_CALM_DAYS
-        ):
+        calm_days = left if after > before else right
+        if larger > _BREAK_RATIO * smaller and calm_days >= _FEWEST_CALM_DAYS:
             # The fewer the days on either side, the larger the ratio that chance can give.
             score = larger / smaller / (_BREAK_RATIO * (1.0 + 12.0 / min(left, right)))
             if score > best:
@@ -151,18 +196,41 @@ def _break_within(totals: Floats, first: int, end: int) -> int:
 @kernel
 def _find_breaks(values: Floats, kinds: Kinds) -> Integers:
     """Return the first day of each new regime, by binary segmentation."""
-    traded = np.flatnonzero((kinds <= ROUNDED) & (values != 0.0))
-    totals = np.zeros(len(traded) + 1)
-    for i in range(len(traded)):
-        totals[i + 1] = totals[i] + abs(values[traded[i]])
-    edges, i = [0, len(traded)], 0
-    while i < len(edges) - 1:
-        found = _break_within(totals, edges[i], edges[i + 1])
-        if found:
-            edges.insert(i + 1, found)
+    traded, sizes = _moves(values, kinds)
+    totals, breaks, count = _totals(sizes), np.empty(len(sizes), np.int64), 0
+    # The ends of the stretches still to be split, the earliest on top.
+    ends, top, first = np.empty(len(sizes) + 1, np.int64), 0, 0
+    ends[0] = len(sizes)
+    while top >= 0:
+        found = _break_within(totals, first, ends[top])
+        if found > 0:
+            top += 1
+            ends[top] = found
         else:
-            i += 1
-    return traded[np.array(edges)[1:-1]]
+            first = ends[top]
+            top -= 1
+            if top >= 0:
+                breaks[count] = traded[first]
+                count += 1
+    return breaks[:count]
+
+
+@kernel
+def lull(losses: Floats) -> float:
+    """Return how many times smaller moves have lately become, or 0 if that is nothing unusual.
+
+    This is a fall too mild to be sure of as a break. It counts against both the days just before
+    it and the rest of the window, so that the calm after a crisis is none.
+    """
+    _, sizes = _moves(losses, np.zeros(len(losses), np.int8))
+    n, totals, found = len(sizes), _totals(sizes), 0.0
+    for days in range(_FEWEST_CALM_DAYS, min(2 * _BREAK_DAYS, n - _BREAK_DAYS)):
+        t = n - days
+        before = min(totals[t] / t, (totals[t] - totals[t - _BREAK_DAYS]) / _BREAK_DAYS)
+        ratio = before * days / (totals[-1] - totals[t])
+        if ratio > _LULL_RATIO * (1.0 + 2.0 / days):
+            found = max(found, ratio)
+    return found
 
 
 @kernel
@@ -174,34 +242,57 @@ def survey(losses: Floats, days: Integers) -> tuple[bool, Kinds, Floats, Floats,
     """
     losses = without_noise(losses)
     kinds, values, sizes = np.zeros(len(losses), np.int8), losses.copy(), np.zeros(len(losses))
-    if (losses == 0.0).sum() >= _SHORTEST_HALT:
+    if len(losses) - len(_moves(losses, kinds)[0]) >= _SHORTEST_HALT:
         _mark_closed_weekdays(losses, days, kinds)
         _mark_halts(losses, kinds)
         _mark_scattered(losses, days, kinds, values)
     _mark_jumps(values, kinds, sizes)
     breaks = _find_breaks(values, kinds)
-    return bool(kinds.any()) or len(breaks) > 0, kinds, values, sizes, breaks
+    marked = 0
+    for kind in kinds:
+        marked += kind != ORDINARY
+    return marked + len(breaks) > 0, kinds, values, sizes, breaks
 
 
 @kernel
 def without_noise(losses: Floats) -> Floats:
     """Return the losses with zero for those that are only the rounding of an unchanged price."""
-    sizes = np.abs(losses)
-    usual = sizes[sizes <= _OUTLYING * sizes.mean()].mean()
-    return np.where(sizes > _NOISE * usual, losses, 0.0)
+    total, usual_total, usual_count, cleaned = 0.0, 0.0, 0, np.zeros(len(losses))
+    for loss in losses:
+        total += abs(loss)
+    for loss in losses:
+        if abs(loss) * len(losses) <= _OUTLYING * total:
+            usual_total, usual_count = usual_total + abs(loss), usual_count + 1
+    for t in range(len(losses)):
+        if abs(losses[t]) * usual_count > _NOISE * usual_total:
+            cleaned[t] = losses[t]
+    return cleaned
 
 
-@kernel
-def find_defects(losses: Floats, days: Integers, firsts: Integers, lasts: Integers) -> Booleans:
-    """Examine the windows between these positions of a series.
+def find_defects(series: LossSeries, window: Window, days: Integers) -> Booleans:
+    """Examine the windows that end on these positions, once however many filters and fixes ask.
 
-    Returns (3, windows): whether each has a break, a jump, and unchanged closes that matter.
+    Returns (3, days): whether each has a break or lull, a jump, and days without a move.
     """
-    found = np.zeros((3, len(lasts)), np.bool_)
-    for i in range(len(lasts)):
-        span = slice(firsts[i], lasts[i] + 1)
-        any_found, kinds, _, _, breaks = survey(losses[span], days[span])
+    firsts = window_starts(window, days)
+    used = slice(firsts.min(), days.max() + 1)
+    edges = np.array([firsts, days + 1], dtype=np.int64) - used.start
+    return _find_defects(
+        series.losses[used].astype(np.float64).tobytes(),
+        series.dates[used].astype(np.int64).tobytes(),
+        edges.tobytes(),
+    )
+
+
+@lru_cache(maxsize=64)
+def _find_defects(loss_bytes: bytes, day_bytes: bytes, edge_bytes: bytes) -> Booleans:
+    losses, days = np.frombuffer(loss_bytes).copy(), np.frombuffer(day_bytes, np.int64).copy()
+    edges = np.frombuffer(edge_bytes, np.int64).reshape(2, -1)
+    found = np.zeros((3, edges.shape[1]), dtype=bool)
+    for i, (first, end) in enumerate(edges.T.tolist()):
+        any_found, kinds, _, _, breaks = survey(losses[first:end], days[first:end])
+        found[0, i] = len(breaks) or lull(losses[first:end])
         if any_found:
-            found[0, i], found[1, i] = len(breaks) > 0, (kinds == JUMP).any()
-            found[2, i] = ((kinds != ORDINARY) & (kinds != JUMP)).any()
+            found[1:, i] = (kinds == JUMP).any(), ((kinds != ORDINARY) & (kinds != JUMP)).any()
+    found.flags.writeable = False
     return found

@@ -10,9 +10,10 @@ import numpy as np
 from .._blocks import Notes, ResidualBlock, Status
 from .._compile import Floats, Integers
 from ..errors import SampleError
-from ._defects import JUMP_SIZE
+from ._caveats import HUGE_MOVE, HUGE_MOVE_CAUSES, caveats
+from ._defects import JUMP_SIZE, find_defects
 from ._interface import FILTERS, FilterFit, FilterPath, VolatilityFilter
-from ._repair import HUGE_MOVE, HUGE_MOVE_CAUSES, Defects, stale_caveats
+from ._repair import Defects
 from ._spec import Filter, Window
 from ._windows import Dates, LossSeries, deviation_of, refit_days, treat_weekends, window_ending
 
@@ -47,6 +48,7 @@ class FilterBlock:
     residuals: ResidualBlock
     dates: list[Dates] = field(default_factory=list)
     has_defects: bool = False
+    _by_name: dict[str, Floats] = field(default_factory=dict)
 
     @property
     def usable(self) -> Integers:
@@ -55,12 +57,16 @@ class FilterBlock:
 
     def parameter(self, name: str) -> Floats:
         """Return one parameter on each day, NaN where the filter has none of that name."""
-        return np.array([each.get(name, np.nan) for each in self.parameters], dtype=np.float64)
+        if name not in self._by_name:
+            values = [each.get(name, np.nan) for each in self.parameters]
+            self._by_name[name] = np.array(values, dtype=np.float64)
+        return self._by_name[name].copy()
 
 
 class _Sample(NamedTuple):
     """What a filter is given for one day. `problem` says why nothing can be fitted to it."""
 
+    raw_losses: Floats
     window: LossSeries
     deviation: float
     defects: Defects | None
@@ -75,28 +81,30 @@ class _Filtering:
     """The state of one filter while it passes over a run of days."""
 
     def __init__(
-        self, series: LossSeries, spec: Filter, window: Window, days: int, repair: bool
+        self, series: LossSeries, spec: Filter, window: Window, days: Integers, repair: bool
     ) -> None:
         unknown = np.full(len(series), np.nan)
         columns = {name: series.columns.get(name, unknown) for name in spec.columns}
         self.series, self.window = replace(series, columns=columns), window
         self.model = _built(spec)
         self.repair = repair and self.model.wants_repairs
+        self.ordinary = set(days[~find_defects(series, window, days).any(axis=0)].tolist())
         self.block = FilterBlock(
-            mean_loss=np.full(days, np.nan),
-            volatility=np.full(days, np.nan),
-            moving_share=np.ones(days),
-            parameters=[{}] * days,
-            solvers=[""] * days,
-            caveats=[""] * days,
-            notes=Notes.clean(days),
+            mean_loss=np.full(len(days), np.nan),
+            volatility=np.full(len(days), np.nan),
+            moving_share=np.ones(len(days)),
+            parameters=[{}] * len(days),
+            solvers=[""] * len(days),
+            caveats=[""] * len(days),
+            notes=Notes.clean(len(days)),
             residuals=ResidualBlock([], []),
         )
         self._refit: tuple[int, _Sample, FilterFit] | None = None
 
     def _sample(self, day: int) -> _Sample:
         raw = window_ending(self.series, self.window, day)
-        window, defects = treat_weekends(raw, self.window), Defects.of(raw)
+        window = treat_weekends(raw, self.window)
+        defects = None if day in self.ordinary else Defects.of(raw)
         self.block.has_defects |= defects is not None
         moves = np.count_nonzero(window.losses)
         if defects:
@@ -106,12 +114,12 @@ class _Filtering:
                 f"the price changed on only {moves} of the window's {len(window)} days, "
                 f"and {_FEWEST_MOVES} changes are needed"
             )
-            return _Sample(window, 0.0, None, problem)
+            return _Sample(raw.losses, window, 0.0, None, problem)
         if defects and self.repair:
             window = treat_weekends(defects.repaired(), self.window)
         deviation = deviation_of(window.losses)
         problem = "" if deviation > 0.0 else "the losses in the window are constant"
-        return _Sample(window, deviation, defects, problem)
+        return _Sample(raw.losses, window, deviation, defects, problem)
 
     def _fit(self, sample: _Sample) -> FilterFit:
         if sample.problem:
@@ -126,9 +134,11 @@ class _Filtering:
             then = sample if day == refit_day else self._sample(refit_day)
             self._refit = (refit_day, then, self._fit(then))
         _, then, fit = self._refit
-        rescaled = any(each.defects and len(each.defects.breaks) for each in (sample, then))
+        if day == refit_day or not self.repair:
+            return fit
         # Parameters for one scale are of no use on another, so a break cannot wait for the refit.
-        return self._fit(sample) if self.repair and rescaled and day != refit_day else fit
+        rescaled = any(each.defects and len(each.defects.breaks) for each in (sample, then))
+        return self._fit(sample) if rescaled else fit
 
     def filter(self, row: int, day: int, refit_day: int) -> None:
         """Fill one row of the block."""
@@ -136,11 +146,12 @@ class _Filtering:
         if sample.problem:
             block.notes.add(row, Status.FAILED, sample.problem)
             return
-        defects = sample.defects
-        caveats = defects.caveats(self.repair) if defects else stale_caveats(sample.window.losses)
-        if caveats:
-            block.caveats[row] = "; ".join(caveats)
-            block.notes.add(row, Status.FLAGGED, block.caveats[row])
+        found = (
+            () if day in self.ordinary else caveats(sample.raw_losses, sample.defects, self.repair)
+        )
+        if said := "; ".join(found):
+            block.caveats[row] = said
+            block.notes.add(row, Status.FLAGGED, said)
         fit = self._latest_fit(sample, day, refit_day)
         if fit.fallback:
             block.notes.add(row, Status.FALLBACK, fit.fallback)
@@ -159,12 +170,15 @@ class _Filtering:
     def _apply(self, row: int, model: VolatilityFilter, fit: FilterFit, sample: _Sample) -> str:
         """Keep the model's forecast and residuals, or return why they are not credible."""
         try:
-            path = _well_formed(model.path(sample.window, fit), len(sample.window))
+            path = model.path(sample.window, fit)
         except SampleError as error:
             return str(error)
+        residuals = _residuals_of(path, len(sample.window))
+        block, ascending = self.block, np.sort(residuals)
+        if math.isnan(ascending[-1]):
+            return "some of the filter's residuals are not numbers"
         if problem := _incredible_volatility(path.volatility, sample):
             return problem
-        block, ascending = self.block, np.sort(path.residuals)
         extreme = max(ascending[-1], -ascending[0])
         # In a window that keeps its defects, a huge residual is the data's doing.
         if not extreme < (math.inf if sample.defects and not self.repair else _LARGEST_RESIDUAL):
@@ -175,28 +189,24 @@ class _Filtering:
             block.notes.add(row, Status.FLAGGED, path.caveat)
         dates = sample.window.dates[-len(ascending) :]
         if sample.defects and self.repair:
-            path, dates = sample.defects.restored(path, dates)
-            block.moving_share[row], ascending = (
-                sample.defects.moving_share,
-                np.sort(path.residuals),
-            )
+            path, dates = sample.defects.restored(path._replace(residuals=residuals), dates)
+            residuals, ascending = path.residuals, np.sort(path.residuals)
+            block.moving_share[row] = sample.defects.moving_share
         block.mean_loss[row], block.volatility[row] = path.mean_loss, path.volatility
-        block.residuals.in_time_order.append(path.residuals)
+        block.residuals.in_time_order.append(residuals)
         block.residuals.ascending.append(ascending)
         block.dates.append(dates)
         return ""
 
 
-def _well_formed(path: FilterPath, days: int) -> FilterPath:
+def _residuals_of(path: FilterPath, days: int) -> Floats:
     residuals = np.ascontiguousarray(path.residuals, dtype=np.float64)
     if residuals.ndim != 1 or not 0 < len(residuals) <= days:
         raise ValueError(
             f"a filter must return at most one residual for each of the window's {days} days, "
             f"not an array of shape {residuals.shape}"
         )
-    if np.isnan(residuals).any():
-        raise SampleError("some of the filter's residuals are not numbers")
-    return path._replace(residuals=residuals)
+    return residuals
 
 
 def _incredible_volatility(volatility: float, sample: _Sample) -> str:
@@ -216,7 +226,7 @@ def filter_days(
 
     Without `repair`, a window with defects is filtered as it is, and flagged.
     """
-    state = _Filtering(series, spec, window, len(days), repair)
+    state = _Filtering(series, spec, window, days, repair)
     refits = refit_days(series, window, days).tolist()
     for row, (day, refit_day) in enumerate(zip(days.tolist(), refits, strict=True)):
         state.filter(row, day, refit_day)

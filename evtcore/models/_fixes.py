@@ -5,14 +5,14 @@ A correction changes no model's definition. It raises `REVISION`, which is store
 
 import re
 from collections.abc import Callable
-from functools import lru_cache, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._compile import Booleans, Integers
-from ..filters import LossSeries, Window, find_defects, may_explode, refit_days, window_starts
+from ..filters import LossSeries, find_defects, may_explode, refit_days
 from ._definitions import Definition, Ensemble, Model
 
 REVISION = 2
@@ -49,23 +49,14 @@ def _through_members(
     return np.searchsorted(marked, days, side="right") > np.searchsorted(marked, firsts)
 
 
-@lru_cache(maxsize=4)
-def _surveyed(losses: bytes, dates: bytes, window: Window, days: bytes) -> Booleans:
-    """Examine each window once, however many models and fixes ask. Bytes make the key."""
-    lasts = np.frombuffer(days, np.int64).copy()
-    series = np.frombuffer(losses).copy(), np.frombuffer(dates, np.int64).copy()
-    return find_defects(*series, window_starts(window, lasts), lasts)
-
-
 def _with_defect(
     row: int, model: Definition, series: LossSeries, days: Integers, _: Reasons
 ) -> Booleans:
     """Mark the forecasts whose window, or that of their refit, has this row of `find_defects`."""
-    key = series.losses.tobytes(), series.dates.astype(np.int64).tobytes()
 
     def touched(member: Model, own: Integers) -> Booleans:
         ends = (own, refit_days(series, member.window, own))
-        found = [_surveyed(*key, member.window, end.astype(np.int64).tobytes()) for end in ends]
+        found = [find_defects(series, member.window, end) for end in ends]
         return found[0][row] | found[1][row]
 
     return _through_members(model, days, touched)

@@ -1,9 +1,12 @@
 import os
+import shutil
 import subprocess
 import sys
 from importlib import import_module
+from pathlib import Path
 from pkgutil import walk_packages
 
+import pytest
 from numba.core.dispatcher import Dispatcher
 
 import evtcore
@@ -34,3 +37,23 @@ def test_a_fit_has_the_same_digits_whatever_was_compiled_before_it(tmp_path):
     assert len(first) == 50
     assert fit("strict") == first
     assert fit("fast") == first
+
+
+def test_kernels_run_where_no_cache_can_be_written(tmp_path):
+    # A file in the place of each folder stops even root, who ignores permissions.
+    package = Path(evtcore.__file__).parent
+    copy = shutil.copytree(
+        package, tmp_path / "evtcore", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    for module in copy.rglob("__init__.py"):
+        module.with_name("__pycache__").touch()
+    (tmp_path / "home").touch()
+    env = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+    env |= dict.fromkeys(("HOME", "XDG_CACHE_HOME", "LOCALAPPDATA"), str(tmp_path / "home"))
+    script = "import evtcore as e; print(e.fit_gpd([1, 2, 3, 4, 10], 'mom').xi, e.__file__)"
+    output = subprocess.check_output(
+        [sys.executable, "-c", script], cwd=tmp_path, env=env, text=True
+    )
+    xi, file = output.strip().split(maxsplit=1)
+    assert Path(file).parent.samefile(copy)
+    assert float(xi) == pytest.approx((1 - 4**2 / 12.5) / 2)

@@ -10,6 +10,7 @@ import shutil
 import subprocess
 import sys
 from datetime import date
+from pathlib import Path
 from xml.etree import ElementTree
 
 import duckdb
@@ -28,6 +29,7 @@ from tailwatch.tasks.forecasting import Request, compute, prepare_jobs, save_res
 from tailwatch.tasks.ingestion import store_series
 from tailwatch.tasks.store import Workspace, open_working, recorded_run, register_models
 
+COMMAND = Path(sys.executable).with_name("tailwatch")
 HOSTILE = "../<script>alert('$x^{')</script>"
 LAST = date(2018, 12, 28)  # prices run one day further
 CONFIG = """
@@ -125,6 +127,44 @@ def test_the_parts_add_up_to_the_stored_forecast(stored, model, as_of):
         if part["status"] != "failed"
     )
     assert total == pytest.approx([var for var, _ in expected], rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("values", "size", "digits"), [("levels", 0.03, ".5f"), ("pnl", 5e4, ",.0f")]
+)
+def test_levels_and_money_are_shown_in_their_own_units(tmp_path, capsys, values, size, digits):
+    changes = np.random.default_rng(0).normal(0.0, size, 1010)
+    column = changes.cumsum() if values == "levels" else changes
+    days = np.busday_offset("2020-01-02", np.arange(1010))
+    file = tmp_path / "X.csv"
+    file.write_text(
+        "date,value\n" + "".join(f"{d},{v:.6f}\n" for d, v in zip(days, column, strict=True))
+    )
+    subprocess.run([COMMAND, "ingest", file, "--values", values, "--dir", tmp_path], check=True)
+    command("X", directory=tmp_path)
+    var = subject_of(Workspace.at(tmp_path), symbol="X").forecasts["ensemble"].var[0, -1]
+    assert var == pytest.approx(2.326 * size, rel=0.15)
+    printed, [page] = capsys.readouterr().out, (tmp_path / "reports").glob("*.html")
+    text = page.read_text().split("</style>")[1]
+    assert format(var, digits) in printed and format(var, digits) in text and "%" not in printed
+    # Only levels, intervals and the members' weights are percentages.
+    assert set(re.findall(r"[\d.]+%", text)) == {"95%", "97.5%", "99%", "90%", "25.0%"}
+    plots = b"".join(map(base64.b64decode, re.findall(r"base64,([^\"]+)", text)))
+    assert plots and b"%</text>" not in plots
+
+
+def test_a_repaired_window_is_explained_as_it_was_forecast(tmp_path, sp500_closes):
+    days, closes = sp500_closes.index[-1010:], sp500_closes.to_numpy()[-1010:].copy()
+    closes[500:] /= 4
+    closes[-12:-2] = closes[-13]
+    workspace = Workspace.at(tmp_path)
+    store_prices(workspace, {"SP500": (days, closes)})
+    found = diagnose(workspace, load_settings(tmp_path), "SP500")
+    [own] = [row for row in found.estimators if row["estimator"] == "zhang"]
+    assert own["var_0.99"] == found.subject.forecasts[found.focus].var[0, -1]
+    seen = filter_windows(found.subject)[0]
+    assert seen.dates[seen.residuals.argmax()] == seen.dates[seen.losses.argmax()] == days[500]
+    assert not np.isin(days[-12:-2].to_numpy(), seen.dates).any()
 
 
 def test_the_page_is_complete_offline_and_keeps_a_symbol_as_text(stored):

@@ -1,0 +1,29 @@
+"""The filter of docs/extending.md, from the user's file through the worker processes."""
+
+import re
+from pathlib import Path
+
+PAGE = (Path(__file__).parents[2] / "docs" / "extending.md").read_text(encoding="utf-8")
+
+
+def test_the_documented_plugin_runs_on_the_process_pool(desk, market):
+    module, config = (
+        re.findall(rf"```{kind}\n(.*?)```", PAGE, re.S)[0] for kind in ("python", "toml")
+    )
+    # Each process that fits leaves a mark.
+    marking = """
+import multiprocessing, pathlib
+path = SmoothedRange.path
+def marked(*arguments):
+    pathlib.Path(__file__).with_name(multiprocessing.current_process().name + ".mark").touch()
+    return path(*arguments)
+SmoothedRange.path = marked
+"""
+    (desk.root / "my_filters.py").write_text(module + marking)
+    desk.load(SP500=market["SP500"])
+    (desk.root / "tailwatch.toml").write_text(f"{config}\n[execution]\nworkers = 2")
+    desk.command("backfill", "--model", "range_lme")
+    [(days, rate)] = desk.rows("SELECT count(*), avg(hit::INT) FROM outcomes WHERE level = 0.99")
+    assert days == 4030 and 0.007 < rate < 0.014
+    marks = [mark.stem for mark in desk.root.glob("*.mark")]
+    assert marks and "MainProcess" not in marks
