@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from ....config import ReadOptions
 from ....config.errors import RefusalError
 from ...tables import Dates, Figures, Texts
-from .._delivery import Days, Floats, Remembered
+from .._delivery import UNITS, Days, Floats, Remembered
 from ._kinds import as_delivered
 
 # Keys of a dialect. They are stored, so they keep their spelling.
@@ -23,6 +23,7 @@ DECIMAL, TIMEZONE, VALUES, PERCENT = "decimal", "timezone", "values", "percent"
 
 _SAME = 1e-5  # relative; a vendor's rounding may differ from one download to the next
 _LONGEST_BREAK = 10  # days, over a week of holidays; swapping day and month moves 27 or more
+_NIGHTLY_ROWS = 15
 _NEARBY = 31  # days within which a price keeps its order of magnitude
 
 
@@ -70,6 +71,13 @@ def is_same_series(stored: Remembered, days: Days, values: Floats) -> bool:
     shared = priced & (apart == 0)
     rows, tolerance = (shared, 1e-3) if shared.any() else (priced & (apart <= _LONGEST_BREAK), 0.1)
     return bool(2 * np.isclose(values[rows], held[rows], tolerance, 0).sum() >= max(1, rows.sum()))
+
+
+def is_bad_night(values: Floats, stored: Remembered) -> bool:
+    """Tell a few rows of stored prices, some below zero, from a file of something else."""
+    size, last = values[values > 0], stored.values[-1]
+    usual = ((size < 10 * last) & (last < 10 * size)).all()
+    return bool(len(values) <= _NIGHTLY_ROWS and stored.basis not in UNITS and usual)
 
 
 def agreed(known: Sequence[Known], key: str) -> str | None:

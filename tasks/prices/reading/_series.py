@@ -18,7 +18,7 @@ from ._kinds import (
     refuse_if_headed_otherwise,
     refuse_if_not_returns,
 )
-from ._remembered import PERCENT, VALUES, refuse_other_scale
+from ._remembered import PERCENT, VALUES, is_bad_night, refuse_other_scale
 from ._rows import BAD_SHARE, Group
 
 _LONGEST_DAILY_GAP = 4  # days, over a long weekend
@@ -141,7 +141,8 @@ def daily_series(
         )
     elif kind == "prices":
         insisted = means_prices(options, stored)
-        refuse_if_crossing(symbol, values[order], insisted)
+        if not (stored and is_bad_night(values, stored)):
+            refuse_if_crossing(symbol, values[order], insisted)
         if not insisted:
             refuse_if_headed_otherwise(symbol, parsed.table, parsed.columns.values[place], values)
         basis = _BASES.get(role_of(heading or "") or Role.OTHER, "unstated")

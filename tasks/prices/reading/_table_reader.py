@@ -153,6 +153,7 @@ class TableReader:
             groups = self._without_constants(groups)
             if not options.symbol:
                 groups = self._under_stored_names(groups, readings)
+                self._note_misnamed(groups, readings)
         else:
             groups, unnamed = by_symbol_column(self.cells, usable, days)
             issues += unnamed
@@ -223,6 +224,24 @@ class TableReader:
                     break
             renamed[name] = group
         return renamed
+
+    def _note_misnamed(self, groups: dict[str, Group], readings: list[Dates]) -> None:
+        """Point to the series that an earlier load named after a unit, a currency or a date."""
+        cells = [
+            (row[self.columns.values[group.place]], name)
+            for name, group in groups.items()
+            for row in self.table.metadata
+            if name not in self.stored
+        ]
+        self._look_up(cell for cell, _ in cells)
+        self.reading.notes += [
+            f"{name} was stored earlier as {cell}, which is no name and gets no more prices. "
+            f"`tailwatch remove '{cell}'` takes it out."
+            for cell, name in cells
+            if cell in self.stored
+            and cell not in groups
+            and self._carries_on(cell, groups[name], readings)
+        ]
 
     def _carries_on(self, symbol: str, group: Group, readings: list[Dates]) -> bool:
         known = memory.Known(symbol, *group, self._kind(symbol), self.stored[symbol])

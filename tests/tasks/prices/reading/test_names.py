@@ -69,7 +69,10 @@ def test_the_next_download_joins_the_same_series(read):
 )
 def test_a_series_keeps_its_stored_name_if_that_is_sound(read, above, stored, expected):
     history = read(table("date,close", DAYS[:15], ONE[:15]), symbol=stored)
-    assert list(contents(read(table(above, DAYS, ONE, TWO), after=[history]))) == [expected, "BBB"]
+    reading = read(table(above, DAYS, ONE, TWO), after=[history])
+    assert list(contents(reading)) == [expected, "BBB"]
+    [note] = reading.notes
+    assert ("keeps that name" if stored == expected else f"remove '{stored}'") in note
 
 
 def test_another_series_of_that_name_does_not_receive_the_file(read):

@@ -88,6 +88,14 @@ def test_a_new_symbol_is_read_like_the_stored_ones_beside_it(read):
     }
 
 
+def test_two_closes_below_zero_are_a_bad_night_and_not_a_spread(read):
+    history = read(written(HISTORY))
+    [night] = read(table("Date,Close", DAYS[19:], [80, -36.98, -2.5]), after=[history]).deliveries
+    assert (night.values.tolist(), night.unusable.tolist()) == ([80], DAYS[20:])
+    with pytest.raises(RefusalError, match="not prices"):
+        read(table("Date,Close", DAYS[19:], [0.01, -0.02, -0.01]), after=[history])
+
+
 def test_a_column_that_had_to_be_named_is_remembered(read):
     history = read(table("Date,Bid,Ask", DAYS[:19], CLOSES[:19], [99] * 19), price_column="Bid")
     tonight = table("Date,Bid,Ask", DAYS[19:20], CLOSES[19:20], [99])
