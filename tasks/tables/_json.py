@@ -39,7 +39,8 @@ def json_rows(text: str) -> tuple[Row, list[Record], list[str]]:
         raise quoting(text)
     # Dividends, splits and volumes often come beside the prices.
     chosen = [table for table in tables if _has_price(table.records[0])] or tables
-    left_out = [table.path[-1] for table in tables if table.path and table not in chosen]
+    kept = set(map(id, chosen))
+    left_out = [table.path[-1] for table in tables if table.path and id(table) not in kept]
     records = _joined(chosen)
     headings = list(dict.fromkeys(key for record in records for key in record))
     return headings, records, list(dict.fromkeys(left_out))
@@ -130,6 +131,7 @@ def _holds_table(item: Any) -> bool:
 def _records(node: Any, path: tuple[str, ...], day: Any) -> list[Record]:
     """Return a node as flat records, or none if it is no table."""
     if isinstance(node, list):
+        node = [item for item in node if item is not None] or [{}]
         if all(isinstance(item, list) for item in node) and any(map(_is_date, node[0][:1])):
             if len(node[0]) == 2:
                 return [dict(zip(("date", _value_name(path)), i, strict=False)) for i in node]

@@ -5,6 +5,7 @@ import re
 import textwrap
 
 from ...config.errors import RefusalError
+from ._headings import is_date
 from ._numbers import is_number
 from ._rows import Row
 from ._words import DATE_ROLES, role_of
@@ -40,6 +41,10 @@ def no_table(heads: list[Head], text: str = "") -> RefusalError:
     if any(_only_headings(rows) for _, rows in heads):
         return NoRowsError("it has headings but no rows. Export or download it again.")
     for _, rows in heads:
+        if any(sum(map(is_date, row[:20])) >= 3 for row in rows[:20]):
+            return RefusalError(
+                "its dates run across a row. Transpose it, so that each day is a row."
+            )
         if sum(len(row) > 1 and bool(_MONTH.fullmatch(row[0].strip())) for row in rows) >= 2:
             return RefusalError("it is not daily: its dates are months. Export daily closes.")
     lines = [line for line in text.splitlines() if line.strip()]

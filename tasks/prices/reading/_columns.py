@@ -33,6 +33,12 @@ from ._owners import (
     is_ticker,
 )
 
+# Headings of numbers that may stand among a column for each symbol, and are no price.
+_COUNT = re.compile(
+    r"(?:(?:no|number|num)(?:of)?)?(?:trades|shares|units|contracts)(?:outstanding|traded)?|"
+    r"count|quantity|qty|lotsize|year|quarter|month|week|weekday|dayofweek|row|rownumber"
+)
+
 
 @dataclass(frozen=True)
 class Columns:
@@ -197,6 +203,7 @@ def _by_symbol(table: Table, candidates: list[int], options: ReadOptions) -> lis
     names = table.names
     numeric = [c for c in candidates if names[c] and is_numeric(table, c)]
     numeric = [c for c in numeric if not re.match(r"Unnamed: \d+$|__index_level_", names[c])]
+    numeric = [c for c in numeric if not _COUNT.fullmatch(plain(names[c])) or is_ticker(table, c)]
     known = [
         column
         for column in numeric

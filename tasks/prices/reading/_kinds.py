@@ -24,7 +24,7 @@ _RATE = re.compile(
 )
 _NAMED_LIKE_A_RATE = re.compile(rf"(?i)\D*{_TERM}\W*|DGS\d+|.*(?:sofr|ibor|estr|sonia)\b.*")
 _RATE_UNIT = re.compile(r"(?i)\W*(?:in )?(?:%|per ?cent|prozent|bps?|basis points)(?:[\W_].*)?")
-_TENOR = re.compile(rf"(?i)(?!3M$){_TERM}")  # 3M is a company too
+_TENOR = re.compile(rf"(?i){_TERM}")
 _HIGHEST_RATE = 25  # percent
 _NOT_PRICES = "Give --values levels, or --values prices if they really are prices."
 

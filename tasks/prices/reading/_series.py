@@ -90,10 +90,13 @@ class Parsed:
         """Read with the closes' mark or, if those are whole, with the one that comes near them."""
         if self.numbers.decimal:
             return figures.under(self.numbers.decimal)
-        return max(
-            map(figures.under, ".,"),
-            key=lambda numbers: (np.abs(numbers.values[:, 0] - closes) < np.abs(closes)).sum(),
-        )
+
+        def near(numbers: Numbers) -> int:
+            # The marks differ by a factor of 1,000, so only one can come within its square root.
+            size, usual = np.abs(numbers.values[:, 0]), np.abs(closes)
+            return int(((size < 30 * usual) & (usual < 30 * size)).sum())
+
+        return max(map(figures.under, ".,"), key=near)
 
 
 def means_prices(options: ReadOptions, stored: Remembered | None) -> bool:

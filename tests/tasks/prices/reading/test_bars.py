@@ -67,6 +67,12 @@ def test_each_symbol_gets_its_own_bars(read):
     assert np.isnan(first.bars[:, 0]).all()
 
 
+@pytest.mark.parametrize("high", ['"1,004"', "1.004"])
+def test_a_high_that_passes_a_thousand_beside_whole_closes(read, high):
+    text = table("Date,High,Low,Close", DAYS[:2], [995, high], [980, 990], [985, 998])
+    assert read(text).deliveries[0].bars[:, 1].tolist() == [995, 1004]
+
+
 def test_the_range_of_a_year_is_no_bar(read):
     text = table("Date,52 Week High,Low (52w),Close", DAYS, HIGH, LOW, CLOSE)
     assert read(text).deliveries[0].bars is None

@@ -234,6 +234,7 @@ REFUSED = [
     ("date,close,close\n2024-03-14,2,3\n", "several columns"),
     ("date,KO,PEP,NAV\n2024-03-14,2,3,4\n", "--layout wide"),
     ("2024-03-14,2,3\n", "no headings"),
+    ("Symbol,2024-03-13,2024-03-14,2024-03-15\nAA,1.5,1.6,1.7\n", "Transpose"),
     ("Date,Date,Close\n2024-03-14,2024-03-13,2\n", "--date-column"),
     ("date,close,open\n2024-03-14,1,2\ndate,open,close\n2024-03-15,1,2\n", "second table"),
     ("symbol,date,close\nAA,2024-03-14,1\naa,2024-03-15,1\n", "look like one symbol"),

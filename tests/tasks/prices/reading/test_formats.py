@@ -80,7 +80,7 @@ DOCUMENTS = {
         "Meta Data": {"2. Symbol": "ABC", "3. Last Refreshed": "2024-03-06"},
         "Time Series (Daily)": {day: {"4. close": str(close)} for day, close in SERIES.items()},
     },
-    "keyed by symbol": {"ABC": RECORDS},
+    "keyed by symbol": {"ABC": [None, *RECORDS]},
     "rates": {"base": "EUR", "rates": {day: {"ABC": close} for day, close in SERIES.items()}},
     "initials": {
         "ticker": "ABC",

@@ -95,6 +95,12 @@ def test_a_constant_is_no_price(read, header):
     assert list(contents(tonight)) == list(contents(reading))
 
 
+def test_counts_among_symbols_are_no_prices(read):
+    counts = [[2024] * 20, [day.month for day in DAYS], range(100, 120)]
+    reading = read(table("Date,Year,Month,No. of Trades,AAA,BBB", DAYS, *counts, ONE, TWO))
+    assert (contents(reading), reading.facts["left out"]) == (BOTH, "Year, Month, No. of Trades")
+
+
 def test_a_pegged_ticker_is_kept(read):
     assert list(contents(read(table("Date,USDT,7203,Gold", DAYS, [1] * 20, [9] * 20, ONE)))) == [
         "USDT",
