@@ -8,7 +8,7 @@ import numpy as np
 
 from evtcore import LossSeries
 
-from ..store import Store, prices as sql, write_losses
+from ..store import Store, prices as sql, withdraw_forecasts, write_losses
 from ..store.prices import Outgoing, PriceRows
 from ._delivery import Days, Issue
 from ._history import History, Update
@@ -29,6 +29,7 @@ class Changes:
     marks: dict[str, dict[str, str]] = field(default_factory=lambda: defaultdict(dict))
     old_losses: dict[str, Days] = field(default_factory=dict)
     new_losses: dict[str, LossSeries] = field(default_factory=dict)
+    in_new_unit: list[str] = field(default_factory=list)
     corrections: dict[str, sql.Corrections] = field(default_factory=dict)
     series: dict[str, sql.Series | None] = field(default_factory=dict)
     restatements: list[tuple[str, object, object, float]] = field(default_factory=list)
@@ -42,6 +43,8 @@ class Changes:
         was, now = ((s.dates, s.previous_dates, s.losses, split_ratios(s)) for s in (old, new))
         outgoing, incoming = changed_rows(was, now)
         self.old_losses[symbol], self.new_losses[symbol] = old.dates[outgoing], new.take(incoming)
+        if len(old) and len(new) and old.unit != new.unit:
+            self.in_new_unit.append(symbol)
         return bool(outgoing.any() or incoming.any())
 
     def change_history(self, symbol: str, old: History, update: Update) -> bool:
@@ -134,6 +137,8 @@ class Changes:
         sql.record_replaced(store, run_id, "losses", self.outgoing["losses"])
         write_losses(store, run_id, self.old_losses, self.new_losses)
         sql.write_corrections(store, self.corrections)
+        # Until the next run, old forecasts would be shown and scored as if in the new unit.
+        withdraw_forecasts(store, run_id, self.in_new_unit, "unit changed")
         sql.write_series(store, run_id, self.series)
         sql.add_restatements(store, run_id, self.restatements)
         if self.old_losses:

@@ -92,7 +92,7 @@ def _finding(symbol: str, history: History, row: int, end: int) -> Issue:
     # The close that undoes a spike is sound, whereas the return that undoes it is not.
     days = series.dates[row : max(row + 1, end + quoting.stored_as_losses)]
     values = history.rows.closes[np.searchsorted(history.rows.dates, days)]
-    remedy = confirm_or_correct(symbol, quoting, days, values)
+    remedy = confirm_or_correct(symbol, quoting, days, values, "the move is real")
     if first in history.corrections.delivered.dates:
         remedy = (
             f"{quoting.named(values[0]).capitalize()} is from `corrections`, and was not "

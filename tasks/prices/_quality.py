@@ -53,7 +53,8 @@ def _non_positive(symbol: str, history: History) -> Iterator[_Finding]:
     rows = history.unusable
     rows = rows.take(~np.isin(rows.dates, confirmed_days(history.corrections, history.basis)))
     for row, day in enumerate(rows.dates):
-        remedy = confirm_or_correct(symbol, history.quoting, rows.dates[[row]], rows.closes[[row]])
+        days, closes, *_ = rows.take([row])
+        remedy = confirm_or_correct(symbol, history.quoting, days, closes, "it is right")
         detail = f"{rows.closes[row]:.10g} has no log-loss, so the day was left out. {remedy}"
         yield day, day, "non_positive_price", detail
 

@@ -62,10 +62,11 @@ def drop_line(symbol: str, days: Days) -> str:
     return config_line(symbol, "corrections", days, ['"drop"'] * len(days))
 
 
-def confirm_or_correct(symbol: str, quoting: Quoting, days: Days, values: Floats) -> str:
-    """Return the sentences that say how to deal with values that may be wrong."""
+def confirm_or_correct(
+    symbol: str, quoting: Quoting, days: Days, values: Floats, if_so: str
+) -> str:
+    """Return the sentences that say to confirm values `if_so`, and otherwise to correct them."""
     line = config_line(symbol, "corrections", days, map(quoting.written, values))
     return (
-        f"If it is right, confirm it with {line}. If not, put the right {quoting.noun} or "
-        '"drop" there'
+        f'If {if_so}, confirm it with {line}. If not, put the right {quoting.noun} or "drop" there'
     )

@@ -75,7 +75,10 @@ from ._positions import (
     replaced_portfolios as replaced_portfolios,
 )
 from ._query import user_query as user_query
-from ._removal import remove_from_store as remove_from_store
+from ._removal import (
+    remove_from_store as remove_from_store,
+    withdraw_forecasts as withdraw_forecasts,
+)
 from ._runs import (
     Run as Run,
     finish_run as finish_run,

@@ -7,16 +7,30 @@ from ._database import Store
 
 _CHOSEN = "symbol IN (SELECT unnest($symbols))"
 _REMOVED = "$run_id AS replaced_run_id, 'removed' AS reason"
-_RETIRED = "*, $run_id AS replaced_by_run_id, 'removed' AS replaced_because"
 # Each table whose rows go on record, with where they go and as what.
 _RECORDS = {
     "prices": ("replaced_prices", f"* EXCLUDE (quoted_close), {_REMOVED}"),
     "unusable_prices": ("replaced_prices", f"*, {_REMOVED}"),
     "losses": ("replaced_losses", f"symbol, date, loss, run_id, {_REMOVED}"),
-    "forecasts": ("replaced_forecasts", _RETIRED),
-    "fits": ("replaced_fits", _RETIRED),
 }
-_CURRENT = (*_RECORDS, "series", "positions", "backtests")
+_CURRENT = (*_RECORDS, "series", "positions")
+
+
+def withdraw_forecasts(store: Store, run_id: int, symbols: Sequence[str], because: str) -> int:
+    """Move all forecasts of some symbols to the record, drop their verdicts, and count them."""
+    if not symbols:
+        return 0
+    chosen, moved = {"symbols": list(symbols)}, {}
+    with store.transaction():
+        for table in ("forecasts", "fits"):
+            moved[table] = store.value(
+                f"INSERT INTO replaced_{table} BY NAME SELECT *, $run_id AS replaced_by_run_id, "
+                f"$because AS replaced_because FROM {table} WHERE {_CHOSEN}",
+                {**chosen, "run_id": run_id, "because": because},
+            )
+        for table in (*moved, "backtests", "_backtest_inputs"):
+            store.execute(f"DELETE FROM {table} WHERE {_CHOSEN}", chosen)
+    return int(moved["forecasts"])
 
 
 def remove_from_store(store: Store, run_id: int, symbols: Sequence[str]) -> Counter[str]:
@@ -32,9 +46,8 @@ def remove_from_store(store: Store, run_id: int, symbols: Sequence[str]) -> Coun
     with store.transaction():
         for table, (record, columns) in _RECORDS.items():
             query = f"INSERT INTO {record} BY NAME SELECT {columns} FROM {table} WHERE {_CHOSEN}"
-            moved = store.value(query, in_run)
-            if table != "fits":
-                counts[f"{table.removeprefix('unusable_')} removed"] += moved
+            counts[f"{table.removeprefix('unusable_')} removed"] += store.value(query, in_run)
+        counts["forecasts removed"] = withdraw_forecasts(store, run_id, symbols, "removed")
         for table in (*_CURRENT, *(name for (name,) in private)):
             store.execute(f"DELETE FROM {table} WHERE {_CHOSEN}", chosen)
         store.execute(

@@ -125,7 +125,10 @@ def record_replaced(
 ) -> None:
     """Copy rows of `prices`, `unusable_prices` or `losses` to the record, before they change."""
     record, columns = _KEPT_ON_RECORD[table]
-    parts = {symbol: {"date": days, "reason": why} for symbol, (days, why) in outgoing.items()}
+    parts = {
+        symbol: {"date": days[reasons.astype(bool)], "reason": reasons[reasons.astype(bool)]}
+        for symbol, (days, reasons) in outgoing.items()
+    }
     if gone := stacked(parts):
         with offered(store, "outgoing", gone):
             store.execute(
@@ -133,7 +136,7 @@ def record_replaced(
                 INSERT INTO {record} BY NAME
                 SELECT {table}.symbol, {table}.date, {columns}, run_id, reason,
                     ? AS replaced_run_id
-                FROM {table} JOIN outgoing USING (symbol, date) WHERE reason IS NOT NULL
+                FROM {table} JOIN outgoing USING (symbol, date)
                 """,
                 [run_id],
             )

@@ -38,6 +38,23 @@ def test_a_forecast_symbol_leaves_every_current_table_and_stays_on_record(shell)
     assert shell.rows("FROM data_issues WHERE symbol = ? AND resolved_run_id IS NULL", symbol) == []
 
 
+def test_forecasts_go_on_record_as_soon_as_their_symbol_has_another_unit(shell, as_csv):
+    (shell.root / "tailwatch.duckdb").write_bytes(lzma.decompress(FORMAT_1.read_bytes()))
+    [(symbol,)] = shell.rows("SELECT symbol FROM unusable_prices")
+    prices = shell.rows("SELECT date, close FROM prices WHERE symbol = ? ORDER BY date", symbol)
+    issued = "SELECT model, as_of, var FROM {} WHERE symbol = ? {} ORDER BY ALL"
+    before = shell.rows(issued.format("forecasts", ""), symbol)
+    shell.write("again.csv", as_csv(*zip(*prices, strict=True)))
+    again = ["ingest", "again.csv", "--symbol", symbol, "--replace"]
+    assert shell.run(*again).status == 0
+    assert shell.rows(issued.format("forecasts", ""), symbol) == before != []
+    assert shell.run(*again, "--values", "levels").status == 0
+    for table in ("latest_forecasts", "outcomes", "backtests", "rolling_backtests"):
+        assert shell.rows(f"FROM {table} WHERE symbol = ?", symbol) == []
+    record = issued.format("forecast_history", "AND replaced_because = 'unit changed'")
+    assert shell.rows(record, symbol) == before
+
+
 def test_the_others_stay_and_the_name_can_be_used_afresh(two, walk, as_csv):
     others = two.rows("FROM prices WHERE symbol = 'SAP' ORDER BY date")
     assert "120 prices removed" in two.run("remove", "O'Neil").messages

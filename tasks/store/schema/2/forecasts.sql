@@ -14,8 +14,8 @@ COMMENT ON COLUMN replaced_fits.member_findings IS 'Portfolios and shorts: the f
 
 COMMENT ON COLUMN forecasts.var IS 'Value-at-Risk of the next loss in the unit of its series (series.unit), positive when money is lost';
 COMMENT ON COLUMN replaced_forecasts.var IS 'Value-at-Risk of the next loss in the unit of its series (series.unit), positive when money is lost';
-COMMENT ON COLUMN replaced_forecasts.replaced_because IS 'prices changed, model changed, portfolio changed, forced, removed, or the correction that renewed it';
-COMMENT ON COLUMN replaced_fits.replaced_because IS 'prices changed, model changed, portfolio changed, forced, removed, or the correction that renewed it';
+COMMENT ON COLUMN replaced_forecasts.replaced_because IS 'prices changed, model changed, portfolio changed, unit changed, forced, removed, or the correction that renewed it';
+COMMENT ON COLUMN replaced_fits.replaced_because IS 'prices changed, model changed, portfolio changed, unit changed, forced, removed, or the correction that renewed it';
 
 ALTER TABLE models ADD COLUMN window_length INTEGER;
 COMMENT ON COLUMN models.window_length IS 'The losses that its first forecast needs';
