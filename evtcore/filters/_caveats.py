@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._compile import Floats
-from ._defects import CLOSED, HALTED, JUMP, JUMP_SIZE, ROUNDED, THIN, lull
+from ._defects import CLOSED, HALTED, JUMP, JUMP_SIZE, ROUNDED, THIN, lingering_shock, lull
 from ._repair import Defects
 
 HUGE_MOVE = f"the window holds a move of over {JUMP_SIZE:g} standard deviations"
@@ -25,6 +25,8 @@ def caveats(losses: Floats, defects: Defects | None, repaired: bool) -> Iterator
     if defects and len(jumps := np.flatnonzero(defects.kinds == JUMP)):
         day = defects.window.dates[jumps[np.abs(losses[jumps]).argmax()]]
         yield f"{HUGE_MOVE} on {day} {HUGE_MOVE_CAUSES}"
+    elif size := lingering_shock(losses):
+        yield f"calm days followed a move of {size:.0f} standard deviations, so VaR may be too high"
     if defects and len(defects.breaks):
         yield from _latest_break(defects, repaired)
     if (ratio := lull(losses)) and not (defects and _ends_calmer(defects)):

@@ -34,6 +34,7 @@ DECAY = 0.94
 _ALONE, _MEDIAN_TO_DEVIATION = 5.0, 1.48
 _BREAK_RATIO, _BREAK_DAYS, _FEWEST_CALM_DAYS = 6.0, 60, 20
 _LULL_RATIO = 3.2
+_SHOCK_SIZE, _DAYS_AFTER_SHOCK, _LINGERING = 10.0, 10, 1.5
 
 
 # The kernels here use plain loops, since numba takes a second to compile each array expression.
@@ -234,6 +235,26 @@ def lull(losses: Floats) -> float:
 
 
 @kernel
+def lingering_shock(losses: Floats) -> float:
+    """Return the size in deviations of a recent move that calm days followed, or else 0.
+
+    A crash can be as large, so the move stays in the filter. It counts while it keeps the EWMA
+    volatility well above that of the days since.
+    """
+    latest = losses[-3 * _BREAK_DAYS :]
+    _, sizes = _moves(latest, np.zeros(len(latest), np.int8))
+    variance, shock, since, squares = 0.0, 0.0, 0, 0.0
+    for i in range(len(sizes)):
+        square = sizes[i] * sizes[i]
+        since, squares = since + 1, squares + square
+        if i >= _BREAK_DAYS and square > _SHOCK_SIZE * _SHOCK_SIZE * variance:
+            shock, since, squares = math.sqrt(square / variance), 0, 0.0
+        variance = DECAY * variance + (1.0 - DECAY) * square
+    lingers = since >= _DAYS_AFTER_SHOCK and variance * since > _LINGERING**2 * squares
+    return shock if lingers else 0.0
+
+
+@kernel
 def survey(losses: Floats, days: Integers) -> tuple[bool, Kinds, Floats, Floats, Integers]:
     """Examine a window, whose `days` count from 1970.
 
@@ -257,22 +278,26 @@ def survey(losses: Floats, days: Integers) -> tuple[bool, Kinds, Floats, Floats,
 @kernel
 def without_noise(losses: Floats) -> Floats:
     """Return the losses with zero for those that are only the rounding of an unchanged price."""
-    total, usual_total, usual_count, cleaned = 0.0, 0.0, 0, np.zeros(len(losses))
+    total, usual_total, usual_count = 0.0, 0.0, 0
     for loss in losses:
         total += abs(loss)
     for loss in losses:
         if abs(loss) * len(losses) <= _OUTLYING * total:
             usual_total, usual_count = usual_total + abs(loss), usual_count + 1
+    limit, cleaned, below, just_above = _NOISE * usual_total / usual_count, losses.copy(), 0, 0
     for t in range(len(losses)):
-        if abs(losses[t]) * usual_count > _NOISE * usual_total:
-            cleaned[t] = losses[t]
-    return cleaned
+        if 0.0 < abs(losses[t]) <= limit:
+            cleaned[t], below = 0.0, below + 1
+        just_above += limit < abs(losses[t]) <= 10.0 * limit
+    # Rounding stands apart from real moves. The moves of a very tight peg straddle the limit.
+    return cleaned if below > 2 * just_above else losses.copy()
 
 
 def find_defects(series: LossSeries, window: Window, days: Integers) -> Booleans:
     """Examine the windows that end on these positions, once however many filters and fixes ask.
 
-    Returns (3, days): whether each has a break or lull, a jump, and days without a move.
+    Returns (3, days): whether each has a break or lull, a jump or lingering shock, and days
+    without a move.
     """
     firsts = window_starts(window, days)
     used = slice(firsts.min(), days.max() + 1)
@@ -292,7 +317,7 @@ def _find_defects(loss_bytes: bytes, day_bytes: bytes, edge_bytes: bytes) -> Boo
     for i, (first, end) in enumerate(edges.T.tolist()):
         any_found, kinds, _, _, breaks = survey(losses[first:end], days[first:end])
         found[0, i] = len(breaks) or lull(losses[first:end])
-        if any_found:
-            found[1:, i] = (kinds == JUMP).any(), ((kinds != ORDINARY) & (kinds != JUMP)).any()
+        found[1, i] = (any_found and (kinds == JUMP).any()) or lingering_shock(losses[first:end])
+        found[2, i] = any_found and ((kinds != ORDINARY) & (kinds != JUMP)).any()
     found.flags.writeable = False
     return found

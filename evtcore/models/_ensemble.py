@@ -42,7 +42,7 @@ def _without_collapsed(members: Sequence[Forecasts]) -> list[Forecasts]:
     """
     var = np.array([member.var[:, -1] for member in members])
     median = COMBINERS["median"].function(var[:, :, None], np.ones(var.shape))[:, 0]
-    outvoted = (np.isfinite(var).sum(axis=0) >= 3) & (var < _COLLAPSED * median)
+    outvoted = (np.isfinite(var).sum(axis=0) >= 3) & (median > 0.0) & (var < _COLLAPSED * median)
     result = list(members)
     for index in np.flatnonzero(outvoted.any(axis=1)).tolist():
         member = members[index]

@@ -139,6 +139,15 @@ def test_a_collapsed_member_is_left_out_and_counted():
     assert "garch_evt was left out: its VaR collapsed" in made.reasons[0]
 
 
+def test_members_that_all_forecast_a_gain_have_not_collapsed():
+    accrual = -1e-4 + 1e-6 * np.random.default_rng(0).standard_normal(1000)
+    accrual[-8:-2] = 0.0
+    members = [MODELS[name] for name in ("tarch_t", "tarch_forward_stop", "garch_normal")]
+    made = last(accrual, Ensemble.define("e", members))
+    assert made.var[0, -1] == pytest.approx(-1e-4 + 2.33e-6, rel=0.01)
+    assert made.details["members_failed"][0] == 0
+
+
 def test_a_sound_member_stays_however_far_it_is_outvoted():
     losses, _ = garch(0)
     losses[-6:] = [0.06, -0.08, 0.1, -0.12, 0.14, 0.16]
@@ -184,6 +193,21 @@ def test_the_textbook_models_take_a_halt_as_it_is_and_are_flagged():
     for name in ("garch_evt", "historical"):
         assert made[name].status[0] == Status.FLAGGED
         assert "counts 9 days without trading as calm" in made[name].reasons[0]
+
+
+def test_a_lone_shock_is_flagged_while_it_inflates_var():
+    losses = 0.01 * np.random.default_rng(5).standard_normal(1100)
+    losses[1010] = 0.15
+    made = last(losses, MODELS["ewma_lme"], days=80)
+    inflated = made.var[:, -1] > 2 * 0.01 * stats.norm.ppf(0.99)
+    assert inflated.any() and all("calm days followed" in each for each in made.reasons[inflated])
+    assert made.status[-1] == Status.OK
+
+
+def test_a_very_tight_peg_is_not_taken_for_rounding():
+    shocks = np.random.default_rng(6).standard_normal(1000)
+    made = last(np.append(0.01 * shocks[:970], 1e-6 * shocks[970:]))
+    assert made.var[0, -1] == pytest.approx(1e-6 * stats.norm.ppf(0.99), rel=0.3)
 
 
 def test_a_sudden_calm_is_flagged():
