@@ -6,7 +6,6 @@ import socket
 import subprocess
 import sys
 from contextlib import closing
-from functools import partial
 from pathlib import Path
 
 import httpx
@@ -103,6 +102,15 @@ def cluster(tmp_path):
             process.wait()
 
 
+def jobs_shown(run_id=None):
+    """Count the Dask jobs that Prefect knows as tasks, in one flow run or in all."""
+    from prefect import get_client
+
+    with get_client(sync_client=True) as prefect:
+        jobs = [run for run in prefect.read_task_runs() if "compute-on-dask" in run.name]
+    return sum(run_id in (None, str(job.flow_run_id)) for job in jobs)
+
+
 @pytest.mark.parametrize("own_server", [True, False])
 def test_dask_gives_the_local_forecasts_though_a_worker_dies(new_desk, market, cluster, own_server):
     address, client = cluster
@@ -122,6 +130,8 @@ def test_dask_gives_the_local_forecasts_though_a_worker_dies(new_desk, market, c
     assert process.returncode == 0, stderr
     assert len(client.nthreads()) == 1
     assert remote.state() == local.state()
+    if own_server:
+        wait_for(jobs_shown, 60)
 
 
 def test_a_cluster_that_is_down_fails_the_run_with_its_address(desk, closes):
@@ -134,30 +144,25 @@ def test_a_cluster_that_is_down_fails_the_run_with_its_address(desk, closes):
 
 
 def test_workers_are_asked_whether_they_reach_prefect(cluster, api_url):
-    from prefect import flow, get_client, task
+    from prefect import flow, task
     from prefect.runtime import flow_run
 
     from tailwatch.flows._dask import DaskWorkers
 
-    address, client = cluster
-    cut_off = partial(client.run, exec, CUT_OFF.format(port=httpx.URL(api_url).port), {})
+    # The flow and its task are pickled for the workers, so they must not hold a client.
+    address, cut_off = cluster[0], CUT_OFF.format(port=httpx.URL(api_url).port)
 
     @task
     def stage(jobs, midway):
         with closing(DaskWorkers(address)) as workers:
             if midway:
-                cut_off()
+                workers._runner.client.run(exec, cut_off, {})
             return list(workers.map(abs, jobs))
 
     @flow
     def night(midway=False):
         assert stage([-1, -2, -3], midway) == [1, 2, 3]
         return flow_run.id
-
-    def jobs_shown(run_id):
-        with get_client(sync_client=True) as prefect:
-            runs = prefect.read_task_runs()
-        return sum(str(r.flow_run_id) == run_id and "compute-on-dask" in r.name for r in runs)
 
     reached = night()
     wait_for(lambda: jobs_shown(reached) == 3, 60)
