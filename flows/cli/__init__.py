@@ -39,10 +39,10 @@ def main() -> None:
             raise
         say(
             "tailwatch: there was too little memory, and the step in progress stored nothing. "
-            "Give it fewer files, symbols or days at a time, or more memory. The database's share "
+            "Give it fewer symbols or days at a time, or more memory. The database's share "
             "is set by TAILWATCH_DATABASE_MEMORY, as in 2GB."
         )
-        sys.exit(2)
+        sys.exit(1)
 
 
 def _is_lack_of_memory(error: Exception) -> bool:

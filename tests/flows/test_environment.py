@@ -1,7 +1,6 @@
 """Proxies, logins, schedules, memory and the rules of other operating systems."""
 
 import json
-import os
 import socket
 import socketserver
 import subprocess
@@ -172,19 +171,16 @@ def command_after(preparation, *arguments, **options):
     )
 
 
-@pytest.mark.parametrize("short_of_memory", ["python", "database"])
-def test_running_out_of_memory_is_one_message_and_a_refusal(tmp_path, closes, short_of_memory):
-    closes.rename("close").to_csv(tmp_path / "A.csv")
-    preparation, env = "pass", dict(os.environ)
-    if short_of_memory == "python":
-        preparation = (
-            "import tailwatch.tasks.prices._storing as storing; "
-            "storing.update_history = lambda *_, **__: bytearray(1 << 60)"
-        )
-    else:
-        env["TAILWATCH_DATABASE_MEMORY"] = "100KB"
-    result = command_after(preparation, "ingest", "A.csv", cwd=tmp_path, env=env, text=True)
-    assert result.returncode == 2 and "Traceback" not in result.stderr, result.stderr
+@pytest.mark.parametrize(
+    "error", ["MemoryError", "duckdb.OutOfMemoryException", "OSError(errno.ENOMEM, '')"]
+)
+def test_any_command_that_runs_out_of_memory_gives_one_message(tmp_path, error):
+    preparation = (
+        "import duckdb, errno, unittest.mock as mock, tailwatch.tasks.store as store; "
+        f"store.open_published = mock.Mock(side_effect={error})"
+    )
+    result = command_after(preparation, "sql", "FROM prices", cwd=tmp_path, text=True)
+    assert result.returncode == 1 and "Traceback" not in result.stderr, result.stderr
     assert "too little memory" in result.stderr
 
 
