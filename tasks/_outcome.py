@@ -24,7 +24,9 @@ class Outcome:
     @property
     def causes(self) -> str:
         """The failures on one line."""
-        return "; ".join(f"{name}: {cause}" for name, cause in self.failures.items())
+        # Many causes end in a full stop, and some in none.
+        named = (f"{name}: {cause}" for name, cause in self.failures.items())
+        return "; ".join(each.removesuffix(".") for each in named)
 
     def include(self, other: "Outcome") -> None:
         """Add another step's outcome to this one."""

@@ -72,11 +72,8 @@ def raise_failure_alerts(
     """Alert on this run's failures, and on earlier nightly runs that died before they could."""
     failed = unnoticed_failures(store)
     has_own_alert = (f"{STALE_PRICES}:",) if "stale_data" in settings.alerts.kinds else ()
-    causes = [
-        f"{name}: {why}" for name, why in failures.items() if not why.startswith(has_own_alert)
-    ]
-    if causes:
-        failed.append((run_id, status, "; ".join(causes)))
+    if left := {name: why for name, why in failures.items() if not why.startswith(has_own_alert)}:
+        failed.append((run_id, status, Outcome(left).causes))
     alerts = [
         Alert("failed_run", f"run {number} ended as {ended}: {error}"[:2000], number)
         for number, ended, error in failed

@@ -95,8 +95,8 @@ def _failed_runs(store: Store, said: Mapping[str, str]) -> Iterator[str]:
     """Name what failed in the runs that count, except what a symbol's concern says already."""
     for run_id, command, status, error, summary in deciding_runs(store):
         if failures := json.loads(summary or "{}").get("failures"):
-            left = [f"{name}: {why}" for name, why in failures.items() if said.get(name) != why]
-            error = "; ".join(left[:10])
+            left = [(name, why) for name, why in failures.items() if said.get(name) != why]
+            error = Outcome(dict(left[:10])).causes
         if status != "completed" and error:
             yield (
                 f"the last `{command}` (run {run_id}) ended as {status}: {error.rstrip('.')}. "
