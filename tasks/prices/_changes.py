@@ -74,6 +74,11 @@ class Changes:
     ) -> bool:
         if not len(old.dates) + len(new.dates):
             return False
+        noun = "levels" if update.history.basis == "levels" else "prices"
+        if not len(old.dates):
+            self.incoming[table][symbol] = new
+            self.counts[f"{noun} added"] += len(new.dates) if table == "prices" else 0
+            return True
         outgoing, incoming = changed_rows(*((*rows[:3], *rows.full_bars.T) for rows in (old, new)))
         gone = old.take(outgoing)
         stays, at = find(gone.dates, new.dates)
@@ -87,7 +92,6 @@ class Changes:
         self.outgoing[table][symbol] = Outgoing(gone.dates, reasons)
         self.incoming[table][symbol] = new.take(incoming)
         if table == "prices":
-            noun = "levels" if update.history.basis == "levels" else "prices"
             self.counts[f"{noun} added"] += int(incoming.sum()) - len(at)
             counted = np.delete(reasons, np.flatnonzero(stays)[same_close])
             self.counts.update(f"{noun} {reason}" for reason in counted)

@@ -25,6 +25,9 @@ def overlay(
     symbol: str, basis: str, old: PriceRows, new: PriceRows, origin: str, may_supersede: bool = True
 ) -> Merged:
     """Return `old` with `new` laid over it. Only prices are ever rescaled."""
+    if not len(old.dates) and (basis in UNITS or (new.closes > 0).all()):
+        # A first load has nothing to compare, and is the largest.
+        return Merged(new, np.full(len(new.dates), CORRECTED), np.zeros(len(new.dates)))
     if basis in UNITS:
         merged = _values(symbol, basis, old, new, origin, may_supersede)
     else:
