@@ -49,10 +49,16 @@ class Figures:
     columns: Sequence[int]  # in the table
     reread: Callable[[Indices, Indices], list[str]]
 
-    def part(self, places: slice, rows: slice | NDArray[np.integer] = _ALL) -> "Figures":
+    def part(self, places: slice, rows: slice = _ALL) -> "Figures":
         """Return some of the columns. Only those with all their rows can quote a cell."""
         values, kinds = self.values[rows, places], self.kinds[rows, places]
         return Figures(values, kinds, self.lines[rows], self.columns[places], self.reread)
+
+    def of_rows(self, place: int, rows: NDArray[np.integer]) -> "Figures":
+        """Return scattered rows of one column, with no line numbers, and so none to quote."""
+        # Indexing one dimension at a time is several times faster.
+        values, kinds = self.values[:, place][rows][:, None], self.kinds[:, place][rows][:, None]
+        return Figures(values, kinds, self.lines[:0], [self.columns[place]], self.reread)
 
     def written(self, rows: Indices, places: Indices) -> list[str]:
         """Return the text of the cell at each row and place."""

@@ -49,7 +49,7 @@ class Known:
 
     def values(self, figures: Figures, mark: str, options: ReadOptions) -> Floats:
         """Return its values under a decimal mark, as they would be delivered."""
-        numbers = figures.part(slice(self.place, self.place + 1), self.rows).under(mark)
+        numbers = figures.of_rows(self.place, self.rows).under(mark)
         values = numbers.values[:, 0]
         if self.kind.endswith("returns"):
             values = np.where(numbers.percent[:, 0] | options.percent, values / 100, values)

@@ -88,7 +88,7 @@ def by_symbol_column(
     cells: Cells, usable: NDArray[np.bool_], days: Days
 ) -> tuple[dict[str, Group], list[Issue]]:
     """Group the usable rows by the symbol in the second text column."""
-    rows, column = np.flatnonzero(usable).astype(np.int32), cells.text[1]
+    rows, column = np.flatnonzero(usable), cells.text[1]
     known: dict[str, int] = {}
     merged = [known.setdefault(unwrap(name), len(known)) for name in column.distinct]
     # The smallest type that holds them sorts in linear time.

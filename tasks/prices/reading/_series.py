@@ -53,6 +53,14 @@ class Parsed:
         return "a cell" if text is None else repr(text[:40])
 
     @cached_property
+    def _timed(self) -> bool:
+        return bool(self.dates.seconds.any())
+
+    def seconds(self, rows: NDArray[np.integer]) -> NDArray[np.int32] | None:
+        """Return the time of day of some rows, unless the file has no times."""
+        return self.dates.seconds[rows] if self._timed else None
+
+    @cached_property
     def _bar_places(self) -> dict[int, int]:
         return {column: place for place, column in enumerate(self.bars.columns)}
 
@@ -63,14 +71,10 @@ class Parsed:
         columns = self.columns.bars[group.place]
         if columns is None:
             return None, []
-        values, spoilt = np.full((len(closes), 4), np.nan), np.zeros(len(closes), dtype=bool)
-        # Where every symbol has the same few columns, its scattered rows are gathered once.
-        shared = len(self.columns.values) == 1
-        own = self.bars.part(slice(None), group.rows) if shared else self.bars
+        values, spoilt = np.full((4, len(closes)), np.nan).T, np.zeros(len(closes), dtype=bool)
         for index, column in enumerate(columns):
             if (place := self._bar_places.get(-1 if column is None else column)) is not None:
-                figures = own.part(slice(place, place + 1), slice(None) if shared else group.rows)
-                numbers = self._beside(figures, closes)
+                numbers = self._beside(self.bars.of_rows(place, group.rows), closes)
                 values[:, index] = np.where(numbers.percent, np.nan, numbers.values)[:, 0]
                 spoilt |= (numbers.unreadable | numbers.percent)[:, 0]
         bars = values[:, :3]
@@ -119,17 +123,17 @@ def daily_series(
             f"{symbol[:40]!r} cannot be a symbol. Check --symbol-column and --encoding."
         )
     (rows, place), heading = group, parsed.columns.heading
-    days, values = parsed.dates.days[rows], parsed.numbers.values[rows, place]
-    unreadable, percent = (
-        parsed.numbers.unreadable[rows, place],
-        parsed.numbers.percent[rows, place],
-    )
+    days, numbers = parsed.dates.days[rows], parsed.numbers
+    values = numbers.values[:, place][rows]
+    unreadable, percent = numbers.unreadable[:, place][rows], numbers.percent[:, place][rows]
     issues = _unreadable_closes(symbol, rows[unreadable], group, parsed)
     if plain(heading or "") == "prc" and kind == "prices" and (midpoints := values < 0).any():
         detail = "a negative PRC is CRSP's mark for a bid-ask midpoint; its size was used"
         issues += [Issue(symbol, day.item(), "midpoint_price", detail) for day in days[midpoints]]
         values = np.abs(values)
-    order = _in_time_order(symbol, np.flatnonzero(~unreadable), rows, parsed.dates)
+    order = _in_time_order(
+        symbol, np.flatnonzero(~unreadable), days, parsed.seconds(rows), parsed.dates.mixed_styles
+    )
     basis, dialect = kind, {}
     if kind.endswith("returns"):
         values = np.where(percent | options.percent, values / 100, values)
@@ -160,7 +164,7 @@ def daily_series(
         as_delivered(values[order], kind),
         parsed.origin,
         basis,
-        None if bars is None else bars[order],
+        None if bars is None else bars.take(order, axis=0),
     )
     if not options.sparse:
         _refuse_if_not_daily(symbol, delivery.dates)
@@ -190,12 +194,16 @@ def _unreadable_closes(
 
 
 def _in_time_order(
-    symbol: str, kept: NDArray[np.intp], rows: NDArray[np.integer], dates: Dates
+    symbol: str,
+    kept: NDArray[np.intp],
+    days: Days,
+    seconds: NDArray[np.int32] | None,
+    mixed_styles: bool,
 ) -> NDArray[np.intp]:
-    """Arrange the `kept` places among `rows` so that of two rows for a day the later is last."""
-    days = dates.days[rows[kept]]
+    """Arrange the `kept` places among `days` so that of two rows for a day the later is last."""
+    days = days[kept]
     falls, rises = (days[1:] < days[:-1]).sum(), (days[1:] > days[:-1]).sum()
-    if dates.mixed_styles and falls and rises:
+    if mixed_styles and falls and rises:
         raise RefusalError(
             f"the dates of {symbol} are written in more than one way and are out of order, as "
             "when a spreadsheet swaps day and month in some rows. Export the file again."
@@ -203,7 +211,7 @@ def _in_time_order(
     if falls > rises:
         # In a file that runs newest first, the upper of two rows for a day is the later.
         kept, days = kept[::-1], days[::-1]
-    if (seconds := dates.seconds[rows[kept]]).any():
+    if seconds is not None and (seconds := seconds[kept]).any():
         order = np.lexsort((seconds, days))
         kept, days, seconds = kept[order], days[order], seconds[order]
         intraday = (days[1:] == days[:-1]) & (seconds[1:] != seconds[:-1])
