@@ -115,6 +115,8 @@ def _carried_bars(old: PriceRows, new: PriceRows, merged: Merged, absolute: bool
     if old.bars is None and new.bars is None:
         return None
     rows = merged.prices
+    if not len(old.dates) and (absolute or (new.closes > 0).all()):
+        return np.array(new.bars)
     bars = np.full((len(rows.dates), 3), np.nan)
     slack = np.full(len(rows.dates), 0.0 if absolute else 2 * NOISE)
     if old.bars is not None:

@@ -89,7 +89,9 @@ def xls(rows, name="Sheet"):
         dated = isinstance(value, datetime.date)
         place = struct.pack("<HHH", row, column, dated)
         if isinstance(value, str):
-            return record(0x204, place + struct.pack("<HB", len(value), 0) + value.encode())
+            return record(
+                0x204, place + struct.pack("<HB", len(value), 0) + value.encode("latin-1")
+            )
         number = (value - datetime.date(1899, 12, 30)).days if dated else value
         return record(0x203, place + struct.pack("<d", number))
 
