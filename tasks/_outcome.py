@@ -29,8 +29,9 @@ class Outcome:
         return "; ".join(each.removesuffix(".") for each in named)
 
     def include(self, other: "Outcome") -> None:
-        """Add another step's outcome to this one."""
-        self.failures |= other.failures
+        """Add another step's outcome to this one. A name keeps its first cause, the root one."""
+        for name, cause in other.failures.items():
+            self.failures.setdefault(name, cause)
         self.notes = list(dict.fromkeys([*self.notes, *other.notes]))
         self.counts.update(other.counts)
         self.tracebacks = list(dict.fromkeys([*self.tracebacks, *other.tracebacks]))

@@ -2,31 +2,33 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from datetime import date
+
+import numpy as np
 
 from ...config import Settings
 from .._outcome import Outcome
 from .._text import in_unit
 from ..health import STALE_PRICES, Health
-from ..positions import TOTAL_LOSS
+from ..positions import TOTAL_LOSS, earlier_losses
 from ..store import (
+    DAYS_OF_NEWS,
     Alert,
     Store,
     add_alerts,
     advance_marks,
+    issued_for_earlier_weights,
     new_breaches,
     unnoticed_failures,
     worsened_zones,
 )
 from ._delivery import destinations
 
-# After years of prices arrive at once, a message for every breach in them would bury tonight's.
-_DAYS_ALERTED_SINGLY = 92
-
 
 def raise_market_alerts(store: Store, settings: Settings, run_id: int, health: Health) -> Outcome:
     """Alert on the headline model's breaches and zones since the last run, and on stale prices."""
     model, level = settings.headline, settings.alert_level
-    alerts = list(_breaches(store, model, level, run_id))
+    alerts = [*_breaches(store, model, level, run_id), *_as_issued(store, model, level, run_id)]
     for symbol, day, earlier, zone, hits, days in worsened_zones(store, model, level):
         message = (
             f"{symbol}: went from {earlier} to {zone} on {day}, "
@@ -50,7 +52,8 @@ def _breaches(store: Store, model: str, level: float, run_id: int) -> Iterator[A
     older: dict[str, list[object]] = {}
     rows = new_breaches(store, model, level)
     for symbol, _, day, _, _, age in rows:
-        if age > _DAYS_ALERTED_SINGLY:
+        # After years of prices arrive at once, a message for each breach would bury tonight's.
+        if age > DAYS_OF_NEWS:
             older.setdefault(symbol, []).append(day)
     for symbol, unit, day, loss, var, _ in rows:
         days = older.get(symbol, [])
@@ -59,11 +62,26 @@ def _breaches(store: Store, model: str, level: float, run_id: int) -> Iterator[A
                 continue
             event = f"{len(days)} losses from {days[0]} to {day} exceeded VaR; `outcomes` has them"
         else:
-            whole = unit == "log" and loss == TOTAL_LOSS
-            size = "its whole value" if whole else in_unit(loss, unit)
-            event = f"the loss of {size} on {day} exceeded VaR of {in_unit(var, unit)}"
+            event = _exceeded(unit, day, loss, var)
         message = f"{symbol}: {event} ({level:.4g} {model})"
         yield Alert("breach", message, run_id, symbol, model, level, day)
+
+
+def _as_issued(store: Store, model: str, level: float, run_id: int) -> Iterator[Alert]:
+    """Yield the breaches of last night's forecasts, where the weights were changed today."""
+    for symbol, issued_in, as_of, var in issued_for_earlier_weights(store, model, level):
+        held = [series for ended, series in earlier_losses(store, symbol) if ended > issued_in]
+        for series in held[:1]:
+            for row in np.flatnonzero((series.start_dates == as_of) & (series.losses > var)):
+                day = series.dates[row].item()
+                event = _exceeded(series.unit, day, series.losses[row], var)
+                message = f"{symbol}: with its earlier weights, {event} ({level:.4g} {model})"
+                yield Alert("breach", message, run_id, symbol, model, level, day)
+
+
+def _exceeded(unit: str, day: date, loss: float, var: float) -> str:
+    size = "its whole value" if unit == "log" and loss == TOTAL_LOSS else in_unit(loss, unit)
+    return f"the loss of {size} on {day} exceeded VaR of {in_unit(var, unit)}"
 
 
 def raise_failure_alerts(

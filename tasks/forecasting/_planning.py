@@ -12,6 +12,7 @@ from evtcore.models import FIXES, REVISION, Definition
 
 from ...config import Settings
 from ..store import (
+    PRICES_CHANGED,
     Outdated,
     Store,
     definition_ids,
@@ -96,7 +97,7 @@ def plan_symbols(
                 fits["reason"][rows],
                 redefined=model is not then and definition_id != present.get(then.name),
                 renewable=model is not then and then.name in present,
-                cause=causes.get(symbol, "prices changed"),
+                cause=causes.get(symbol, PRICES_CHANGED),
             )
             days = wanted.setdefault(model.name, np.zeros(len(plan.series), dtype=bool))
             _judge(plan, request, model, stored, fingerprints, days)

@@ -6,12 +6,14 @@ from dataclasses import dataclass
 
 from ...config import Settings
 from .._outcome import Outcome
+from ..positions import unapplied_positions
 from ..store import (
     Store,
     Workspace,
     deciding_runs,
     freshness,
     has_run,
+    last_days_loaded,
     undelivered_alerts,
     unexamined_days,
     unrecorded_refusals,
@@ -35,8 +37,7 @@ class Health:
         return [concern for concern in self.concerns if concern.urgent]
 
 
-def _judge_symbols(store: Store, settings: Settings, just_updated: bool) -> tuple[Health, bool]:
-    """Return the symbols' health, and whether any had a fresh price when it was last loaded."""
+def _judge_symbols(store: Store, settings: Settings, just_updated: bool) -> Health:
     rows = freshness(store, settings.headline)
     concerns = symbol_concerns(store, settings, rows, just_updated)
     symbols = []
@@ -45,10 +46,7 @@ def _judge_symbols(store: Store, settings: Settings, just_updated: bool) -> tupl
         symbols.append(
             SymbolHealth(row.symbol, row.prices, row.last_price, row.last_forecast, state, detail)
         )
-    live = any(
-        row.loaded and not weekdays_late(settings, row.last_price, row.loaded) for row in rows
-    )
-    return Health(symbols, [each for own in concerns.values() for each in own]), live
+    return Health(symbols, [each for own in concerns.values() for each in own])
 
 
 def concerns_of(store: Store, settings: Settings, symbol: str) -> list[Concern]:
@@ -64,7 +62,8 @@ def judge_night(store: Store, settings: Settings) -> tuple[Health, Outcome]:
     The exception is the age of prices in a workspace that holds only history, such as a study of
     past years. No feed has stopped there, so it is a note.
     """
-    health, live = _judge_symbols(store, settings, just_updated=True)
+    health = _judge_symbols(store, settings, just_updated=True)
+    live = any(not weekdays_late(settings, *load) for load in last_days_loaded(store))
     excused = [] if live else [each for each in health.problems if each.state == STALE_PRICES]
     failing = [each for each in health.problems if live or each.state != STALE_PRICES]
     return health, Outcome(as_failures(failing), summarised(excused))
@@ -77,10 +76,15 @@ def judge(
 
     `just_updated` skips the search for outdated forecasts, which a nightly run never leaves.
     """
-    health, _ = _judge_symbols(store, settings, just_updated)
+    health = _judge_symbols(store, settings, just_updated)
     messages = list(_failed_runs(store, as_failures(health.problems)))
     if not any(each.last_forecast for each in health.symbols):
         messages.append(f"there is no {settings.headline} forecast yet; run `tailwatch run`")
+    if not just_updated and (names := unapplied_positions(store, settings)):
+        messages.append(
+            f"the database does not hold {', '.join(names)} as tailwatch.toml has "
+            f"{'them' if names[1:] else 'it'}; `tailwatch run` mends that or says why it cannot"
+        )
     for cause in unrecorded_refusals(workspace)[-1:]:
         messages.append(f"a nightly run was refused: {cause}")
     holder, alive = writer_state(workspace) or (None, False)

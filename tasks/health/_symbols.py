@@ -8,10 +8,16 @@ import numpy as np
 
 from ...config import Settings
 from ..forecasting import Request, plan_symbols
-from ..positions import members_of, redefined_portfolios
+from ..positions import definitions_of, members_of, redefined_portfolios
 from ..prices import with_changed_settings
 from ..selection import batches
-from ..store import Freshness, Store, failures_on_last_day, standing_findings
+from ..store import (
+    Freshness,
+    Store,
+    failures_on_last_day,
+    newest_unusable_closes,
+    standing_findings,
+)
 from ._concerns import STALE_PRICES, Concern
 
 _STATE_OF_FINDING = {
@@ -65,18 +71,33 @@ def failed_fits(
     ]
 
 
+def _findings(store: Store, rows: Mapping[str, Freshness]) -> dict[str, list[Concern]]:
+    """Return what is wrong in each symbol's own prices, the newest first."""
+    findings: dict[str, list[Concern]] = {}
+    unforecast = {
+        (symbol, day): close
+        for symbol, day, close in newest_unusable_closes(store)
+        if symbol in rows and day > rows[symbol].last_price
+    }
+    for symbol, day, kind, detail, urgent in standing_findings(store):
+        is_last = kind == "non_positive_price" and unforecast.pop((symbol, day), None) is not None
+        concern = Concern(symbol, _STATE_OF_FINDING[kind], f"{day}: {detail}", urgent, is_last)
+        findings.setdefault(symbol, []).append(concern)
+    for (symbol, day), close in unforecast.items():  # confirmed, and so no longer a finding
+        message = (
+            f"{day}: it closed at {close:g}, so a holder has lost its whole value. Forecasts "
+            "resume with its next positive close. If none will come, list it under health.retired."
+        )
+        findings.setdefault(symbol, []).insert(0, Concern(symbol, "bad price", message, True, True))
+    return findings
+
+
 def symbol_concerns(
     store: Store, settings: Settings, rows: Sequence[Freshness], just_updated: bool
 ) -> dict[str, list[Concern]]:
     """Return each symbol's concerns, the gravest first."""
     by_name, members = {row.symbol: row for row in rows}, members_of(settings)
-    findings: dict[str, list[Concern]] = {}
-    for symbol, day, kind, detail, urgent in standing_findings(store):
-        last = (
-            kind == "non_positive_price" and symbol in by_name and day > by_name[symbol].last_price
-        )
-        concern = Concern(symbol, _STATE_OF_FINDING[kind], f"{day}: {detail}", urgent, last)
-        findings.setdefault(symbol, []).append(concern)
+    findings = _findings(store, by_name)
     failed = {each.symbol: each for each in failed_fits(store, settings, settings.headline)}
     outdated = {}
     if not just_updated:
@@ -120,12 +141,17 @@ def _forecast(
         )
     elif short and members:
         # Unlike a new listing on its own, this takes the forecast from all that is held with it.
-        member = min(members, key=lambda each: each.prices)
-        message = (
-            f"it {short}. Its shortest member is {member.symbol}, with {member.prices}. Load a "
-            "longer history for that member, take it out, or lower forecast.window."
+        member, first = (
+            min(members, key=lambda each: each.prices),
+            definitions_of(settings)[symbol].start,
         )
-        yield Concern(symbol, "too short", message)
+        cause = (
+            f"It has `start = {first}`. Set an earlier one"
+            if first and not shortfall(settings, settings.headline, member.prices)
+            else f"Its shortest member is {member.symbol}, with {member.prices}. Load a longer "
+            "history for that member, take it out"
+        )
+        yield Concern(symbol, "too short", f"it {short}. {cause}, or lower forecast.window.")
     elif short:
         yield Concern(symbol, "too short", short, urgent=False)
     elif row.last_attempt != row.last_price:

@@ -45,6 +45,11 @@ class Member(NamedTuple):
         lost[edges[1:] == edges[:-1]] = 0.0
         if self.series.unit != "log":
             return -lost
+        if "profit" in self.series.columns:
+            # A portfolio within another passes on all that it lost, and not its capped loss.
+            growth = np.multiply.reduceat(np.append(1 + self.series.columns["profit"], 1), edges)
+            capped = np.diff(np.cumsum(np.append(0, self.series.losses == TOTAL_LOSS))[edges]) > 0
+            return np.where(capped, growth[:-1] - 1, np.expm1(-lost))
         ratios = np.ones(len(days))
         ratios[np.isin(days, self.skipped)] = self.ratios[np.isin(self.skipped, days)]
         usual = (ratios[1:] == 1.0) & (ratios[:-1] == 1.0)

@@ -106,14 +106,29 @@ def _total_losses(symbol: str, series: LossSeries) -> Iterator[Issue]:
         yield Issue(symbol, series.dates[row].item(), "total_loss", detail)
 
 
+def _held(settings: PriceSettings) -> dict[str, tuple[str, float | None, str]]:
+    """Return the symbol, value and side of each configured position."""
+    return {
+        name: (f"{name}:short" if each.side == "short" else name, each.value, each.side)
+        for name, each in settings.positions.items()
+    }
+
+
 def _refresh_positions(
     store: Store, settings: PriceSettings, known: Collection[str], outcome: Outcome
 ) -> None:
-    held = []
-    for name, position in settings.positions.items():
-        symbol = f"{name}:short" if position.side == "short" else name
+    rows = []
+    for name, (symbol, value, side) in _held(settings).items():
         if symbol not in known:
             outcome.failures[name] = "the position has no prices. Load them, or correct the name."
-        elif position.value and symbol not in outcome.failures:
-            held.append((symbol, position.value, position.side))
-    sql.set_positions(store, held)
+        elif value and symbol not in outcome.failures:
+            rows.append((symbol, value, side))
+    sql.set_positions(store, rows)
+
+
+def unapplied_positions(store: Store, settings: PriceSettings) -> list[str]:
+    """Return the portfolios and positions that are not stored, or stored at other values."""
+    held = _held(settings).values()
+    configured = definitions_of(settings).keys() | {symbol for symbol, _, _ in held}
+    revalued = {row[0] for row in sql.load_positions(store) ^ {row for row in held if row[1]}}
+    return sorted(configured - sql.load_series(store).keys() | revalued)

@@ -1,8 +1,10 @@
 from . import prices as prices, report as report
 from ._alerts import (
+    DAYS_OF_NEWS as DAYS_OF_NEWS,
     Alert as Alert,
     add_alerts as add_alerts,
     advance_marks as advance_marks,
+    issued_for_earlier_weights as issued_for_earlier_weights,
     new_breaches as new_breaches,
     pending_alerts as pending_alerts,
     record_delivery as record_delivery,
@@ -48,6 +50,8 @@ from ._health import (
     deciding_runs as deciding_runs,
     failures_on_last_day as failures_on_last_day,
     freshness as freshness,
+    last_days_loaded as last_days_loaded,
+    newest_unusable_closes as newest_unusable_closes,
     standing_findings as standing_findings,
     undelivered_alerts as undelivered_alerts,
 )
@@ -65,13 +69,16 @@ from ._models import (
     stored_definitions as stored_definitions,
     uncheckable_definitions as uncheckable_definitions,
 )
-from ._positions import (
+from ._pending import (
     PORTFOLIO_CHANGED as PORTFOLIO_CHANGED,
+    PRICES_CHANGED as PRICES_CHANGED,
     add_pending_causes as add_pending_causes,
-    add_replaced_portfolios as add_replaced_portfolios,
-    carry_member_findings as carry_member_findings,
     clear_pending_causes as clear_pending_causes,
     pending_causes as pending_causes,
+)
+from ._positions import (
+    add_replaced_portfolios as add_replaced_portfolios,
+    carry_member_findings as carry_member_findings,
     replaced_portfolios as replaced_portfolios,
 )
 from ._query import user_query as user_query

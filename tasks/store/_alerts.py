@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from ._database import Store
+from ._pending import PORTFOLIO_CHANGED
 from ._runs import utc_now
 
 
 class Alert(NamedTuple):
-    """An event that needs attention. Its kind, subject and date identify it."""
+    """An event that needs attention. Its kind, symbol and date identify it, whatever the model."""
 
     kind: str
     message: str
@@ -20,18 +21,41 @@ class Alert(NamedTuple):
     date: datetime.date | None = None
 
 
-# Per symbol, the first day that is news: the day after its mark, or a corrected day in the week
-# before it.
-_NEWS = """(
-    SELECT symbol, min(l.date) AS since FROM _alert_marks mark JOIN losses l USING (symbol)
-    WHERE l.date > mark.date OR (l.run_id > mark.run_id AND l.date > mark.date - 7)
+DAYS_OF_NEWS = 92
+# Per symbol, the days that are news: those after its mark, and earlier ones whose loss has since
+# arrived or been corrected. New weights rewrite every loss, and are no correction. A correction in
+# the last week also makes news of the days after it, whose forecasts it changes.
+_NEWS = f"""(
+    SELECT symbol, list(l.date) AS days, min(l.date) FILTER (l.date > mark.date - 7) AS since
+    FROM _alert_marks mark JOIN losses l USING (symbol)
+    LEFT JOIN (
+        SELECT symbol, max(replaced_by_run_id) AS redefined FROM replaced_portfolios GROUP BY symbol
+    ) USING (symbol)
+    WHERE l.date > mark.date OR (
+        l.run_id > mark.run_id AND l.date > mark.date - {DAYS_OF_NEWS}
+        AND coalesce(redefined, 0) <= mark.run_id
+    )
     GROUP BY symbol
 ) news"""
 
 
 def unexamined_days(store: Store) -> dict[str, datetime.date]:
     """Return, by symbol, the first day that no nightly run has yet examined for alerts."""
-    return dict(store.rows(f"SELECT symbol, since FROM {_NEWS} ORDER BY symbol"))
+    return dict(store.rows(f"SELECT symbol, list_min(days) FROM {_NEWS} ORDER BY symbol"))
+
+
+def issued_for_earlier_weights(store: Store, model: str, level: float) -> list[Any]:
+    """Return (symbol, run, as_of, VaR) of the forecasts that new weights replaced unexamined."""
+    return store.rows(
+        """
+        SELECT symbol, old.run_id, as_of, var
+        FROM replaced_forecasts old JOIN _alert_marks mark USING (symbol)
+        WHERE model = ? AND level = ? AND as_of >= mark.date AND replaced_because = ?
+            AND replaced_by_run_id > mark.run_id
+        ORDER BY as_of, symbol, old.run_id
+        """,
+        [model, level, PORTFOLIO_CHANGED],
+    )
 
 
 def new_breaches(store: Store, model: str, level: float) -> list[Any]:
@@ -41,7 +65,8 @@ def new_breaches(store: Store, model: str, level: float) -> list[Any]:
         SELECT symbol, unit, target_date, loss, var, last_day - target_date
         FROM outcomes JOIN {_NEWS} USING (symbol) JOIN series USING (symbol)
         JOIN (SELECT symbol, max(date) AS last_day FROM losses GROUP BY symbol) USING (symbol)
-        WHERE model = ? AND level = ? AND hit AND target_date >= since
+        WHERE model = ? AND level = ? AND hit
+            AND (target_date >= since OR list_contains(days, target_date))
         ORDER BY target_date, symbol
         """,
         [model, level],
@@ -57,8 +82,9 @@ def worsened_zones(store: Store, model: str, level: float) -> list[Any]:
             SELECT *, lag(zone) OVER (PARTITION BY symbol ORDER BY date) AS earlier
             FROM rolling_backtests WHERE model = ? AND level = ?
         ) JOIN {_NEWS} USING (symbol)
-        WHERE date >= since AND list_position(['green', 'yellow', 'red'], zone)
-            > list_position(['green', 'yellow', 'red'], earlier)
+        WHERE (date >= since OR list_contains(days, date))
+            AND list_position(['green', 'yellow', 'red'], zone)
+                > list_position(['green', 'yellow', 'red'], earlier)
         ORDER BY date, symbol
         """,
         [model, level],
@@ -82,11 +108,21 @@ def unnoticed_failures(store: Store) -> list[Any]:
 
 
 def advance_marks(store: Store, examined: Sequence[str], run_id: int) -> None:
-    """Treat all present losses of these symbols, and of symbols with no mark yet, as history."""
+    """Treat all present losses of these symbols, and of symbols with no mark yet, as history.
+
+    A mark stays where an error cut the headline's fit short, since that day is tried again.
+    """
     with store.transaction():
-        store.execute(
-            "DELETE FROM _alert_marks WHERE symbol IN (SELECT unnest(?))", [list(examined)]
-        )
+        if examined:
+            store.execute(
+                """
+                DELETE FROM _alert_marks mark WHERE symbol IN (SELECT unnest(?)) AND NOT EXISTS (
+                    FROM fits JOIN models USING (definition_id)
+                    WHERE headline AND revision = 0 AND symbol = mark.symbol AND as_of >= mark.date
+                )
+                """,
+                [list(examined)],
+            )
         store.execute(
             "INSERT INTO _alert_marks BY NAME SELECT symbol, max(date) AS date, ? AS run_id "
             "FROM losses ANTI JOIN _alert_marks USING (symbol) GROUP BY symbol",
@@ -98,11 +134,15 @@ def add_alerts(store: Store, alerts: Sequence[Alert], destinations: Sequence[str
     """Store the alerts that were not raised before, queue their delivery, and return them."""
 
     def identity(alert: Alert) -> tuple[Any, ...]:
-        return (alert.kind, alert.run_id) if alert.symbol is None else (alert.kind, *alert[3:])
+        return (
+            (alert.kind, alert.run_id)
+            if alert.symbol is None
+            else (alert.kind, alert.symbol, alert.date)
+        )
 
     earlier = store.rows(f"SELECT {', '.join(Alert._fields)} FROM alerts")
     seen = {identity(Alert(*row)) for row in earlier}
-    new = [alert for alert in alerts if identity(alert) not in seen]
+    new = list({identity(each): each for each in alerts if identity(each) not in seen}.values())
     if new:
         with store.transaction():
             last = store.value("SELECT coalesce(max(alert_id), 0) FROM alerts")

@@ -21,13 +21,18 @@ COLUMNS = (
     "last_date",
 )
 
-# The earliest version of each forecast, within the definition that its model has now.
+# The earliest version of each forecast, within the definition that its model has now. What was
+# issued before a symbol was removed or given another unit was for another series.
 _FIRST_ISSUED = """(
-    SELECT * FROM {history}
+    SELECT * FROM {history} issued
     SEMI JOIN (
         SELECT DISTINCT symbol, definition_id FROM fits WHERE symbol BETWEEN $lowest AND $highest
     ) present USING (symbol, definition_id)
-    WHERE symbol BETWEEN $lowest AND $highest
+    ANTI JOIN (
+        SELECT symbol, max(replaced_by_run_id) AS run_id FROM replaced_fits
+        WHERE replaced_because IN ('removed', 'unit changed') GROUP BY symbol
+    ) ended ON ended.symbol = issued.symbol AND issued.run_id < ended.run_id
+    WHERE issued.symbol BETWEEN $lowest AND $highest
     QUALIFY run_id = min(run_id) OVER (PARTITION BY symbol, definition_id, as_of)
 )"""
 _FIT_HISTORY = """(

@@ -16,28 +16,22 @@ class Freshness(NamedTuple):
     last_attempt: date | None
     status: str | None
     reason: str | None
-    loaded: date | None  # the day on which its last loss was stored
 
 
 def freshness(store: Store, model: str) -> list[Freshness]:
     """Return a row for every symbol."""
     rows = store.rows(
         """
-        SELECT symbol, days, last_price, last_forecast, last_attempt, fit.status, reason,
-            started_at::DATE
+        SELECT symbol, days, last_price, last_forecast, last_attempt, fit.status, reason
         FROM (
             -- Portfolios and return series have losses but no prices.
-            SELECT symbol, max(days) AS days, max(last_price) AS last_price, max(run_id) AS run_id
+            SELECT symbol, max(days) AS days, max(last_price) AS last_price
             FROM (
-                SELECT symbol, count(*) AS days, max(date) AS last_price, NULL AS run_id
-                FROM prices GROUP BY symbol
-                UNION ALL
-                SELECT symbol, count(*) + 1, max(date), arg_max(run_id, date)
-                FROM losses GROUP BY symbol
+                SELECT symbol, count(*) AS days, max(date) AS last_price FROM prices GROUP BY symbol
+                UNION ALL SELECT symbol, count(*) + 1, max(date) FROM losses GROUP BY symbol
             )
             GROUP BY symbol
         )
-        LEFT JOIN runs USING (run_id)
         LEFT JOIN (
             SELECT symbol, max(as_of) FILTER (status <> 'failed') AS last_forecast,
                 max(as_of) AS last_attempt, arg_max(status, as_of) AS status,
@@ -49,6 +43,20 @@ def freshness(store: Store, model: str) -> list[Freshness]:
         [model],
     )
     return list(map(Freshness._make, rows))
+
+
+def last_days_loaded(store: Store) -> list[Any]:
+    """Return, for each run that stored losses, the newest of their days and the run's own."""
+    return store.rows(
+        "SELECT max(date), started_at::DATE FROM losses JOIN runs USING (run_id) GROUP BY ALL"
+    )
+
+
+def newest_unusable_closes(store: Store) -> list[Any]:
+    """Return (symbol, date, close) of each symbol's newest close of zero or less."""
+    return store.rows(
+        "SELECT symbol, max(date), arg_max(close, date) FROM unusable_prices GROUP BY symbol"
+    )
 
 
 def failures_on_last_day(store: Store, model: str, until: date | None) -> list[Any]:

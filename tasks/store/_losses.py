@@ -8,6 +8,7 @@ from evtcore import LossSeries
 
 from ._bulk import by_date, day_number, delete, insert, stacked
 from ._database import Store
+from ._pending import PRICES_CHANGED, add_pending_causes, pending_causes
 
 # What `read_losses` can add to a series.
 _COLUMNS = {"split_ratio": "split_ratio"} | {
@@ -75,3 +76,7 @@ def write_losses(
         for symbol, series in incoming.items()
     }
     insert(store, "losses", stacked(rows), run_id=run_id)
+    changed = {symbol for each in (outgoing, incoming) for symbol in each if len(each[symbol])}
+    if changed:
+        new = sorted(changed - pending_causes(store).keys())
+        add_pending_causes(store, dict.fromkeys(new, PRICES_CHANGED))

@@ -7,8 +7,6 @@ from typing import Any
 from ._bulk import insert
 from ._database import Store
 
-PORTFOLIO_CHANGED = "portfolio changed"
-
 
 def add_replaced_portfolios(store: Store, run_id: int, definitions: Mapping[str, Any]) -> None:
     """Keep the definitions that no longer apply from this run on."""
@@ -25,23 +23,6 @@ def replaced_portfolios(store: Store, symbol: str) -> list[tuple[int, Any]]:
         [symbol],
     )
     return [(run_id, text and json.loads(text)) for run_id, text in rows]
-
-
-def pending_causes(store: Store) -> dict[str, str]:
-    """Return why a symbol's losses differ from those it was forecast on, if not for its prices."""
-    return dict(store.rows("SELECT symbol, because FROM _pending_causes"))
-
-
-def add_pending_causes(store: Store, causes: Mapping[str, str]) -> None:
-    """Note such reasons, in place of earlier ones."""
-    clear_pending_causes(store, causes)
-    insert(store, "_pending_causes", {"symbol": list(causes), "because": list(causes.values())})
-
-
-def clear_pending_causes(store: Store, symbols: Collection[str]) -> None:
-    """Forget the reasons of symbols whose stale forecasts have been retired."""
-    if settled := list(pending_causes(store).keys() & set(symbols)):
-        store.execute("DELETE FROM _pending_causes WHERE symbol IN (SELECT unnest(?))", [settled])
 
 
 def carry_member_findings(store: Store, members: Mapping[str, Collection[str]]) -> None:

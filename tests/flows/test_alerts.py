@@ -142,3 +142,38 @@ def test_a_night_lost_to_the_lock_is_reported(desk, closes, receiver):
     assert ["held by" in alert["text"] for alert in receiver.received] == [True]
     desk.command("export", "alerts", "--format", "csv")
     assert "failed_run" in (desk.root / "exports" / "alerts.csv").read_text()
+
+
+def test_a_breach_in_days_that_arrive_late(desk, closes, receiver):
+    desk.configure(hook("breach"), forecast='models = ["historical"]')
+    prices = crashed(closes, 385)
+    nightly(desk.load(A=prices[:384]).root)
+    nightly(desk.load(A=prices[-1:]).root)
+    nightly(desk.load(A=prices).root)
+    assert [alert["date"] for alert in receiver.received].count(str(closes.index[385].date())) == 1
+
+
+def test_a_new_headline_does_not_repeat_a_breach(desk, closes, receiver):
+    desk.configure(hook("breach"), forecast='models = ["historical"]')
+    nightly(desk.load(A=closes[:398]).root)
+    prices = crashed(closes, 398)
+    nightly(desk.load(A=prices).root)
+    desk.configure(hook("breach"), forecast='models = ["garch_evt"]')
+    prices.iloc[397] *= 1.0001
+    nightly(desk.load(A=prices).root)
+    assert len(receiver.received) == 1
+
+
+def test_a_breach_while_the_headline_model_was_broken(desk, closes, receiver, monkeypatch):
+    from evtcore.models import _baselines
+
+    desk.configure(hook("breach"), forecast='models = ["historical"]')
+    prices = crashed(closes, 399)
+    nightly(desk.load(A=prices[:398]).root)
+    with monkeypatch.context() as broken:
+        broken.setattr(_baselines, "np", None)
+        for days in (399, 400):
+            with pytest.raises(RunFailedError, match="model historical"):
+                nightly(desk.load(A=prices[:days]).root)
+    nightly(desk.root)
+    assert [alert["date"] for alert in receiver.received] == [str(closes.index[399].date())]

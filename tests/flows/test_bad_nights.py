@@ -2,6 +2,7 @@
 
 import socket
 
+import duckdb
 import pandas as pd
 import pytest
 from prefect import get_client
@@ -152,3 +153,38 @@ def test_a_model_that_raises_fails_alone(desk, live):
     assert desk.value("SELECT count(*) FROM forecasts WHERE model = 'ensemble'") == 5 * 3
     _, states, log = last_flow_run({"forecast", "write report"})
     assert states["forecast"].is_failed() and 'mine.py", line 7, in broken' in log
+
+
+def test_a_confirmed_last_close_of_zero_still_needs_action(desk, live):
+    day = live.index[-1].date()
+    desk.configure(f"[symbols.A]\ncorrections = {{ {day} = 0 }}", forecast=FAST)
+    with pytest.raises(RunFailedError, match="closed at 0, so a holder has lost its whole value"):
+        nightly(desk.load(A=live[:-1]).root)
+
+
+def test_a_source_that_shares_a_stale_symbols_name_keeps_its_cause(desk, live):
+    desk.configure('[sources.A]\nkind = "files"\npath = "nowhere.csv"', forecast=FAST)
+    with pytest.raises(RunFailedError, match="nowhere"):
+        nightly(desk.load(A=live[:-20], B=live).root)
+    assert "nowhere" in desk.value("SELECT message FROM alerts WHERE kind = 'failed_run'")
+
+
+def test_a_feed_that_was_once_current_fails_the_night_when_it_lags(desk, live):
+    desk.configure(forecast=FAST)
+    desk.load(A=live[:-9])
+    with duckdb.connect(desk.root / ".tailwatch" / "working.duckdb") as working:
+        working.execute("UPDATE runs SET started_at = ?", [live.index[-10]])
+    with pytest.raises(RunFailedError, match="stale prices"):
+        nightly(desk.load(A=live[:-8]).root)
+
+
+def test_latest_forecasts_is_outdated_from_any_change_until_the_next_run(desk, live):
+    status = "SELECT DISTINCT status FROM latest_forecasts"
+    desk.configure(forecast=FAST)
+    nightly(desk.load(A=live).root)
+    desk.load(A=live.mask(live.index == live.index[120], 1.01 * live))
+    assert desk.value(status) == "outdated"
+    nightly(desk.load(A=live).root)
+    assert desk.value(status) == "ok"
+    desk.configure(f'[symbols.A]\ncorrections = {{ {live.index[-1].date()} = "drop" }}')
+    assert desk.load(A=live).value(status) == "outdated"

@@ -1,6 +1,4 @@
 import logging
-import re
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,13 +12,6 @@ from tailwatch.config import RefusalError
 from tailwatch.flows import RunFailedError, backfill, backtest, nightly
 
 SOURCE = '[sources.inbox]\nkind = "files"\npath = "inbox/*.csv"\n'
-PROCESS_WITNESS = """
-import os, pathlib
-def fit(self, window, fit=SmoothedRange.fit):
-    pathlib.Path(__file__).with_name(f"{os.getpid()}.fitted").touch()
-    return fit(self, window)
-SmoothedRange.fit = fit
-"""
 
 
 def test_a_crash_is_a_hit_on_its_own_day_and_raises_var_only_afterwards(desk, closes):
@@ -112,6 +103,16 @@ def test_a_range_and_forecasts_as_first_issued(desk, closes):
         run.run_id,
     ) == [(50, days[311], days[360])]
     assert desk.rows("FROM backtests ORDER BY ALL") == revised
+
+
+def test_forecasts_for_a_removed_series_are_not_scored_on_its_successor(desk, closes):
+    desk.configure(forecast='models = ["historical"]')
+    backfill(desk.load(A=closes**0.1).root)
+    desk.command("remove", "A")
+    backfill(desk.load(A=closes).root)
+    backtest(desk.root, as_issued=True)
+    hits = "SELECT level, n, hits FROM {} WHERE test = 'kupiec' ORDER BY level"
+    assert desk.rows(hits.format("requested_backtests")) == desk.rows(hits.format("backtests"))
 
 
 def test_var_per_calendar_day_says_that_it_cannot_be_backtested(desk, closes):
@@ -217,19 +218,3 @@ def test_a_dropped_portfolio_leaves_no_current_forecast(desk, closes):
         assert desk.rows(f"SELECT DISTINCT symbol FROM {table}") == [("A",)]
     assert desk.rows("SELECT DISTINCT symbol FROM replaced_forecasts") == [("half",)]
     assert not any("half" in note for note in nightly(desk.root).notes)
-
-
-def test_the_manuals_own_filter_runs_from_toml_on_the_process_pool(desk, market):
-    page = (Path(__file__).parents[2] / "docs" / "extending.md").read_text(encoding="utf-8")
-    code, config = (re.search(f"(?s)```{kind}\n(.*?)```", page)[1] for kind in ("python", "toml"))
-    (desk.root / "my_filters.py").write_text(code + PROCESS_WITNESS)
-    more = '[forecast]\nwindow = 300\nmodels = ["range_lme"]\n[execution]\nworkers = 2'
-    (desk.root / "tailwatch.toml").write_text(config + more)
-    desk.command("ingest", desk.write("A", market["SP500"][:1300]))
-    process = desk.start("run")
-    assert process.communicate() and process.returncode == 0
-    fitting = {int(file.stem) for file in desk.root.glob("*.fitted")}
-    assert fitting and process.pid not in fitting
-    fits = "SELECT count(*) FROM fits WHERE status <> 'fallback' AND parameters LIKE '%multiple%'"
-    assert desk.value(fits) == 1000
-    assert 0.002 < desk.value("SELECT avg(hit::INTEGER) FROM outcomes WHERE level = 0.99") < 0.025

@@ -2,7 +2,7 @@
 
 The files in formats/ are never rewritten, and all hold simulated prices.
 
-N.duckdb.xz      A zero, a correction and a breach, after two nights and a requested backtest.
+1.duckdb.xz      A zero, a correction and a breach, after two nights and a requested backtest.
 N-book.duckdb.xz The models and positions of book.toml, after two nights with a corrected price.
 1-faults...      With faults.toml: a halt, a negative close, a row dated 2122 and a doubled short.
 """
@@ -73,9 +73,8 @@ class Record:
         return {name for name in now if self.before[name] - now[name]} - {"backtests"}
 
 
-@pytest.mark.parametrize("version", [1])
-def test_a_stored_format_keeps_every_row_and_needs_no_refit(desk, version):
-    record = restore(desk, version)
+def test_the_first_format_keeps_every_row_and_needs_no_refit(desk):
+    record = restore(desk, "1")
     desk.configure("[backtest]\nrolling_window = 20", forecast="levels = [0.99]")
     assert len(record.before["forecasts"]) == 232 and len(record.before["replaced_forecasts"]) == 32
     assert "fits" not in backfill(desk.root).counts
@@ -100,7 +99,7 @@ def test_every_reading_command_works_before_the_first_run_and_changes_nothing(de
     assert (desk.root / "tailwatch.duckdb").read_bytes() == before
 
 
-@pytest.mark.parametrize("version", [1])
+@pytest.mark.parametrize("version", range(1, _schema.FORMAT + 1))
 def test_the_first_night_recomputes_no_forecast_of_a_book(desk, version):
     record = restore(desk, f"{version}-book", "book")
     counts = nightly(desk.root).counts

@@ -122,3 +122,47 @@ def test_a_new_or_delisted_member_is_named_with_the_remedy(desk, closes, other):
     assert "member GONE holds it back" in failures["old"] and "take it out" in failures["old"]
     status = desk.command("status", status=1).stderr
     assert "member GONE" in status and "member is NEW" in status and "catches up" not in status
+
+
+def test_a_nested_portfolio_loses_what_the_same_flat_one_does(desk, closes, other):
+    other[390:] *= 4
+    desk.configure(
+        "[portfolios]\ninner = { weights = { B = -1 } }\n"
+        "nested = { weights = { A = 0.98, inner = 0.02 } }\n"
+        "flat = { weights = { A = 0.98, B = -0.02 } }"
+    )
+    desk.command("ingest", desk.write("A", closes), desk.write("B", other))
+    query = "SELECT list(loss ORDER BY date) FROM losses WHERE symbol = ?"
+    nested, flat = (desk.value(query, name) for name in ("nested", "flat"))
+    assert nested == pytest.approx(flat) and max(nested) > 0.05
+
+
+def test_new_weights_on_the_night_of_a_breach_neither_hide_nor_invent_one(desk, closes, other):
+    other[397:] *= 0.95
+    desk.configure("[portfolios.fund]\nweights = { A = 0.95, B = 0.05 }", forecast=FAST)
+    nightly(desk.load(A=closes[:-1], B=other[:-1]).root)
+    crashed = closes.mask(closes.index == closes.index[-1], 0.92 * closes)
+    desk.configure("[portfolios.fund]\nweights = { A = 0.05, B = 0.95 }", forecast=FAST)
+    nightly(desk.load(A=crashed, B=other).root)
+    hit = "SELECT hit FROM outcomes WHERE symbol = 'fund' AND level = 0.99 AND target_date = ?"
+    assert desk.value(hit, closes.index[397])
+    [(day, message)] = breaches(desk, "fund").items()
+    assert day == closes.index[-1].date() and "with its earlier weights" in message
+
+
+def test_what_is_configured_but_not_stored_is_unhealthy(desk, closes, other):
+    settings = "[health]\nstale_after_weekdays = 200\n[positions]\nA = { value = 1e6 }\n" + FUND
+    today = pd.bdate_range(end=pd.Timestamp.now().normalize(), periods=len(closes))
+    desk.configure(settings, forecast=FAST)
+    nightly(desk.load(A=closes.set_axis(today), B=other.set_axis(today)).root)
+    desk.configure(settings.replace("1e6", "9e6").replace("B =", "C ="), forecast=FAST)
+    assert "does not hold A as" in desk.command("status", status=1).stderr
+    desk.command("ingest", desk.write("A", closes.set_axis(today)))
+    assert "does not hold fund as" in desk.command("status", status=1).stderr
+    assert desk.rows(NEWEST, "fund")[0][0] == "outdated"
+
+
+def test_a_late_start_is_named_as_the_cause_of_too_short_a_history(desk, closes):
+    start = closes.index[-50].date()
+    desk.configure(f'[positions]\nA = {{ side = "short", start = {start} }}', forecast=FAST)
+    assert f"`start = {start}`. Set an earlier" in failures_of(desk.load(A=closes))["A:short"]

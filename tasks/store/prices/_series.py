@@ -46,9 +46,14 @@ def forget_marks(store: Store, scope: str, names: Sequence[str]) -> None:
     delete(store, "_price_marks", transposed(["scope", "name"], ((scope, name) for name in names)))
 
 
+def load_positions(store: Store) -> set[tuple[str, float, str]]:
+    """Return the symbol, value and side of each row of `positions`."""
+    return set(store.rows("SELECT symbol, value, side FROM positions"))
+
+
 def set_positions(store: Store, rows: Sequence[tuple[str, float, str]]) -> None:
     """Make `positions` hold exactly these rows of symbol, value and side."""
-    if set(store.rows("SELECT symbol, value, side FROM positions")) == set(rows):
+    if load_positions(store) == set(rows):
         return
     store.execute("DELETE FROM positions")
     insert(store, "positions", transposed(["symbol", "value", "side"], rows))

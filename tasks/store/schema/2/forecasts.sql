@@ -39,9 +39,17 @@ CREATE TABLE _pending_causes (
     symbol VARCHAR NOT NULL,
     because VARCHAR NOT NULL
 );
-COMMENT ON TABLE _pending_causes IS 'Private: why a symbol has other losses, where that is not its prices, until its forecasts are renewed';
-COMMENT ON COLUMN _pending_causes.symbol IS 'The portfolio or short position';
+COMMENT ON TABLE _pending_causes IS 'Private: why a symbol has other losses than when its forecasts were last planned';
+COMMENT ON COLUMN _pending_causes.symbol IS 'The instrument, short position or portfolio';
 COMMENT ON COLUMN _pending_causes.because IS 'What replaced_because will say';
+INSERT INTO _pending_causes BY NAME
+SELECT DISTINCT symbol, CASE
+    WHEN basis IN ('portfolio', 'short') AND series.run_id > planned THEN 'portfolio changed'
+    ELSE 'prices changed'
+END AS because
+FROM losses JOIN series USING (symbol),
+    (SELECT max(run_id) AS planned FROM runs WHERE command IN ('run', 'backfill'))
+WHERE losses.run_id > planned;
 
 CREATE OR REPLACE VIEW outcomes AS
 SELECT f.*, l.date AS target_date, l.loss, l.loss > f.var AS hit
@@ -117,18 +125,17 @@ WITH newest AS (
         FROM (SELECT (step::DOUBLE + 0.5) / 100 AS root FROM range(600) steps (step))
     )
     GROUP BY symbol, model, level
-), changes AS (
-    SELECT symbol, run_id, max(date) AS last_day FROM losses GROUP BY symbol, run_id
-    UNION ALL SELECT symbol, 0, max(date) FROM unusable_prices GROUP BY symbol
+), unforecast AS (
+    SELECT symbol, max(date) AS last_day FROM (
+        SELECT symbol, date FROM losses
+        UNION ALL SELECT symbol, date FROM unusable_prices
+        UNION ALL SELECT symbol, DATE '9999-12-31' FROM _pending_causes
+    )
+    GROUP BY symbol
 ), judged AS (
-    SELECT *,
-        (
-            SELECT 'a later or corrected close has not been forecast' FROM changes c
-            WHERE c.symbol = held.symbol AND (c.last_day > held.as_of OR c.run_id > held.run_id
-                AND c.last_day > held.as_of - (SELECT min(window_length) FROM models))
-            LIMIT 1
-        ) AS outdated
-    FROM held
+    SELECT held.*,
+        CASE WHEN last_day > as_of THEN 'a later close or a change has not been forecast' END AS outdated
+    FROM held LEFT JOIN unforecast USING (symbol)
 ), findings AS (
     SELECT symbol, string_agg(date || ': ' || detail, '; ' ORDER BY date DESC, detail) AS findings
     FROM (FROM _standing_findings QUALIFY row_number() OVER (PARTITION BY symbol ORDER BY date DESC, detail) <= 3)
