@@ -5,6 +5,8 @@ import io
 import json
 import re
 import socket
+import subprocess
+import sys
 from pathlib import Path
 
 import duckdb
@@ -58,7 +60,8 @@ def test_commands_that_read_or_import_start_no_server(desk, ready, closes, tmp_p
 
 
 def test_the_version_is_the_one_that_runs_record(ready):
-    printed = ready.command("--version").stdout
+    command = Path(sys.executable).with_name("tailwatch")
+    printed = subprocess.check_output([command, "--version"], text=True)
     assert printed == f"tailwatch {ready.value('SELECT max(version) FROM runs')}\n"
 
 

@@ -133,7 +133,7 @@ def test_a_constant_series_fails_with_a_reason_and_the_others_run(desk, closes):
 def test_fallbacks_are_stored_and_counted(desk, closes):
     frozen = closes.copy()
     frozen[240:] = closes.iloc[240]
-    result = backfill(desk.load(A=frozen[:310]).root, models=["garch_normal"])
+    result = backfill(desk.load(A=frozen[:310]).root, models=["garch_evt"])
     fallbacks = desk.rows("SELECT solver, reason FROM fits WHERE status = 'fallback'")
     assert len(fallbacks) == result.counts["fits_fallback"] > 0
     assert all(solver != "compiled" and "stale prices" in reason for solver, reason in fallbacks)
