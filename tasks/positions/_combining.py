@@ -18,7 +18,7 @@ from ..prices import Days
 
 # Losing the whole value or more has no logarithm, so such a day counts as losing 99% of it.
 _MOST_LOST = 0.99
-TOTAL_LOSS = float(-np.log1p(-_MOST_LOST))
+TOTAL_LOSS = 4.605170185988092  # ln 100, written out so that every processor stores the same bits
 
 
 class Member(NamedTuple):
@@ -84,5 +84,7 @@ def combined_losses(portfolio: Portfolio, members: Mapping[str, Member]) -> Loss
     for name in names:
         profit += portfolio.weights[name] * members[name].profits(days)
     [unit] = units
-    gain = np.log1p(np.maximum(profit, -_MOST_LOST)) if unit == "log" else profit
+    gain = profit
+    if unit == "log":
+        gain = np.log1p(profit, out=np.full(len(profit), -TOTAL_LOSS), where=profit > -_MOST_LOST)
     return LossSeries(days[1:], 0.0 - gain, days[:-1], unit, {"profit": profit})

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from evtcore import LossSeries
 
 from ...config import Portfolio, PriceSettings, RefusalError
 from .._outcome import Outcome
-from ..prices import DERIVED, Changes, Issue
+from ..prices import DERIVED, Changes, Issue, stored_where_equal
 from ..store import (
     PORTFOLIO_CHANGED,
     Store,
@@ -78,7 +79,7 @@ def refresh_portfolios(store: Store, settings: PriceSettings, run_id: int) -> Ou
                 if len(old)
             ):
                 causes.setdefault(name, _SKIPPED_DAY_COUNTS)
-        changes.change_losses(name, old, new)
+        changes.change_losses(name, old, _on_stored_bits(old, new))
         if row != series.get(name):
             changes.series[name] = row
     changes.write(store, run_id)
@@ -95,6 +96,15 @@ def refresh_portfolios(store: Store, settings: PriceSettings, run_id: int) -> Ou
         if name not in loaded
     ]
     return outcome
+
+
+def _on_stored_bits(old: LossSeries, new: LossSeries) -> LossSeries:
+    if not old.unit == new.unit == "log":
+        return new
+    _, was, now = np.intersect1d(old.dates, new.dates, assume_unique=True, return_indices=True)
+    losses = new.losses.copy()
+    losses[now] = stored_where_equal(old.losses[was], losses[now])
+    return replace(new, losses=losses)
 
 
 def _total_losses(symbol: str, series: LossSeries) -> Iterator[Issue]:

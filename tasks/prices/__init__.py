@@ -3,6 +3,7 @@
 from ._changes import Changes
 from ._delivery import Days, Delivery, Issue, Recall, Remembered, clean_series, last_possible_day
 from ._history import DERIVED
+from ._losses import stored_where_equal
 from ._paths import expand
 from ._stored import Memory
 from ._storing import (
@@ -27,5 +28,6 @@ __all__ = [
     "expand",
     "last_possible_day",
     "store_deliveries",
+    "stored_where_equal",
     "with_changed_settings",
 ]

@@ -89,6 +89,15 @@ def unscaled_losses(rows: PriceRows, basis: str) -> LossSeries:
     return LossSeries(rows.dates, rows.closes, previous, UNITS[basis])
 
 
+def stored_where_equal(stored: Floats, fresh: Floats) -> Floats:
+    """Return fresh log-losses, but the stored ones where they differ by rounding alone.
+
+    NumPy's logarithms differ in the last bit between processors. A workspace that moves to another
+    machine would otherwise have its forecasts made again, as if its prices had changed.
+    """
+    return np.where(np.isclose(fresh, stored, rtol=1e-13, atol=1e-15), stored, fresh)
+
+
 def usual_move(moves: Floats) -> float:
     """Return the median size of the moves that are not zero; zero if there are none."""
     sizes = np.abs(moves[moves != 0])

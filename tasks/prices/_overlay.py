@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ...config.errors import RefusalError
 from ..store.prices import PriceRows
 from ._delivery import UNITS, Days, Floats
-from ._losses import usual_move
+from ._losses import stored_where_equal, usual_move
 from ._merge import Merged, corrected_issues, find, joined, merge_prices
 from ._rescaling import CORRECTED, NOISE, UNCHANGED, compare, rounding_error
 
@@ -95,6 +95,8 @@ def _values(
     shared, at = find(new.dates, old.dates)
     values = old.closes.copy()
     values[at] = new.closes[shared]
+    if basis == "returns":
+        values = stored_where_equal(old.closes, values)
     if basis == "levels" and len(at) >= 8 and not (may_supersede and len(at) == len(old.dates)):
         different = np.abs(values - old.closes)[at] > usual_move(np.diff(old.closes))
         if different.mean() > 0.75:

@@ -130,7 +130,8 @@ def test_a_thin_past_does_not_lower_var_once_trading_is_lively():
 
 
 def test_a_collapsed_member_is_left_out_and_counted():
-    losses = np.append(garch(0)[0], np.zeros(80))
+    # On a longer halt arch takes the fit over, and where it stops depends on the processor.
+    losses = np.append(garch(0)[0], np.zeros(40))
     sound = [MODELS["tarch_t"], MODELS["ewma_lme"]]
     made = last(losses, Ensemble.define("e", [*sound, MODELS["garch_evt"]]))
     assert last(losses, MODELS["garch_evt"]).var[0, -1] < made.var[0, -1] / 3

@@ -45,6 +45,32 @@ def test_rescaling_a_member_or_refreshing_changes_nothing(desk, walk):
     assert desk.store.rows("FROM positions") == []
 
 
+def test_another_processors_logarithms_change_no_stored_loss(desk, walk, as_csv, monkeypatch):
+    days, closes = walk()
+    returns = as_csv(days[1:], np.round(closes[1:] / closes[:-1] - 1, 6), header="date,return")
+    desk.configure(
+        portfolios={"P": {"weights": {"X": 3, "Y": -2}}}, positions={"Y": {"side": "short"}}
+    )
+    desk.put(*walk(seed=3), "Y")
+    desk.load(returns, values="simple_returns")
+    before = {name: desk.losses(name) for name in ("X", "P", "Y:short")}
+    assert all(before.values())
+
+    def one_bit_off(exact):
+        return lambda *values, **options: np.nextafter(exact(*values, **options), np.inf)
+
+    for name in ("log1p", "expm1"):
+        monkeypatch.setattr(np, name, one_bit_off(getattr(np, name)))
+    desk.load(returns, values="simple_returns")
+    assert {name: desk.losses(name) for name in before} == before
+    assert not desk.store.rows("FROM replaced_losses")
+
+    # A correction in the tenth digit of a price is still one.
+    day, close = list(desk.closes("Y").items())[-1]
+    desk.put([day], [close * (1 + 1e-10)], "Y")
+    assert desk.losses("Y:short")[day] > before["Y:short"][day]
+
+
 def test_what_cannot_be_built_is_named_and_stops_nothing(desk):
     desk.put(["2024-03-12", "2024-03-13", "2024-03-14"], [10, 20, 21])
     portfolios = {name: {"weights": {member: 1}} for name, member in ("GX", "TZ", "CC", "XX")}
