@@ -149,7 +149,8 @@ def test_workers_are_asked_whether_they_reach_prefect(cluster, api_url):
 
     from tailwatch.flows._dask import DaskWorkers
 
-    # The flow and its task are pickled for the workers, so they must not hold a client.
+    # The flow and its task are pickled for the workers, so they must not hold a client, nor an
+    # assert, which pytest rewrites to import itself.
     address, cut_off = cluster[0], CUT_OFF.format(port=httpx.URL(api_url).port)
 
     @task
@@ -161,10 +162,11 @@ def test_workers_are_asked_whether_they_reach_prefect(cluster, api_url):
 
     @flow
     def night(midway=False):
-        assert stage([-1, -2, -3], midway) == [1, 2, 3]
-        return flow_run.id
+        return flow_run.id, stage([-1, -2, -3], midway)
 
-    reached = night()
+    reached, results = night()
+    assert results == [1, 2, 3]
     wait_for(lambda: jobs_shown(reached) == 3, 60)
-    night(midway=True)
-    assert jobs_shown(night()) == 0
+    assert night(midway=True)[1] == [1, 2, 3]
+    unreached, results = night()
+    assert results == [1, 2, 3] and jobs_shown(unreached) == 0
