@@ -19,6 +19,8 @@ import typer
 
 def _parameters(function):
     def default(value):
+        if inspect.isfunction(value):  # whose repr holds an address
+            return "function"
         return None if value is inspect.Parameter.empty else repr(value)
 
     parameters = inspect.signature(function).parameters.values()
@@ -45,7 +47,8 @@ def python_names():
 
     packages = [f"evtcore.{m.name}" for m in pkgutil.iter_modules(evtcore.__path__) if m.ispkg]
     found = {}
-    for package in ["evtcore", *packages, "tailwatch.config", "tailwatch.flows"]:
+    packages += [f"tailwatch.{name}" for name in ("config", "flows", "notebook")]
+    for package in ["evtcore", *packages]:
         module = importlib.import_module(package)
         for name in module.__all__:
             value, key = getattr(module, name), f"{package}.{name}"
