@@ -20,6 +20,9 @@ from ._operations import (
 from ._prices import PriceSettings
 from ._section import Name
 
+# What a workspace can give a filter beside the losses.
+_STORED_COLUMNS = ("open", "high", "low", "split_ratio", "side")
+
 
 class Settings(PriceSettings):
     """The contents of tailwatch.toml, with defaults for what it leaves out."""
@@ -74,6 +77,7 @@ class Settings(PriceSettings):
         for model in self.active_models.values():
             if isinstance(model, Model):
                 _check_tail_reaches(model, self.forecast.levels[0])
+                _check_columns(model)
         return self
 
 
@@ -88,6 +92,16 @@ def _check_limits(book: str, limits: list[Limit], forecast: ForecastSettings) ->
         if limit.level not in (None, *forecast.levels):
             raise ValueError(
                 f"books.{book}.limits: `level` must be one of forecast.levels {forecast.levels}"
+            )
+
+
+def _check_columns(model: Model) -> None:
+    """Refuse a filter that would never get the data that it asks for."""
+    for column in model.columns:
+        if column not in _STORED_COLUMNS:
+            raise ValueError(
+                f"models.{model.name}.filter: {model.filter.volatility} reads the column "
+                f"{column!r}, which a workspace does not hold; valid: {', '.join(_STORED_COLUMNS)}"
             )
 
 

@@ -51,12 +51,16 @@ def by_date(
 ) -> Iterator[tuple[str, np.ndarray, dict[str, np.ndarray]]]:
     """Yield each symbol's rising dates in `source`, and numbers for them with NaN for NULL."""
     selected = "".join(
-        f", coalesce(({expression})::DOUBLE, 'NaN') AS \"{name}\""
+        f", coalesce(({expression})::DOUBLE, 'NaN') AS {_quoted(name)}"
         for name, expression in expressions.items()
     )
     query = f"SELECT position, {day_number('date')} AS day {selected} FROM {source} {OF_SYMBOLS}"
     for symbol, columns in by_symbol(store, query, symbols, rising="day"):
         yield symbol, columns.pop("day").astype("datetime64[D]"), columns
+
+
+def _quoted(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
 
 
 @contextmanager

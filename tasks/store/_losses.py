@@ -31,6 +31,7 @@ def read_losses(
     `columns` may name "split_ratio", and "open", "high" and "low", each of which is the logarithm
     of its ratio to that day's close, and NaN where unknown or where losses are not log-losses.
     A short has its instrument's bars upside down, and "side" is -1 for it and 1 for any other.
+    Any other column is NaN throughout.
     """
     units = dict(store.rows("SELECT symbol, unit FROM series WHERE unit <> 'log'"))
     with_bars = _BARS.keys() & set(columns)
@@ -38,7 +39,7 @@ def read_losses(
     source = f"(FROM losses {recent})"
     if with_bars:  # most symbols have no bars, and then there is nothing to join
         source += f" LEFT JOIN (FROM prices {recent} AND {HAS_BAR}) USING (symbol, date)"
-    wanted = {name: _COLUMNS[name] for name in columns}
+    wanted = {name: _COLUMNS.get(name, "NULL") for name in columns}
     shorts = _short_bars(store, symbols, with_bars) if with_bars or "side" in columns else {}
     series = {}
     for symbol, dates, found in by_date(

@@ -27,3 +27,15 @@ SmoothedRange.path = marked
     assert days == 4030 and 0.007 < rate < 0.014
     marks = [mark.stem for mark in desk.root.glob("*.mark")]
     assert marks and "MainProcess" not in marks
+
+
+def test_a_filter_that_reads_a_column_the_store_lacks_is_refused_by_name(desk, closes):
+    module, config = (
+        re.findall(rf"```{kind}\n(.*?)```", PAGE, re.S)[0] for kind in ("python", "toml")
+    )
+    (desk.root / "my_filters.py").write_text(f'{module}\nSmoothedRange.columns = ("vix",)')
+    desk.load(SP500=closes)
+    running = '[forecast]\nwindow = 300\nmodels = ["range_lme"]'
+    (desk.root / "tailwatch.toml").write_text(f"{config}\n{running}")
+    message = desk.command("run", status=2).stderr
+    assert "models.range_lme.filter" in message and "'vix'" in message
