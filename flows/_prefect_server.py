@@ -21,7 +21,7 @@ from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_se
 from ..config.errors import RefusalError
 from ..tasks.remote import open_client
 from ._proxies import exempt_this_machine, is_proxied
-from ._server_launch import Server, discard_launched, take_launched
+from ._server_launch import Server
 
 _NEEDED_SOON = (
     "._flows",
@@ -49,14 +49,10 @@ def prefect_server(lasting_port: int | None = None) -> Iterator[str]:
         with open_client(1):
             pass
     if url := get_current_settings().api.url:
-        discard_launched()
         _check(url)
         yield url
         return
-    if lasting_port is None:
-        url = _start(take_launched() or Server())
-    else:
-        url = _start(Server(lasting_port, ephemeral=False))
+    url = _start(lasting_port)
     with temporary_settings({PREFECT_API_URL: url}):
         if get_current_settings().server.api.auth_string:
             _check(url)
@@ -86,19 +82,18 @@ def _check(url: str) -> None:
     )
 
 
-def _start(server: Server) -> str:
+def _start(lasting_port: int | None) -> str:
     settings = get_current_settings()
     try:
         settings.home.mkdir(parents=True, exist_ok=True)
         # Two servers that start together on a new Prefect home both try to create its database.
         lock = FileLock(settings.home / "tailwatch-start.lock").acquire()
     except OSError as error:
-        server.stop()
         raise RefusalError(
             f"Prefect cannot write in {settings.home}: {error.strerror}. Set PREFECT_HOME."
         ) from None
     with lock:
-        server.let_on()
+        server = Server(lasting_port or 0, ephemeral=lasting_port is None)
         deadline = time.monotonic() + settings.server.ephemeral.startup_timeout_seconds
         for module in _NEEDED_SOON:  # while the server is busy with its own imports
             import_module(module, __package__)

@@ -1,17 +1,10 @@
-"""The process of our own Prefect server. This module does not import Prefect.
-
-The server needs longer to import than the command does, so the command launches it first of all.
-It then waits to be let on, and until then opens neither its port nor Prefect's database.
-"""
+"""The process of our own Prefect server."""
 
 import atexit
 import os
 import socket
 import subprocess
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from pathlib import Path
 
 from ..config.errors import RefusalError
 
@@ -34,7 +27,7 @@ class Server:
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-m", f"{__package__}._server_process", *arguments],
             env={**os.environ, **(_FOR_ONE_RUN if ephemeral else {"PREFECT_API_URL": self.url})},
-            stdin=subprocess.PIPE,
+            stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
             # Out of Ctrl-C's reach, in the POSIX way and in that of Windows.
             start_new_session=True,
@@ -42,12 +35,6 @@ class Server:
         )
         # Not sooner: Prefect sends its last events and logs while the interpreter shuts down.
         atexit.register(self.stop)
-
-    def let_on(self) -> None:
-        """Let it open its database and listen."""
-        assert self.process.stdin
-        with suppress(OSError), self.process.stdin as pipe:  # whoever waits for it sees its death
-            pipe.write(b"\n")
 
     def stop(self) -> None:
         """End it, and wait until it has stored what it was sent."""
@@ -57,46 +44,6 @@ class Server:
         except subprocess.TimeoutExpired:
             self.process.kill()
             self.process.wait()
-        if self.process.stdin:
-            self.process.stdin.close()
-
-
-_launched: list[Server] = []
-
-
-@contextmanager
-def launched_early() -> Iterator[None]:
-    """Launch an ephemeral server for the block to take, unless the user seems to have a server."""
-    if not _seems_configured():
-        with suppress(RefusalError, OSError):  # it is tried again, where a refusal is recorded
-            _launched.append(Server())
-    try:
-        yield
-    finally:
-        discard_launched()
-
-
-def take_launched() -> Server | None:
-    """Return the server that was launched early, if there is one, and leave it to the caller."""
-    return _launched.pop() if _launched else None
-
-
-def discard_launched() -> None:
-    """Stop the server that was launched early, if nobody has taken it."""
-    if server := take_launched():
-        server.stop()
-
-
-def _seems_configured() -> bool:
-    """Guess what only Prefect's settings can tell. A wrong guess costs no more than time."""
-    if os.environ.get("PREFECT_API_URL"):
-        return True
-    home = Path(os.environ.get("PREFECT_HOME", "~/.prefect"))
-    for path in (home / "profiles.toml", Path(".env")):
-        with suppress(OSError, RuntimeError):
-            if path.expanduser().is_file() and b"PREFECT_API_URL" in path.expanduser().read_bytes():
-                return True
-    return False
 
 
 def _free_port(port: int) -> int:

@@ -1,7 +1,7 @@
 """Run as a module: Prefect's server on 127.0.0.1, for as long as the parent process lives.
 
 The arguments are the port, `ephemeral` or `lasting`, and the parent's process id. Only a lasting
-server fires schedules and serves the UI. It starts serving when a line comes on its input.
+server fires schedules and serves the UI.
 """
 
 import gc
@@ -11,9 +11,6 @@ import sys
 
 from ._parent import when_parent_ends
 
-# The parts of the API that a flow run calls.
-_CALLED = ("/admin", "/flows", "/flow_runs", "/logs", "/events", "/artifacts", "/csrf-token")
-
 
 def _serve(port: int, ephemeral: bool, parent: int) -> None:
     when_parent_ends(parent, lambda: os.kill(os.getpid(), signal.SIGTERM))
@@ -21,14 +18,8 @@ def _serve(port: int, ephemeral: bool, parent: int) -> None:
     import uvicorn
     from prefect.server.api import server
 
-    if ephemeral and (routers := getattr(server, "API_ROUTERS", None)):
-        # FastAPI prepares each router when a request first gets as far as it, which takes seconds.
-        ordered = sorted(routers, key=lambda router: router.prefix not in _CALLED)
-        server.API_ROUTERS = tuple(ordered)
     app = server.create_app(ephemeral=ephemeral)
     gc.freeze()
-    if not sys.stdin.buffer.readline():
-        return
     uvicorn.run(app, host="127.0.0.1", port=port, log_level="error", timeout_graceful_shutdown=3)
 
 

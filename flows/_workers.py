@@ -4,7 +4,6 @@ import gc
 import os
 import signal
 import sys
-import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -18,8 +17,6 @@ Job = TypeVar("Job")
 Result = TypeVar("Result")
 
 _MOST_ON_WINDOWS = 60  # it cannot wait on more processes at once
-# A worker takes about three seconds to start, so more of them would not shorten less work.
-_SECONDS_ALONE = 8.0
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -66,20 +63,6 @@ def _ctrl_c_held_back() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _prepared(prepare: Callable[[], object]) -> None:
-    gc.disable()  # what is imported lasts, so searching it for garbage would be in vain
-    try:
-        prepare()
-    finally:
-        gc.freeze()
-        gc.enable()
-
-
-def _timed(function: Callable[[Job], Result], job: Job) -> tuple[Result, float]:
-    start = time.process_time()
-    return function(job), time.process_time() - start
-
-
 class LocalWorkers(Workers):
     """A pool of processes, started only when there is enough work to repay their start-up.
 
@@ -94,19 +77,9 @@ class LocalWorkers(Workers):
         if sys.platform == "win32":
             self.count = min(self.count, _MOST_ON_WINDOWS)
         self._pool: Any = None
-        self._is_alone = False
-        self._submitted, self._finished, self._seconds = 0, 0, 0.0
-
-    def start_one(self, prepare: Callable[[], object]) -> None:
-        """Start a single process, which calls `prepare`. The others join it if the work is long."""
-        self._open_pool()
-        # loky starts all its processes at once, and resizes a pool only when that is idle.
-        self._pool._max_workers, self._is_alone = 1, True
-        self._send(_prepared, prepare)
 
     def map(self, function: Callable[[Job], Result], jobs: Iterable[Job]) -> Iterator[Result]:
         """Yield each job's result, computing a few jobs in this process if no worker runs."""
-        self._submitted, self._finished, self._seconds = 0, 0, 0.0
         remaining = iter(jobs)
         first = [] if self._pool else list(islice(remaining, 4))
         if self.count == 1 or (len(first) < 4 and self._pool is None):
@@ -115,43 +88,27 @@ class LocalWorkers(Workers):
 
     def submit(self, function: Callable[[Job], Result], job: Job) -> Callable[[], Result]:
         """Start a job, and return a function that waits for its result."""
+        import loky
+
         if self._pool is None:
-            self._open_pool()
-        future = self._send(_timed, function, job)
-        self._submitted += 1
+            self._pool = loky.ProcessPoolExecutor(
+                self.count, initializer=_become_worker, initargs=(os.getpid(),), env=_ONE_THREAD
+            )
+        with _deaths_explained(), _ctrl_c_held_back():
+            future = self._pool.submit(function, job)
 
         def wait() -> Result:
             with _deaths_explained():
-                result: Result
-                result, seconds = future.result()
-            self._note_finished(seconds)
+                result: Result = future.result()
             return result
 
         return wait
-
-    def _note_finished(self, seconds: float) -> None:
-        self._finished, self._seconds = self._finished + 1, self._seconds + seconds
-        expected = self._seconds / self._finished * self._submitted
-        if self._is_alone and self._finished < self._submitted and expected > _SECONDS_ALONE:
-            self._pool._max_workers, self._is_alone = self.count, False
-            self._send(int)  # any job makes loky start the missing processes
-
-    def _open_pool(self) -> None:
-        import loky
-
-        self._pool = loky.ProcessPoolExecutor(
-            self.count, initializer=_become_worker, initargs=(os.getpid(),), env=_ONE_THREAD
-        )
-
-    def _send(self, *call: Any) -> Any:
-        with _deaths_explained(), _ctrl_c_held_back():
-            return self._pool.submit(*call)
 
     def close(self) -> None:
         """Stop the processes at once."""
         if self._pool is not None:
             self._pool.shutdown(wait=True, kill_workers=True)
-            self._pool, self._is_alone = None, False
+            self._pool = None
 
 
 @contextmanager

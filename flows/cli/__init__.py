@@ -11,20 +11,12 @@ from contextlib import nullcontext
 from ...config.errors import RefusalError, RunStoppedError
 from .._server_launch import launched_early
 
-_WITH_A_FLOW = {"run", "backfill", "backtest", "demo"}
-
 
 def main() -> None:
     """Run the `tailwatch` command."""
     # Imports create a million lasting objects, which the default threshold scans again and again.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)  # and the interpreter's exit would scan them several times more
-    runs_flow = _WITH_A_FLOW.intersection(sys.argv[1:2]) and "--help" not in sys.argv
-    with launched_early() if runs_flow else nullcontext():
-        _run_command()
-
-
-def _run_command() -> None:
     from ._app import app
     from ._output import say
 

@@ -94,14 +94,12 @@ def run(
 ) -> None:
     """Run the nightly flow: sources, missing forecasts, backtests, alerts and the report."""
     from ...tasks.selection import require_database
-    from .._pool import head_start
 
     with _refusal_recorded(directory):
         workspace, settings = _open(directory)
     if not settings.sources:
         require_database(workspace)
-    with head_start(workspace, settings):
-        result = _run_flow("nightly", workspace, full_check=full_check)
+    result = _run_flow("nightly", workspace, full_check=full_check)
     print_outlook(workspace, settings, [], [], output)
     _finish(result)
 

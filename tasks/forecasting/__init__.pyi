@@ -6,7 +6,6 @@ from ._inputs import (
 )
 from ._jobs import Job as Job, compute as compute
 from ._planning import plan_symbols as plan_symbols
-from ._rehearsal import rehearse as rehearse
 from ._steps import (
     prepare_jobs as prepare_jobs,
     same_figures as same_figures,

@@ -18,7 +18,6 @@ from ._alerts import (
     unnoticed_failures as unnoticed_failures,
     worsened_zones as worsened_zones,
 )
-from ._awaiting import awaiting_work as awaiting_work
 from ._backtest_states import (
     BacktestState as BacktestState,
     fitted_definitions as fitted_definitions,
