@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING, Any
 from ...config.errors import RefusalError
 from .._files import remove, replacing
 from ._schema import FORMAT, migrate, stored_format
-from ._spare import copy_through_spare, keep_as_spare
 from ._workspace import Workspace
 
 if TYPE_CHECKING:  # tailwatch.notebook checks prices without loading DuckDB
@@ -209,6 +208,7 @@ def prepare_working(workspace: Workspace) -> None:
         for leftover in folder.glob(".*.duckdb.*.tmp*"):
             if leftover.is_file():
                 remove(leftover)
+    remove(workspace.private / "spare.duckdb")  # a third copy, which version 0.4.0 kept
     if not workspace.working.exists():
         _write_ahead_log(workspace.working).unlink(missing_ok=True)
         with replacing(workspace.working) as temporary:
@@ -237,12 +237,11 @@ def publish(workspace: Workspace) -> None:
     _release(workspace)
     remedy = "run the command again. Nothing is lost: the next run publishes this one's work too"
     with replacing(workspace.published, remedy) as temporary:
-        copy_through_spare(workspace.working, temporary, workspace.spare)
+        shutil.copyfile(workspace.working, temporary)
         _flush(temporary)
         temporary.chmod(0o444)
         # A log left by a client that opened the old copy for writing would be replayed into ours.
         _write_ahead_log(workspace.published).unlink(missing_ok=True)
-        keep_as_spare(workspace.published, workspace.spare)
 
 
 def _write_ahead_log(database: Path) -> Path:

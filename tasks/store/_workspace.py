@@ -41,8 +41,3 @@ class Workspace:
     def working(self) -> Path:
         """The database that runs write."""
         return self.private / "working.duckdb"
-
-    @property
-    def spare(self) -> Path:
-        """The copy that was published before the present one, and is made into the next."""
-        return self.private / "spare.duckdb"
