@@ -16,7 +16,7 @@ from harness import measure, new_workspace, real_stocks, resampled_closes
 from evtcore import LossSeries
 from evtcore.books import Book, Holdings, Instrument, Market, Quotes
 from tailwatch.config import Settings
-from tailwatch.tasks.books import forecast_book
+from tailwatch.tasks.data.books.windows import forecast_book
 
 MODELS = ("ensemble", "range_ensemble", "historical", "ewma")
 LEVELS = np.array([0.95, 0.975, 0.99])

@@ -3,7 +3,7 @@
 python benchmarks/dump.py FOLDER            writes FOLDER/dump, with the tailwatch of this Python
 python benchmarks/dump.py FOLDER OTHER      and compares it with OTHER/dump, cell by cell
 
-Run it once with a release's Python and once with the clone's, to show that a change moves no figure.
+Run it once with a release's Python and once with the clone's, to show that no figure moved.
 The workspace has a portfolio, a short, two books, horizons, a young symbol, a corrected price and
 restated holdings, and its nights include October 2008. Only public commands are used.
 """

@@ -17,7 +17,7 @@ import pandas as pd
 from evtcore import LossSeries, forecast
 from evtcore.backtests import ForecastRecord, compare_models, run_backtests
 from tailwatch.config import Settings, load_settings
-from tailwatch.tasks.demo import shipped_prices
+from tailwatch.tasks.tools.demo import shipped_prices
 
 BENCHMARK = "garch_evt"
 RESAMPLES = 2000

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import duckdb
 
-from tailwatch.tasks.prices.reading import BYTES_PER_CLOSE, BYTES_PER_CLOSE_WITH_BAR
+from tailwatch.tasks.data.prices.reading import BYTES_PER_CLOSE, BYTES_PER_CLOSE_WITH_BAR
 
 DAYS = 2500
 MOST_SECONDS, MOST_MEGABYTES = 30, 2000

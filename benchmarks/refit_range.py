@@ -23,8 +23,8 @@ from scipy.special import expit
 from evtcore import Filter, LossSeries, Model, forecast
 from evtcore.filters import FILTERS, RANGE_TERMS, RangeFilter, filter_input
 from tailwatch.config import RefusalError, Settings
-from tailwatch.tasks.prices import expand
-from tailwatch.tasks.prices.reading import read_prices
+from tailwatch.tasks.data.prices import expand
+from tailwatch.tasks.data.prices.reading import read_prices
 
 LEVELS = np.array([0.9, 0.95, 0.975, 0.99])
 DECAYS = (0.6, 0.7, 0.8, 0.9)

@@ -3,8 +3,8 @@
 import os
 from typing import TYPE_CHECKING, Any
 
-from ._proxies import exempt_this_machine
 from ._result import RunFailedError, RunResult
+from ._runtime.proxies import exempt_this_machine
 
 if TYPE_CHECKING:
     from ._flows import backfill, backtest, nightly

@@ -8,9 +8,9 @@ from typing import Any
 from prefect.artifacts import create_markdown_artifact
 
 from ..config import RefusalError, Settings
+from ..tasks.output.summary import sections
 from ..tasks.store import Workspace, open_published
 from ._result import RunResult
-from ._summary import sections
 
 _MOST_ROWS = 60
 

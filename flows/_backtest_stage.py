@@ -3,11 +3,14 @@
 from collections.abc import Callable, Iterator, Sequence
 
 from ..config import Settings
-from ..tasks import Outcome, backtesting, health
-from ..tasks.selection import batches, choose_symbols
-from ..tasks.store import Workspace, open_working, set_rolling_window
-from ._pool import current_workers
-from ._progress import progress
+from ..tasks.base.outcome import Outcome
+from ..tasks.data.selection import batches, choose_symbols
+from ..tasks.monitoring import health
+from ..tasks.risk import backtesting
+from ..tasks.store import Workspace, open_working
+from ..tasks.store.rolling import set_rolling_window
+from ._runtime.pool import current_workers
+from ._runtime.progress import progress
 from ._stage import in_groups, stage
 
 

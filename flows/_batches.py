@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from ..tasks import Outcome
-from ._pool import current_workers
-from ._progress import progress
+from ..tasks.base.outcome import Outcome
+from ._runtime.pool import current_workers
+from ._runtime.progress import progress
 from ._stage import in_groups
 
 

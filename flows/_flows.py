@@ -7,24 +7,24 @@ from typing import Any
 from prefect import flow
 
 from ..config import RefusalError, Settings, load_settings
-from ..tasks.alerts import record_refused_night
-from ..tasks.backtesting import Scope
-from ..tasks.forecasting import Request
-from ..tasks.selection import (
+from ..tasks.base.arguments import require_order
+from ..tasks.data.selection import (
     choose_models,
     has_prices,
     require_database,
     require_history,
-    require_order,
     require_stored_models,
 )
+from ..tasks.monitoring.alerts import record_refused_night
+from ..tasks.risk.backtesting import Scope
+from ..tasks.risk.forecasting import Request
 from ..tasks.store import Workspace
 from . import _backtest_stage, _stages
 from ._artifact import post_summary
 from ._frame import flow_run, result_of
 from ._horizon_stages import update_horizons
-from ._pool import worker_pool
 from ._result import RunResult
+from ._runtime.pool import worker_pool
 
 
 def _settings_for_the_night(workspace: Workspace) -> Settings:

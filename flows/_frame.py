@@ -5,7 +5,8 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from ..config import RefusalError, Settings
-from ..tasks.store import Run, Workspace, recorded_run
+from ..tasks.store import Workspace
+from ..tasks.store.runs import Run, recorded_run
 from . import _stages
 from ._artifact import post_summary
 from ._result import RunFailedError, RunResult

@@ -5,13 +5,15 @@ from collections.abc import Sequence
 from functools import partial
 
 from ..config import Settings
-from ..tasks import Outcome, horizons
-from ..tasks.forecasting import Request
-from ..tasks.selection import batches, batches_of_work, choose_symbols
-from ..tasks.store import Workspace, horizons as sql, loss_counts, open_working
+from ..tasks.base.outcome import Outcome
+from ..tasks.data.selection import batches, batches_of_work, choose_symbols
+from ..tasks.risk import horizons
+from ..tasks.risk.forecasting import Request
+from ..tasks.store import Workspace, horizons as sql, open_working
+from ..tasks.store.losses import loss_counts
 from ._batches import forecast_in_batches
-from ._pool import current_workers
-from ._progress import progress
+from ._runtime.pool import current_workers
+from ._runtime.progress import progress
 from ._stage import in_groups, stage
 
 

@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass
 
-from ..tasks import Outcome
+from ..tasks.base.outcome import Outcome
 
 # Notes that a long list of others must not push out of the summary.
 _LEADING_NOTES = ("limit exceeded:", "better model:", "hand-over:")

@@ -9,7 +9,7 @@ from typing import ParamSpec, TypeVar
 from prefect import get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 
-from ..tasks import Outcome
+from ..tasks.base.outcome import Outcome
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")

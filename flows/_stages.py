@@ -4,22 +4,23 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 
 from ..config import RefusalError, Settings
-from ..tasks import Outcome, alerts, books, forecasting, health, ingestion, positions
-from ..tasks.selection import batches_of_work, choose_symbols
-from ..tasks.store import (
-    Run,
-    Workspace,
-    advance_marks,
-    carry_member_findings,
-    finish_run,
-    forget_progress,
-    open_working,
-    register_models,
-    summarise_afresh,
-    summarised_symbols,
-)
+from ..tasks.base.outcome import Outcome
+from ..tasks.data import ingest, portfolios
+from ..tasks.data.books.update import refresh_books
+from ..tasks.data.books.valuation import members_of
+from ..tasks.data.selection import batches_of_work, choose_symbols
+from ..tasks.monitoring import alerts, health
+from ..tasks.risk import forecasting
+from ..tasks.risk.books import analysis
+from ..tasks.store import Workspace, open_working
+from ..tasks.store.alerts import advance_marks
+from ..tasks.store.journal import forget_progress
+from ..tasks.store.latest import summarise_afresh, summarised_symbols
+from ..tasks.store.models import register_models
+from ..tasks.store.portfolios import carry_member_findings
+from ..tasks.store.runs import Run, finish_run
 from ._batches import forecast_in_batches
-from ._pool import current_workers
+from ._runtime.pool import current_workers
 from ._stage import stage
 
 
@@ -27,7 +28,7 @@ from ._stage import stage
 def fetch_source(workspace: Workspace, settings: Settings, run_id: int, source: str) -> Outcome:
     """Load what is new at one configured source."""
     with open_working(workspace) as store:
-        return ingestion.ingest_source(store, workspace, settings, run_id, source)
+        return ingest.ingest_source(store, workspace, settings, run_id, source)
 
 
 @stage("start afresh")
@@ -43,9 +44,9 @@ def start_afresh(workspace: Workspace) -> Outcome:
 def derive_positions(workspace: Workspace, settings: Settings, run_id: int) -> Outcome:
     """Bring corrections, splits, portfolios, shorts and books in line with the configuration."""
     with open_working(workspace) as store:
-        outcome = ingestion.refresh_derived(store, settings, run_id)
-        outcome.include(books.refresh_books(store, settings, run_id, workspace.root))
-        outcome.notes += ingestion.issue_notes(store, run_id)
+        outcome = ingest.refresh_derived(store, settings, run_id)
+        outcome.include(refresh_books(store, settings, run_id, workspace.root))
+        outcome.notes += ingest.issue_notes(store, run_id)
     return outcome
 
 
@@ -88,7 +89,7 @@ def forecast(
             forecasting.mark_forecast(
                 store, settings, request, survey.doubted - made.failures.keys()
             )
-        carry_member_findings(store, positions.members_of(settings) | books.members_of(store))
+        carry_member_findings(store, portfolios.members_of(settings) | members_of(store))
         failed = health.failed_fits(store, settings, request.models[0], request.end)
     outcome.failures |= health.as_failures(each for each in failed if each.symbol in counts)
     return outcome
@@ -98,7 +99,7 @@ def forecast(
 def analyse_books(workspace: Workspace, settings: Settings) -> Outcome:
     """Work out each book's contributions, stress losses and use of its limits."""
     with open_working(workspace) as store:
-        return books.analyse_books(store, settings)
+        return analysis.analyse_books(store, settings)
 
 
 @stage("check health")
@@ -137,7 +138,7 @@ def write_report(
     workspace: Workspace, settings: Settings, just_updated: bool, afresh: bool = False
 ) -> Outcome:
     """Write the HTML report from the published database."""
-    from ..tasks import report
+    from ..tasks.output import report
 
     try:
         report.write_report(workspace, settings, just_updated, afresh)

@@ -13,7 +13,7 @@ from evtcore.horizons import end_to_end, extend_forecasts, horizon_losses
 from evtcore.models import Definition, forecast_days
 
 from ..config import RefusalError, Settings
-from ..tasks.prices.reading.frames import read_frame
+from ..tasks.data.prices.reading.frames import read_frame
 from ._warning import DataWarning
 
 _STATUSES = np.array([status.name.lower() for status in Status], dtype=object)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ..config import RefusalError
-from ..tasks import level_name
+from ..tasks.base.text import level_name
 from ._outcomes import known_outcomes
 
 if TYPE_CHECKING:

@@ -52,7 +52,7 @@ def read(
     """
     # Here, so that those who only forecast never load DuckDB.
     from ..tasks.store import Workspace, open_published
-    from ..tasks.store.frames import query_frame
+    from ..tasks.store.queries.user import query_frame
 
     workspace = Workspace.at(directory)
     if not workspace.published.is_file():

@@ -79,7 +79,7 @@ def r_sample(request):
 def give_empty_database(tmp_path_factory):
     """Give a workspace a new working database. A copy takes far less time than the migrations."""
     from tailwatch.tasks.store import Workspace
-    from tailwatch.tasks.store._database import prepare_working
+    from tailwatch.tasks.store.database import prepare_working
 
     template = Workspace.at(tmp_path_factory.mktemp("template"))
     template.private.mkdir()

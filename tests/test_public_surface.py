@@ -6,7 +6,8 @@ from pathlib import Path
 import pytest
 import surface
 
-from tailwatch.tasks.store import Workspace, recorded_run
+from tailwatch.tasks.store import Workspace
+from tailwatch.tasks.store.runs import recorded_run
 
 RELEASES = sorted(Path(__file__).with_name("releases").glob("*.json"))
 

@@ -13,7 +13,9 @@ from typer.main import get_command
 from evtcore import Registry, backtests, filters, gev, gpd, models, studies, thresholds, weissman
 from tailwatch.config import Settings, default_config, list_methods
 from tailwatch.flows.cli._app import app
-from tailwatch.tasks.store import Workspace, public_tables, published_or_empty
+from tailwatch.tasks.store.database import published_or_empty
+from tailwatch.tasks.store.queries.user import public_tables
+from tailwatch.tasks.store.workspace import Workspace
 
 
 def _text(plain: str) -> str:

@@ -6,10 +6,8 @@ import gc
 import io
 import os
 import sys
-from contextlib import nullcontext
 
 from ...config.errors import RefusalError, RunStoppedError
-from .._server_launch import launched_early
 
 
 def main() -> None:

@@ -8,10 +8,10 @@ import typer
 from . import (
     _diagnose,
     _ingest,
-    _reading,
+    _query as _reading,
     _remove,
     _report,
-    _running,
+    _run as _running,
     _setup,
     _study,
     _validate,

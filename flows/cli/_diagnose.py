@@ -19,7 +19,7 @@ def diagnose(
 ) -> None:
     """Explain why VaR is this number: an HTML page, and every estimator side by side."""
     from ...config import load_settings
-    from ...tasks.diagnose import diagnose as explain
+    from ...tasks.output.diagnose import diagnose as explain
     from ...tasks.store import Workspace
     from ._output import print_table, say
 

@@ -74,7 +74,7 @@ def ingest(
 ) -> None:
     """Load prices from CSV, Excel, Parquet or JSON files, plain or zipped."""
     from ...config import load_settings
-    from ...tasks.ingestion import Loaded, ingest_files
+    from ...tasks.data.ingest import Loaded, ingest_files
     from ...tasks.store import Workspace
 
     workspace = Workspace.at(directory)

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import Any
 
-from ...tasks import printable, spreadsheet_safe
+from ...tasks.base.text import printable, spreadsheet_safe
 from ._options import Format
 
 _NUMBERS = (int, float, Decimal)

@@ -15,7 +15,7 @@ def remove(
 ) -> None:
     """Take symbols out of the current tables. Their prices and forecasts stay on record."""
     from ...config import load_settings
-    from ...tasks.ingestion import remove_symbols
+    from ...tasks.data.ingest import remove_symbols
     from ...tasks.store import Workspace
 
     workspace = Workspace.at(directory)

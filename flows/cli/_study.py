@@ -56,7 +56,7 @@ def study(
     directory: Directory = Path(),
 ) -> None:
     """Repeat a paper's experiment, or compare estimators by simulation. Nothing is stored."""
-    from ...tasks.study import conduct
+    from ...tasks.tools.study import conduct
 
     given = {key: value for key, value in context.params.items() if value not in (None, (), [])}
     for key in ("name", "output", "directory"):

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
-from ...tasks import level_name
+from ...tasks.base.text import level_name
 from ._options import Format
 from ._output import print_table, say
 
 if TYPE_CHECKING:
     from ...config import Settings
-    from ...tasks.store import Table, Workspace
+    from ...tasks.store import Workspace
+    from ...tasks.store.queries.forecasts import Table
 
 
 def print_outlook(
@@ -21,8 +22,8 @@ def print_outlook(
     output: Format,
 ) -> None:
     """Print the coming VaR and ES, the limits and the main verdicts."""
+    from ...tasks.output.summary import full_outlook, sections
     from ...tasks.store import open_published
-    from .._summary import full_outlook, sections
 
     with open_published(workspace) as store:
         if output is not Format.TABLE:
@@ -38,7 +39,7 @@ def print_outlook(
 
 def say_advice(workspace: "Workspace", settings: "Settings") -> None:
     """Name a model that has beaten the headline. A nightly run has that among its notes."""
-    from ...tasks.headline import BETTER_MODEL, promotion_advice
+    from ...tasks.risk.headline import BETTER_MODEL, promotion_advice
     from ...tasks.store import open_published
 
     with open_published(workspace) as store:
@@ -48,7 +49,7 @@ def say_advice(workspace: "Workspace", settings: "Settings") -> None:
 
 def print_verdicts(table: "Table", every_test: bool) -> None:
     """Print a row per test, or a row per symbol, model and level that names the rejections."""
-    from .._summary import percent, rounded
+    from ...tasks.output.summary import percent, rounded
 
     rows = [dict(zip(table.columns, row, strict=True)) for row in table.rows]
     lines: list[list[Any]] = []

@@ -27,7 +27,7 @@ from ._options import (
 from ._output import print_table, say
 
 if TYPE_CHECKING:
-    from ...tasks.validation import Validation
+    from ...tasks.tools.validate import Validation
 
 _Table = tuple[Sequence[str], Sequence[Sequence[Any]]]
 _LABELS = ("desk", "model", "level", "pnl")
@@ -107,7 +107,7 @@ def validate(
 ) -> None:
     """Backtest forecasts made elsewhere, with a verdict per desk. Needs no workspace."""
     from ...config import load_settings
-    from ...tasks.validation import validate_file, write_validation_report
+    from ...tasks.tools.validate import validate_file, write_validation_report
 
     columns = {
         name.removesuffix("_column"): value
@@ -169,7 +169,7 @@ def _without(table: _Table, *names: str) -> _Table:
 
 
 def _print(validation: "Validation", show: Shown | None, output: Format) -> None:
-    from ...tasks.validation import ExceptionDay, Verdict
+    from ...tasks.tools.validate import ExceptionDay, Verdict
 
     tables: dict[Shown, _Table] = {
         Shown.TESTS: _tests(validation, output),

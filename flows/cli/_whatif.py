@@ -32,8 +32,8 @@ def whatif(
 ) -> None:
     """Show a book's VaR and ES before and after some trades. Nothing is stored."""
     from ...config import load_settings
-    from ...tasks.books import what_if
-    from ...tasks.health import judge
+    from ...tasks.monitoring.health import judge
+    from ...tasks.risk.books.whatif import what_if
     from ...tasks.store import Workspace, open_published
 
     amounts, workspace = _amounts([*trades, *(more or [])]), Workspace.at(directory)

@@ -1,10 +1,9 @@
-"""The DuckDB store. All SQL and all transactions live in this folder.
+"""The DuckDB store: all SQL and all transactions, in one module per family of tables.
 
-The Python names here are internal. The public interface is the SQL schema.
+`queries` holds the reads that serve people. The public interface is the SQL schema alone.
 """
 
-import lazy_loader
+from .database import Store, open_published, open_working
+from .workspace import Workspace
 
-# __init__.pyi lists the names. Each loads on first use, so that `tailwatch sql` does not wait for
-# the numerical libraries.
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+__all__ = ["Store", "Workspace", "open_published", "open_working"]

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ._bulk import day_number, insert, offered, repeated, transposed
-from ._database import Store
+from .bulk import day_number, insert, offered, repeated, transposed
+from .database import Store
 
 # The tables of which a book's rows are replaced together, with the columns that follow `book`.
 _RESULTS = {

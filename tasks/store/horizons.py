@@ -10,10 +10,10 @@ import numpy as np
 from evtcore import Status
 from evtcore.horizons import REVISION, HorizonForecasts
 
-from ._backtests import COLUMNS
-from ._bulk import OF_SYMBOLS, by_symbol, day_number, insert, offered, repeated
-from ._changes import earliest, forget_progress, note_changes
-from ._database import Store
+from .backtests import COLUMNS
+from .bulk import OF_SYMBOLS, by_symbol, day_number, insert, offered, repeated
+from .database import Store
+from .journal import earliest, forget_progress, note_changes
 
 Columns = dict[str, np.ndarray]
 

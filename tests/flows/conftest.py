@@ -17,9 +17,10 @@ import pytest
 
 from tailwatch.config import load_settings
 from tailwatch.flows.cli import main
-from tailwatch.tasks.demo import shipped_prices
-from tailwatch.tasks.ingestion import store_series
-from tailwatch.tasks.store import Workspace, open_working, recorded_run
+from tailwatch.tasks.data.ingest import store_series
+from tailwatch.tasks.store import Workspace, open_working
+from tailwatch.tasks.store.runs import recorded_run
+from tailwatch.tasks.tools.demo import shipped_prices
 
 COMMAND = os.environ.get("TAILWATCH_TEST_COMMAND", str(Path(sys.executable).parent / "tailwatch"))
 

@@ -1,6 +1,6 @@
 from tailwatch.config import ReadOptions, load_settings
 from tailwatch.flows import backfill
-from tailwatch.tasks.ingestion import ingest_files
+from tailwatch.tasks.data.ingest import ingest_files
 from tailwatch.tasks.store import Workspace
 
 

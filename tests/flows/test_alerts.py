@@ -2,7 +2,8 @@ import pytest
 
 from tailwatch.config import RefusalError
 from tailwatch.flows import RunFailedError, backfill, nightly
-from tailwatch.tasks.store import Workspace, recorded_run
+from tailwatch.tasks.store import Workspace
+from tailwatch.tasks.store.runs import recorded_run
 
 
 def hook(*kinds):

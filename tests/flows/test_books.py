@@ -6,8 +6,8 @@ import pytest
 
 from tailwatch.config import RefusalError, load_settings
 from tailwatch.flows import nightly
-from tailwatch.tasks.diagnose import diagnose
-from tailwatch.tasks.ingestion import remove_symbols
+from tailwatch.tasks.data.ingest import remove_symbols
+from tailwatch.tasks.output.diagnose import diagnose
 from tailwatch.tasks.store import Workspace
 
 BOOK = """

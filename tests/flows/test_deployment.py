@@ -150,7 +150,7 @@ def test_workers_are_asked_whether_they_reach_prefect(cluster, api_url):
     from prefect import flow, task
     from prefect.runtime import flow_run
 
-    from tailwatch.flows._dask import DaskWorkers
+    from tailwatch.flows._runtime.dask import DaskWorkers
 
     # The flow and its task are pickled for the workers, so they must not hold a client, nor an
     # assert, which pytest rewrites to import itself.

@@ -16,8 +16,8 @@ from processes import alive, wait_for
 from servers import free_port, serve as serve
 
 from tailwatch.config import RefusalError, Settings
-from tailwatch.flows import _proxies
-from tailwatch.tasks.remote import open_client
+from tailwatch.flows._runtime import proxies as _proxies
+from tailwatch.tasks.base.remote import open_client
 
 PROXY_VARIABLES = [f"{each}_proxy" for each in ("http", "https", "all", "no")]
 
@@ -79,7 +79,7 @@ def test_the_system_proxy_of_windows_and_macos_stays_in_use(monkeypatch):
 def refusal_of_the_server(url, **settings):
     from prefect.settings import temporary_settings
 
-    from tailwatch.flows._prefect_server import prefect_server
+    from tailwatch.flows._runtime.server import prefect_server
 
     with (
         temporary_settings({"PREFECT_API_URL": url, **settings}),
@@ -103,7 +103,7 @@ def test_a_proxy_in_the_way_of_the_server_is_named(serve, monkeypatch):
 
 
 def test_a_socks_proxy_works_or_is_one_message(api_url, monkeypatch):
-    from tailwatch.flows._prefect_server import prefect_server
+    from tailwatch.flows._runtime.server import prefect_server
 
     monkeypatch.setenv("ALL_PROXY", f"socks4://127.0.0.1:{free_port()}")
     assert "socks5://HOST:PORT" in refusal_of_the_server(api_url)
@@ -138,7 +138,7 @@ def test_a_download_goes_through_a_socks_proxy(serve, monkeypatch):
 
 
 def test_a_port_in_use_is_named():
-    from tailwatch.flows._prefect_server import prefect_server, temporary_settings
+    from tailwatch.flows._runtime.server import prefect_server, temporary_settings
 
     with (
         socket.create_server(("127.0.0.1", 0)) as taken,
@@ -154,7 +154,7 @@ def test_a_port_in_use_is_named():
     [("@daily", "00:00"), ("30 22 * * L5", "22:30"), ("30 22 * * 5L", None), ("0 0 30 2 *", None)],
 )
 def test_a_schedule_is_judged_by_the_parser_that_runs_it(cron, time):
-    from tailwatch.flows._serving import next_run
+    from tailwatch.flows._runtime.schedule import next_run
 
     schedule = Settings(schedule={"cron": cron, "timezone": "Asia/Tokyo"}).schedule
     if time:

@@ -180,7 +180,7 @@ def test_a_flow_run_has_tasks_a_summary_and_a_clean_log(desk, closes, caplog):
 
 
 def test_an_error_in_one_symbol_does_not_stop_the_others(desk, market, monkeypatch):
-    from tailwatch.tasks.forecasting import _inputs
+    from tailwatch.tasks.risk.forecasting import _inputs
 
     def fragile(series, *arguments, real=_inputs.forecast_days):
         if len(series) == 349:

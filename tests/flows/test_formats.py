@@ -22,7 +22,7 @@ import pytest
 from old_duckdb import assert_old_duckdb_agrees
 
 from tailwatch.flows import RunFailedError, backfill, nightly
-from tailwatch.tasks.store import _schema
+from tailwatch.tasks.store import migrations as _schema
 
 FORMATS = Path(__file__).with_name("formats")
 REDONE = {"backtests", "horizon_backtests"}

@@ -6,11 +6,13 @@ from evtcore import LossSeries
 from evtcore.horizons import forecast_horizon
 from tailwatch.config import load_settings
 from tailwatch.flows import _horizon_stages, _stages, backfill, nightly
-from tailwatch.flows._pool import worker_pool
-from tailwatch.tasks.backtesting import _scoring
-from tailwatch.tasks.forecasting import Request
-from tailwatch.tasks.horizons import _jobs
-from tailwatch.tasks.store import Workspace, open_working, recorded_run, remove_from_store
+from tailwatch.flows._runtime.pool import worker_pool
+from tailwatch.tasks.risk.backtesting import _scoring
+from tailwatch.tasks.risk.forecasting import Request
+from tailwatch.tasks.risk.horizons import _jobs
+from tailwatch.tasks.store import Workspace, open_working
+from tailwatch.tasks.store.archive import remove_from_store
+from tailwatch.tasks.store.runs import recorded_run
 
 FEW = 'models = ["garch_evt", "historical"]\n'
 

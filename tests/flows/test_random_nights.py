@@ -10,7 +10,7 @@ from seeds import seeds
 
 from tailwatch.config import RefusalError, load_settings
 from tailwatch.flows import RunFailedError, backfill, nightly
-from tailwatch.tasks.health import judge
+from tailwatch.tasks.monitoring.health import judge
 from tailwatch.tasks.store import Workspace, open_published
 
 WINDOW, START, STEPS = 300, 310, 18

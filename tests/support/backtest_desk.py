@@ -9,9 +9,10 @@ import numpy as np
 from evtcore import Forecasts, Status
 from evtcore.backtests import COUNT_TESTS
 from tailwatch.config import Settings
-from tailwatch.tasks import backtesting, store as sql
-from tailwatch.tasks.headline import STAND_IN
-from tailwatch.tasks.ingestion import store_series
+from tailwatch.tasks import store as sql
+from tailwatch.tasks.data.ingest import store_series
+from tailwatch.tasks.risk import backtesting
+from tailwatch.tasks.risk.headline import STAND_IN
 
 LEVELS = [0.9, 0.99]
 # Each model's first day, and how many standard deviations its VaR is at each level.

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from .._bulk import offered, transposed
-from .._database import Store
+from ..bulk import offered, transposed
+from ..database import Store
 
 _TYPES = {
     "symbol": "VARCHAR",

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from .._bulk import by_date, delete, insert, offered, stacked, transposed
-from .._changes import earliest, note_changes
-from .._database import Store
-from .._losses import HAS_BAR
+from ..bulk import by_date, delete, insert, offered, stacked, transposed
+from ..database import Store
+from ..journal import earliest, note_changes
+from ..losses import HAS_BAR
 
 _Days = NDArray[np.datetime64]
 _Floats = NDArray[np.float64]

@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from .._bulk import delete, insert, transposed
-from .._changes import ALL_HISTORY, note_changes
-from .._database import Store
+from ..bulk import delete, insert, transposed
+from ..database import Store
+from ..journal import ALL_HISTORY, note_changes
 
 
 class Series(NamedTuple):

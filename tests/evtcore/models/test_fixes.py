@@ -9,7 +9,7 @@ from hard_series import DAYS, as_series, models, simulate
 from evtcore import LossSeries, forecast
 from evtcore.models import FIXES
 from tailwatch.config import Settings
-from tailwatch.tasks.demo import shipped_prices
+from tailwatch.tasks.tools.demo import shipped_prices
 
 FROZEN = Path(__file__).parents[2] / "releases" / "0294700-hard-series.npz"
 

@@ -2,7 +2,8 @@ import duckdb
 import pytest
 
 from tailwatch.config import RefusalError
-from tailwatch.tasks.store import Workspace, open_published, open_working, recorded_run
+from tailwatch.tasks.store import Workspace, open_published, open_working
+from tailwatch.tasks.store.runs import recorded_run
 
 
 @pytest.fixture

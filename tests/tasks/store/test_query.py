@@ -5,7 +5,9 @@ import duckdb
 import pytest
 
 from tailwatch.config import RefusalError
-from tailwatch.tasks.store import Workspace, open_published, recorded_run, user_query
+from tailwatch.tasks.store import Workspace, open_published
+from tailwatch.tasks.store.queries.user import user_query
+from tailwatch.tasks.store.runs import recorded_run
 
 FORMAT_1 = Path(__file__).parents[2] / "flows" / "formats" / "1.duckdb.xz"
 

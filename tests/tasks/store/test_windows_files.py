@@ -8,8 +8,9 @@ from pathlib import Path
 import pytest
 
 from tailwatch.config.errors import RunStoppedError
-from tailwatch.tasks import _files
-from tailwatch.tasks.store import Workspace, open_published, recorded_run, writer_state
+from tailwatch.tasks.base import files as _files
+from tailwatch.tasks.store import Workspace, open_published
+from tailwatch.tasks.store.runs import recorded_run, writer_state
 
 
 @pytest.fixture

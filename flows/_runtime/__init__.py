@@ -1,0 +1,1 @@
+"""Where flows run: local workers, Dask, Prefect's server and the schedule."""

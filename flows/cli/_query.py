@@ -1,0 +1,104 @@
+"""The commands that only read a workspace: sql, status and export."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ._options import Directory, End, Format, FullCheck, OutputFormat, Start, Symbols
+from ._output import print_table, say
+
+_RUNS_SHOWN = 5
+
+
+class FileFormat(StrEnum):
+    """What `export` writes."""
+
+    PARQUET = "parquet"
+    CSV = "csv"
+
+
+def sql(
+    query: Annotated[str, typer.Argument(metavar="QUERY", help="One SELECT statement.")],
+    directory: Directory = Path(),
+    output: OutputFormat = Format.TABLE,
+) -> None:
+    """Query the published database, read-only."""
+    from ...tasks.store import Workspace, open_published
+    from ...tasks.store.queries.user import user_query
+
+    with open_published(Workspace.at(directory)) as store:
+        print_table(*user_query(store, query), output)
+
+
+def status(
+    directory: Directory = Path(),
+    output: OutputFormat = Format.TABLE,
+    full_check: FullCheck = False,
+) -> None:
+    """Show each symbol's health and the last runs. Exits 1 if anything needs action."""
+    from ...config import load_settings
+    from ...tasks.monitoring.health import SymbolHealth, judge, summarised
+    from ...tasks.store import Workspace, open_published
+    from ...tasks.store.queries.forecasts import recent_runs
+
+    workspace = Workspace.at(directory)
+    settings = load_settings(workspace.root)
+    with open_published(workspace) as store:
+        health = judge(store, workspace, settings, full_check=full_check)
+        runs = recent_runs(store, _RUNS_SHOWN)
+    if output is Format.TABLE:
+        # The long detail reads best last, and the model matters only where it is a stand-in.
+        columns = [name for name in SymbolHealth._fields if name != "model"]
+        if any(each.model != settings.headline for each in health.symbols):
+            columns.insert(1, "model")
+        rows = [[getattr(each, name) for name in columns] for each in health.symbols]
+        print_table(columns, rows, title=f"Symbols ({settings.headline})")
+        print_table(*runs, title="Last runs")
+    else:
+        print_table(SymbolHealth._fields, health.symbols, output)
+    if health.today:
+        say(f"The age of prices is judged as of {health.today}, which health.today sets.")
+    if health.running:
+        say(f"Running now: {health.running}")
+    say("\n".join(f"UNHEALTHY: {line}" for line in summarised(health.problems)) or "Healthy.")
+    for limit in health.exceeded_limits:
+        say(f"LIMIT EXCEEDED: {limit.symbol}: {limit.message}")
+    # A book's row shows only its gravest concern, and a missing close can hide a whole day's loss.
+    for each in health.concerns:
+        if each.symbol in settings.books and each.state in ("flagged", "fallback"):
+            say(f"CAVEAT: {each.symbol}: {each.message}")
+    if health.problems:
+        raise typer.Exit(1)
+
+
+def export(
+    tables: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[TABLE]...", help="Default: forecasts, outcomes and backtests."),
+    ] = None,
+    directory: Directory = Path(),
+    to: Annotated[
+        Path | None, typer.Option("--to", metavar="DIR", help="Default: exports/ in the workspace.")
+    ] = None,
+    output: Annotated[FileFormat, typer.Option("--format")] = FileFormat.PARQUET,
+    symbols: Symbols = None,
+    start: Start = None,
+    end: End = None,
+) -> None:
+    """Write tables or views to Parquet or CSV, one file each."""
+    from ...tasks.output.export import export_tables
+    from ...tasks.store import Workspace
+
+    workspace = Workspace.at(directory)
+    written = export_tables(
+        workspace,
+        tables or ["forecasts", "outcomes", "backtests"],
+        to or workspace.root / "exports",
+        output.value,
+        symbols or [],
+        start.date() if start else None,
+        end.date() if end else None,
+    )
+    print_table(["file", "rows"], written.items())

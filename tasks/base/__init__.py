@@ -1,0 +1,1 @@
+"""What every room uses: outcomes, files, text, hashes, HTML and HTTP."""

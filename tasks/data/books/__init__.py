@@ -1,0 +1,1 @@
+"""Books: their holdings files, their valuation on each day, and its checks."""

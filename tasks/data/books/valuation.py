@@ -1,0 +1,208 @@
+"""From the stored holdings, losses and settings to a book that is valued on every day."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from evtcore.books import Book, Holdings, Kind, Market, Period
+
+from ....config import PriceSettings
+from ...base.hashing import bits, mix, text_hash
+from ...store import Store, books as sql, prices as price_sql
+from ..portfolios import read_quotes
+from .instruments import Fault, Resolved, resolve
+
+_NEEDS_QUANTITY = Fault(
+    "no quantity",
+    "is a series of levels or profits, whose risk no value tells. Give its quantity, and its "
+    "`multiplier` under [symbols]",
+)
+_NO_CLOSE = Fault(
+    "no price",
+    "has a quantity, and no close to value it at. Give its price or value, or load that close",
+)
+_NO_RATE = Fault("missing rate", "has no exchange rate as early as that. Load earlier rates")
+_MOST_REMEMBERED = 8
+_remembered: dict[Any, "ValuedBook"] = {}
+
+
+@dataclass(frozen=True)
+class ValuedBook:
+    """A book, with the stated rows that it was made from.
+
+    `rows` has a `day`, a `position` among the market's instruments, the stated numbers, the
+    `worth` in the book's currency, and what the quantity is worth `at_close`. Each is NaN where
+    unknown. `faults` has a Fault or None per row.
+    """
+
+    name: str
+    currency: str
+    book: Book
+    rows: Mapping[str, np.ndarray]
+    faults: np.ndarray
+
+    @cached_property
+    def fingerprints(self) -> "Fingerprints":
+        """The fingerprints of its days."""
+        return Fingerprints(self.book.market)
+
+    @cached_property
+    def names(self) -> np.ndarray:
+        """The name of each of the market's instruments."""
+        return np.array([each.name for each in self.book.market.instruments], dtype=object)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Send a worker only what it forecasts from."""
+        return {"name": self.name, "currency": self.currency, "book": self.book}
+
+
+def valued_book(
+    store: Store, settings: PriceSettings, name: str, more: Sequence[str] = ()
+) -> ValuedBook:
+    """Value a configured book. Its market also has the instruments `more`."""
+    series = price_sql.load_series(store)
+    names = sorted({*sql.ever_held(store, name), *more})
+    resolved = tuple(resolve(each, name, settings, series) for each in names)
+    held = [each.instrument for each in resolved]
+    rates = sorted({symbol for each in held for symbol, _ in each.rates})
+    sources = sorted({*rates, *(at for each in held for at in (each.price, each.proxy) if at)})
+    currency = settings.books[name].currency
+    # Several stages of a run need the same book. The key covers all that it is made from.
+    key = (name, currency, resolved, sql.inputs_signature(store, name, sources, rates))
+    if key not in _remembered:
+        market = Market(held, read_quotes(store, sources))
+        rows = sql.read_holdings(store, name, names)
+        figures, faults = _worth(rows, resolved, market, price_sql.load_prices(store, rates))
+        rows |= figures
+        book = Book(market, list(_dated(rows, faults)))
+        while len(_remembered) >= _MOST_REMEMBERED:
+            del _remembered[next(iter(_remembered))]
+        _remembered[key] = ValuedBook(name, currency, book, rows, faults)
+    return _remembered[key]
+
+
+def _worth(
+    rows: Mapping[str, np.ndarray],
+    resolved: Sequence[Resolved],
+    market: Market,
+    rates: Mapping[str, price_sql.PriceRows],
+) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """Return each row's `worth` and `at_close`, and what stops it from being used."""
+    position, quantity, stated = rows["position"], rows["quantity"], rows["value"]
+    kinds, dates = market.kinds[position], rows["day"].astype("datetime64[D]")
+    rate = np.ones(len(position))
+    for route in {each.instrument.rates for each in resolved} - {()}:
+        own = np.array([each.instrument.rates == route for each in resolved])[position]
+        for symbol, power in route:
+            quoted = np.append(np.nan, rates[symbol].closes)
+            closes = quoted[np.searchsorted(rates[symbol].dates, dates[own], side="right")]
+            rate[own] = rate[own] * closes if power > 0 else rate[own] / closes
+    price = np.where(np.isnan(rows["price"]), rows["close"], rows["price"])
+    faults = _objects([each.fault for each in resolved])[position]
+    cash = market.is_cash[position] & ~faults.astype(bool)  # an unknown symbol has no prices either
+    price[cash | (kinds == Kind.LEVEL)] = 1.0
+    per_point = quantity * np.array([each.multiplier for each in resolved])[position] * rate
+    # The value that a statement gives for a future is often only its margin or its profit.
+    by_quantity = np.isnan(stated) | ((kinds != Kind.FUNDED) & ~np.isnan(quantity))
+    worth = np.where(by_quantity, np.where(quantity == 0, 0.0, per_point * price), stated)
+    for faulty, fault in (
+        ((kinds == Kind.LEVEL) & np.isnan(quantity), _NEEDS_QUANTITY),
+        (by_quantity & np.isnan(price), _NO_CLOSE),
+        (np.isnan(rate), _NO_RATE),
+    ):
+        faults[faulty & ~faults.astype(bool)] = _objects([fault])
+    faults[worth == 0] = None
+    worth[by_quantity & faults.astype(bool)] = np.nan
+    at_close = np.where(kinds == Kind.LEVEL, np.nan, per_point * rows["close"])
+    return {"worth": worth, "at_close": at_close}, faults
+
+
+def _objects(items: Sequence[Fault | None]) -> np.ndarray:
+    return np.fromiter(items, dtype=object, count=len(items))
+
+
+def _dated(rows: Mapping[str, np.ndarray], faults: np.ndarray) -> list[Holdings]:
+    days, sound = rows["day"], ~faults.astype(bool)
+    dated = []
+    for first, last in pairwise([*np.flatnonzero(np.diff(days, prepend=days[:1] - 1)), len(days)]):
+        own = sound[first:last]
+        columns, place = np.unique(rows["position"][first:last][own], return_inverse=True)
+        values = np.bincount(place, rows["worth"][first:last][own], len(columns)).astype(float)
+        day = np.datetime64(int(days[first]), "D")
+        dated.append(Holdings(day, columns[values != 0], values[values != 0], bool(own.all())))
+    return dated
+
+
+def held_losses(
+    store: Store, settings: PriceSettings, book: str, horizon: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return as_of dates, the dates `horizon` days on, and the loss had the book not traded."""
+    return valued_book(store, settings, book).book.held_losses(horizon)
+
+
+def held_symbols(store: Store) -> dict[str, list[str]]:
+    """Return what each book holds now."""
+    return sql.newest_holdings(store)
+
+
+def members_of(store: Store) -> dict[str, list[str]]:
+    """Return all that each book holds or has held."""
+    return {book: sql.ever_held(store, book) for book in sql.stored_books(store)}
+
+
+def sold_symbols(store: Store, settings: PriceSettings) -> set[str]:
+    """Return the symbols that a book once held, and whose prices nothing needs any more."""
+    held = {name for names in held_symbols(store).values() for name in names}
+    needed = {
+        *held,
+        *settings.positions,
+        *settings.fx.values(),
+        *(name for portfolio in settings.portfolios.values() for name in portfolio.weights),
+        *(each.proxy for name, each in settings.symbols.items() if name in held),
+        *(limit.reference for book in settings.books.values() for limit in book.limits),
+    }
+    return {name for names in members_of(store).values() for name in names} - needed
+
+
+class Fingerprints:
+    """Sums, modulo 2**64, of hashes of the stated holdings and of stored losses.
+
+    Nothing that a logarithm or an exponential has touched is hashed, since their last bit differs
+    between processors.
+    """
+
+    def __init__(self, market: Market) -> None:
+        self._market = market
+        names = np.array([*map(text_hash, market.sources), 0], dtype=np.uint64)
+        hashes = mix(mix(market.days.view(np.uint64))[:, None] + names) ^ bits(market.lost)
+        for source, ratios in market.skipped_closes().items():
+            hashes[:, source] += bits(ratios.round(7)) - bits(np.ones(1))
+        self._totals = np.cumsum(mix(hashes) * market.traded.T, axis=0, dtype=np.uint64)
+        self._instruments = np.array(
+            [
+                text_hash(repr((each.name, int(each.kind), each.rates)))
+                for each in market.instruments
+            ],
+            dtype=np.uint64,
+        )
+
+    def of(self, period: Period, since: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """Return a fingerprint of a period's holdings and their moves from `since` to each row."""
+        market, (_, columns, values, _) = self._market, period.holdings
+        # Values have drifted since the period began, however short the window is.
+        since = np.minimum(since, period.rows[0])
+        first = np.flatnonzero(market.is_proxied(columns, since.min()))
+        sources = np.concatenate([market.price[columns], np.unique(market.rates[columns])])
+        total = self._between(since, rows, sources).sum(axis=1)
+        used = market.own_first[columns[first]] > since[:, None]
+        total += (self._between(since, rows, market.proxy[columns[first]]) * used).sum(axis=1)
+        held = mix(self._instruments[columns] ^ bits(values)).sum(keepdims=True)
+        days = market.days.view(np.uint64)
+        return total + mix(mix(held + days[period.rows[:1]]) + days[since]) + mix(days[rows])
+
+    def _between(self, since: np.ndarray, rows: np.ndarray, sources: np.ndarray) -> np.ndarray:
+        return self._totals[rows[:, None], sources] - self._totals[since[:, None], sources]

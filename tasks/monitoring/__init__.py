@@ -1,0 +1,1 @@
+"""Judging what needs attention, and raising alerts about it."""

@@ -1,0 +1,58 @@
+"""Judging books: what their holdings lack, and their limits."""
+
+from collections.abc import Mapping
+
+from ....config import Settings
+from ...base.text import in_unit, level_name, share_of_limit
+from ...risk.books.limits import limit_name
+from ...store import Store
+from ...store.queries.books import (
+    LimitUse,
+    analysed_otherwise,
+    book_issues,
+    current_limits,
+    newest_book_days,
+)
+from ._concerns import LIMIT_EXCEEDED, Concern
+
+
+def limit_in_words(limit: LimitUse) -> str:
+    """Say how much of a limit is used, or why that is not known."""
+    subject = f"the {limit.horizon}-day {level_name(limit.level)} VaR"
+    if limit.var is None or limit.allowed is None or limit.used is None:
+        return f"{subject} could not be checked against the limit ({limit.name}): {limit.note}"
+    var, allowed = (in_unit(each, "money", limit.currency) for each in (limit.var, limit.allowed))
+    rule = "" if limit.name.startswith(allowed) else f" ({limit.name})"
+    return (
+        f"{subject} of {var} as of {limit.as_of} is {share_of_limit(limit.used)} of the "
+        f"{allowed} allowed{rule}"
+    )
+
+
+def outdated_books(store: Store, settings: Settings, leaders: Mapping[str, str]) -> dict[str, str]:
+    """Return the books whose limits or contributions the settings have left behind, and why."""
+    causes, limits = {}, current_limits(store)
+    for book in newest_book_days(store).keys() & settings.books.keys():
+        level, currency = settings.alert_level, settings.books[book].currency
+        wanted = {
+            (book, limit_name(each, currency, level), each.horizon, each.level or level)
+            for each in settings.books[book].limits
+        }
+        if wanted != {each.key for each in limits if each.book == book}:
+            causes[book] = "its limits have changed since they were checked"
+    because = "its limits and contributions are those of another model"
+    return causes | dict.fromkeys(analysed_otherwise(store, leaders), because)
+
+
+def book_concerns(store: Store) -> dict[str, list[Concern]]:
+    """Return what each book's issues and limits add to its concerns as a symbol."""
+    concerns: dict[str, list[Concern]] = {}
+    for book, kind, detail, urgent in book_issues(store):
+        concerns.setdefault(book, []).append(Concern(book, kind, detail, urgent))
+    for limit in current_limits(store):
+        # An exceeded limit is news of the market, as a breach is. One not checked is our failure.
+        if limit.passed or limit.used is None:
+            state = LIMIT_EXCEEDED if limit.passed else "limit not checked"
+            concern = Concern(limit.book, state, limit_in_words(limit), not limit.passed)
+            concerns.setdefault(limit.book, []).append(concern)
+    return concerns

@@ -1,0 +1,160 @@
+"""The forecast to be explained: found in the store, recomputed, and checked against the store."""
+
+import math
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+
+from evtcore import Ensemble, Forecasts, LossSeries, Model, forecast
+from evtcore.models import Definition
+
+from ....config import RefusalError, Settings
+from ...base.arguments import require_known
+from ...data.selection import choose_symbols
+from ...monitoring.health import concerns_of
+from ...risk.forecasting import (
+    Inputs,
+    Request,
+    plan_symbols,
+    read_inputs,
+    same_figures,
+    survey_symbols,
+)
+from ...risk.headline import leading_model
+from ...store import Workspace, open_published
+from ...store.queries.forecasts import StoredForecast, newest_fit_day, stored_forecast
+
+
+@dataclass(frozen=True)
+class Subject:
+    """One model's forecast for one symbol and day. `series` ends on that day.
+
+    `forecasts` holds the recomputed model and its members, by name. `warning` is empty when the
+    recomputed forecast is the stored one and the symbol needs no action, and otherwise says why.
+    """
+
+    symbol: str
+    model: Definition
+    levels: list[float]
+    series: LossSeries
+    newest_close: date
+    forecasts: dict[str, Forecasts]
+    stored: StoredForecast | None
+    warning: str
+
+    @property
+    def day(self) -> int:
+        """The position of `as_of` in the series."""
+        return len(self.series) - 1
+
+    @property
+    def as_of(self) -> date:
+        """The last day whose close was used."""
+        return self.series.dates[-1].item()
+
+    @cached_property
+    def loss_format(self) -> str:
+        """How to format a loss: as a percentage or in the series' unit, to about four digits."""
+        latest = np.abs(self.series.losses[-20:]).mean() or np.abs(self.series.losses).mean() or 1.0
+        decimals = 3 - math.floor(math.log10(2.0 * latest))
+        if self.series.unit == "log":
+            return f".{max(decimals - 3, 3)}%"
+        return f",.{max(decimals, 0)}f"
+
+    @property
+    def members(self) -> tuple[Model, ...]:
+        """The single models that the forecast is made of, less those that need more history."""
+        return _members(self.model, self.day)
+
+
+def _members(model: Definition, day: int) -> tuple[Model, ...]:
+    every = model.members if isinstance(model, Ensemble) else (model,)
+    return tuple(member for member in every if member.losses_needed <= day + 1)
+
+
+def load_subject(
+    workspace: Workspace, settings: Settings, symbol: str, name: str | None, as_of: date | None
+) -> Subject:
+    """Read the published database, and recompute the forecast with the pipeline's engine."""
+    require_known("model", [] if name is None else [name], settings.known_models)
+    with open_published(workspace) as store:
+        choose_symbols(store, workspace, [symbol])
+        if name is None:
+            known = read_inputs(store, settings, [symbol])[symbol]
+            history = known.history[known.series.dates <= np.datetime64(as_of or date.max)]
+            name = leading_model(settings, history[-1] if len(history) else 0)
+        model = settings.known_models[name]
+        inputs = read_inputs(store, settings, [symbol], model.columns)[symbol]
+        whole = inputs.series
+        day = _position(inputs, symbol, model, as_of, newest_fit_day(store, symbol, name))
+        stored = stored_forecast(store, symbol, name, whole.dates[day].item())
+        survey = survey_symbols(store, settings, Request(()), [symbol], [name], full_check=True)
+        [plan] = plan_symbols(store, survey, [symbol])
+        concerns = concerns_of(store, settings, symbol) if day == len(whole) - 1 else []
+    changes = [group.because for group in plan.outdated if whole.dates[day] in group.as_of]
+    [(series, [last], _)] = inputs.until(day).runs(np.array([day]), [model])
+    levels = list(settings.forecast.levels)
+    parts = list(dict.fromkeys([model, *_members(model, last)]))
+    forecasts = forecast(series, parts, levels, [last])
+    if stored is None:
+        warning = "No forecast is stored for this day. These figures were computed just now."
+    elif changes:
+        warning = (
+            f"The stored forecast is out of date ({changes[0]} since it was issued). The parts "
+            "shown explain the figures computed just now. `tailwatch run` replaces the stored ones."
+        )
+    elif not _agree(stored, forecasts[name]):
+        warning = (
+            "The stored forecast differs from the one computed just now, although its prices and "
+            "settings are the same; another version may have issued it. The parts shown explain "
+            "the new figures. `tailwatch backfill --force` replaces the stored ones."
+        )
+    else:
+        warning = ""
+    problems = [f"{each.state.capitalize()}: {each.message}" for each in concerns if each.urgent]
+    warning = " ".join(filter(None, [warning, *problems]))
+    return Subject(
+        symbol, model, levels, series, whole.dates[-1].item(), forecasts, stored, warning
+    )
+
+
+def _agree(stored: StoredForecast, made: Forecasts) -> bool:
+    if not stored.risks:
+        return bool(np.isnan(made.var).all())
+    _, var, es = np.array(stored.risks, dtype=np.float64).T
+    return bool(same_figures(np.array([var, es]), np.array([made.var[0], made.es[0]])).all())
+
+
+def _position(
+    inputs: Inputs, symbol: str, model: Definition, as_of: date | None, newest: date | None
+) -> int:
+    """Return the position of `as_of`; by default that of the newest fit, or else the last."""
+    series, ready, needed = inputs.series, np.flatnonzero(inputs.ready(model)), model.losses_needed
+    if not len(ready):
+        raise RefusalError(
+            f"{model.name} needs {needed + 1} prices, but {symbol} has "
+            f"{inputs.history.max(initial=0) + 1}; "
+            "load more history, or shorten forecast.window"
+        )
+    wanted = np.datetime64(as_of or newest or date.max)
+    day = int(np.searchsorted(series.dates, wanted, side="right")) - 1
+    if as_of is None:
+        return day if day in ready else int(ready[-1])
+    if day < ready[0]:
+        raise RefusalError(
+            f"--as-of {as_of} is too early: {model.name} needs {needed + 1} prices, which {symbol} "
+            f"first has on {series.dates[ready[0]]}"
+        )
+    if day not in ready:
+        raise RefusalError(
+            f"--as-of {as_of}: a holding of {symbol} has too little history for {model.name} on "
+            "that day, or cannot be valued; see the table book_issues"
+        )
+    if series.dates[day] != wanted:
+        raise RefusalError(
+            f"--as-of {as_of}: {symbol} has no close on that day; the last before it is "
+            f"{series.dates[day]}"
+        )
+    return day

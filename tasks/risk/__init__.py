@@ -1,0 +1,1 @@
+"""What is computed from losses: forecasts, backtests and the analysis of books."""

@@ -1,0 +1,1 @@
+"""What explains a book's VaR: contributions, limits, stress and what-if."""

@@ -1,0 +1,138 @@
+"""A book's VaR against each of its limits, on each of its days."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from ....config import Limit, Settings
+from ...store import Store, books as sql, prices as price_sql
+from ...store.losses import loss_counts
+from ..headline import leading_model
+
+
+class _UncheckedError(Exception):
+    """Why a limit cannot be checked on a day."""
+
+
+def limit_name(limit: Limit, currency: str, level: float) -> str:
+    """Return a limit in words."""
+    if limit.var:
+        name = f"{limit.var:,.15g} {currency}"
+    elif limit.share_of_value:
+        name = f"{100 * limit.share_of_value:.6g}% of value"
+    else:
+        name = f"{limit.times:g} × {limit.reference}"
+    return name if limit.level in (None, level) else f"{name} at {100 * limit.level:g}%"
+
+
+class _Forecasts:
+    """One symbol's VaR at one horizon and level, by model and day."""
+
+    def __init__(self, store: Store, symbol: str, horizon: int, level: float) -> None:
+        self._read = lambda model: sql.var_by_day(store, symbol, model, horizon, level)
+        self._known: dict[str, tuple[list[date], dict[date, float]]] = {}
+
+    def newest(self, model: str, day: date) -> tuple[date, float] | None:
+        """Return the day and the VaR of the model's last forecast up to a day."""
+        if model not in self._known:
+            found = self._read(model)
+            self._known[model] = sorted(found), found
+        days, var = self._known[model]
+        place = bisect_right(days, day)
+        return (days[place - 1], var[days[place - 1]]) if place else None
+
+
+def limit_rows(store: Store, settings: Settings, book: str) -> Iterator[tuple[Any, ...]]:
+    """Yield rows of `limit_use`: for each day with a forecast, and for the newest in any case."""
+    days, configured = sql.day_values(store, book), settings.books[book]
+    for limit in configured.limits:
+        level = limit.level or settings.alert_level
+        name = limit_name(limit, configured.currency, settings.alert_level)
+        forecasts = _Forecasts(store, book, limit.horizon, level)
+        allowance = _allowance(store, settings, limit, level)
+        for day, net_value, history in days:
+            model = leading_model(settings, history)
+            made, var = forecasts.newest(model, day) or (None, None)
+            try:
+                if var is None or made != day:
+                    if day != days[-1][0]:
+                        continue
+                    var = None
+                    raise _UncheckedError(f"there is no {limit.horizon}-day forecast from {model}")
+                allowed = allowance(day, model, net_value)
+                yield day, name, limit.horizon, level, var, allowed, var / allowed, None
+            except _UncheckedError as cause:
+                yield day, name, limit.horizon, level, var, None, None, str(cause)
+
+
+def limits_with_trades(
+    store: Store, settings: Settings, book: str, model: str, var: Mapping[float, Sequence[float]]
+) -> tuple[list[tuple[Any, ...]], list[str]]:
+    """Return (name, horizon, use before, after) of each limit, and why any cannot be checked.
+
+    `var` has the one-day VaR of the newest day before and after, by level. A longer horizon keeps
+    its ratio to the one-day VaR in the last stored forecast, or else grows by the root of time.
+    """
+    (day, net_value, _), configured = sql.day_values(store, book)[-1], settings.books[book]
+    uses, notes = [], []
+    for limit in configured.limits:
+        level = limit.level or settings.alert_level
+        name = limit_name(limit, configured.currency, settings.alert_level)
+        try:
+            allowed = _allowance(store, settings, limit, level)(day, model, net_value)
+        except _UncheckedError as cause:
+            notes.append(f"the limit of {name} cannot be checked: {cause}")
+            continue
+        made, longer = _Forecasts(store, book, limit.horizon, level).newest(model, day) or (day, 0)
+        _, daily = _Forecasts(store, book, 1, level).newest(model, made) or (day, 0)
+        ratio = longer / daily if longer and daily else math.sqrt(limit.horizon)
+        uses.append((name, limit.horizon, *(each * ratio / allowed for each in var[level])))
+    return uses, notes
+
+
+def _positive(net_value: float | None, whose: str = "the book") -> float:
+    if not net_value or net_value < 0:
+        raise _UncheckedError(
+            f"{whose} has no positive value to measure against; list its cash among the holdings"
+        )
+    return net_value
+
+
+def _allowance(
+    store: Store, settings: Settings, limit: Limit, level: float
+) -> Callable[[date, str, float], float]:
+    """Return the function that gives a limit in money, from a day, a model and the book's value.
+
+    A reference in prices, or another book, is scaled to the book's value. One in levels or in
+    money has no size, and is taken as it is.
+    """
+    if amount := limit.var:
+        return lambda *_: amount
+    if share := limit.share_of_value:
+        return lambda _day, _model, net_value: share * _positive(net_value)
+    reference, times = str(limit.reference), limit.times or 0.0
+    forecasts = _Forecasts(store, reference, limit.horizon, level)
+    values = {day: value for day, value, _ in sql.day_values(store, reference)}
+    series, count = price_sql.load_series(store).get(reference), loss_counts(store).get(reference)
+
+    def allowed(day: date, model: str, net_value: float) -> float:
+        if count is None:
+            raise _UncheckedError(f"the reference {reference} has no prices; load them")
+        made, var = (
+            forecasts.newest(model, day)
+            or forecasts.newest(leading_model(settings, count), day)
+            or (date.min, 0.0)
+        )
+        if var <= 0 or np.busday_count(made, day) > settings.health.stale_after_weekdays:
+            raise _UncheckedError(f"the reference {reference} has no forecast for that day")
+        if values:
+            return times * var / _positive(values.get(made), reference) * _positive(net_value)
+        if series and series.unit != "log":
+            return times * var
+        return times * -math.expm1(-var) * _positive(net_value)
+
+    return allowed

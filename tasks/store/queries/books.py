@@ -1,0 +1,241 @@
+"""What the summary, health, alerts and the report say of books and horizons."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import date
+from typing import Any, NamedTuple
+
+from ..alerts import DAYS_OF_NEWS
+from ..database import Store
+
+_NEWEST = "(SELECT book, max(as_of) AS as_of FROM book_days GROUP BY book) newest"
+
+LimitKey = tuple[str, str, int, float]  # book, name, horizon, level
+
+
+class BookDay(NamedTuple):
+    """A row of `book_days`."""
+
+    book: str
+    as_of: date
+    currency: str
+    holdings_date: date
+    net_value: float
+    gross_value: float
+    proxied_share: float
+    carried_share: float
+    note: str | None
+
+
+class LimitUse(NamedTuple):
+    """A row of `limit_use`, with its book's currency."""
+
+    book: str
+    as_of: date
+    currency: str
+    name: str
+    horizon: int
+    level: float
+    var: float | None
+    allowed: float | None
+    used: float | None
+    note: str | None
+
+    @property
+    def key(self) -> LimitKey:
+        """What tells this limit from others, on any day."""
+        return self.book, self.name, self.horizon, self.level
+
+    @property
+    def passed(self) -> bool:
+        """Whether the VaR is known to be above the limit."""
+        return self.used is not None and self.used > 1.0
+
+
+class HorizonOutlook(NamedTuple):
+    """A forecast over several days, with Kupiec's test of those before it."""
+
+    as_of: date
+    horizon: int
+    level: float
+    var: float | None
+    es: float | None
+    method: str | None
+    status: str
+    reason: str | None
+    periods: int | None
+    hits: int | None
+    p_value: float | None
+    verdict: str | None
+
+
+def newest_book_days(store: Store) -> dict[str, BookDay]:
+    """Return each book at its newest close."""
+    rows = store.rows(
+        f"SELECT {', '.join(BookDay._fields)} FROM book_days JOIN {_NEWEST} USING (book, as_of) "
+        "ORDER BY book"
+    )
+    return {row[0]: BookDay(*row) for row in rows}
+
+
+def zones_with_gaps(store: Store) -> dict[tuple[str, str, float], tuple[int, str | None]]:
+    """Return, by symbol, model and level, the days that the traffic light left out as missing.
+
+    With each comes FRTB's zone, which counts them as exceptions, where that is another one.
+    """
+    rows = store.rows(
+        r"""
+        SELECT symbol, model, level,
+            regexp_extract(light.reason, 'missing days left out: (\d+)', 1)::INTEGER,
+            nullif(frtb.verdict, light.verdict)
+        FROM (
+            FROM backtests
+            WHERE test = 'traffic_light' AND contains(reason, 'missing days left out: ')
+        ) light
+        LEFT JOIN (FROM backtests WHERE test = 'frtb_multiplier') frtb USING (symbol, model, level)
+        """
+    )
+    return {(symbol, model, level): (days, zone) for symbol, model, level, days, zone in rows}
+
+
+def analysed_otherwise(store: Store, models: Mapping[str, str]) -> list[str]:
+    """Return the books whose contributions share out another VaR than that of their `models`."""
+    rows = store.rows(
+        f"""
+        SELECT DISTINCT book, model
+        FROM (
+            SELECT book, as_of, level, sum(var_contribution) AS total,
+                sum(abs(var_contribution)) AS size
+            FROM contributions JOIN {_NEWEST} USING (book, as_of) GROUP BY ALL
+        ) JOIN (SELECT symbol AS book, * FROM _newest_forecasts) USING (book, as_of, level)
+        WHERE abs(total - var) > 1e-6 * size
+        """
+    )
+    return [book for book, model in rows if models.get(book) == model]
+
+
+def book_issues(store: Store) -> list[Any]:
+    """Return (book, kind, detail, urgent), the largest shares first."""
+    return store.rows(
+        "SELECT book, kind, detail, urgent FROM book_issues "
+        "ORDER BY book, share DESC NULLS FIRST, kind, symbol, detail"
+    )
+
+
+def _limits(store: Store, where: str, order: str) -> list[LimitUse]:
+    rows = store.rows(
+        f"""
+        SELECT book, as_of, currency, name, horizon, level, var, allowed, used, limit_use.note
+        FROM limit_use JOIN book_days USING (book, as_of)
+        JOIN (SELECT book, max(as_of) AS newest FROM book_days GROUP BY book) USING (book)
+        LEFT JOIN (SELECT symbol AS book, date AS examined FROM _alert_marks) USING (book)
+        WHERE {where} ORDER BY {order}, name, horizon, level
+        """
+    )
+    return list(map(LimitUse._make, rows))
+
+
+def current_limits(store: Store) -> list[LimitUse]:
+    """Return the use of every limit on its book's newest day, the most used first."""
+    return _limits(store, "as_of = newest", "book, used DESC NULLS FIRST")
+
+
+def unexamined_limits(store: Store) -> list[LimitUse]:
+    """Return, by date, the use of limits on the days that are news, and on the newest in any case.
+
+    The last day examined comes too if a limit is kept on it, as a restatement may have ended a
+    passing there.
+    """
+    news = f"as_of > greatest(coalesce(examined, newest), newest - {DAYS_OF_NEWS})"
+    return _limits(store, f"as_of = newest OR {news} OR (as_of = examined AND used <= 1)", "as_of")
+
+
+def announced_limits(store: Store) -> set[LimitKey]:
+    """Return the limits that were exceeded when the last nightly run ended."""
+    return set(store.rows("SELECT symbol, name, horizon, level FROM _announced_limits"))
+
+
+def set_announced_limits(store: Store, limits: Iterable[LimitKey]) -> None:
+    """Replace those limits."""
+    with store.transaction():
+        store.execute("DELETE FROM _announced_limits")
+        for limit in limits:
+            store.execute(
+                "INSERT INTO _announced_limits (symbol, name, horizon, level) VALUES (?, ?, ?, ?)",
+                limit,
+            )
+
+
+def contributions(store: Store) -> list[Any]:
+    """Return (book, level, symbol, value, VaR, ES, VaR alone, unit), the largest parts first."""
+    return store.rows(
+        f"""
+        SELECT book, level, symbol, value, var_contribution, es_contribution, standalone_var, unit
+        FROM contributions JOIN {_NEWEST} USING (book, as_of)
+        LEFT JOIN exposures USING (book, as_of, symbol) LEFT JOIN series USING (symbol)
+        ORDER BY book, level, abs(var_contribution) DESC, symbol
+        """
+    )
+
+
+def var_changes(store: Store) -> list[Any]:
+    """Return (book, level, the VaR of the day before, the change from markets, from trades)."""
+    return store.rows(
+        "SELECT book, level, previous_var, from_markets, from_trades "
+        f"FROM var_changes JOIN {_NEWEST} USING (book, as_of) ORDER BY book, level"
+    )
+
+
+def stress(store: Store) -> list[Any]:
+    """Return (book, scenario, first date, last date, loss, level, VaR, ES, note)."""
+    return store.rows(
+        f"""
+        SELECT book, scenario, first_date::VARCHAR, last_date::VARCHAR, loss, level, var, es, note
+        FROM stress JOIN {_NEWEST} USING (book, as_of)
+        ORDER BY book, first_date = last_date, loss DESC, scenario, level
+        """
+    )
+
+
+def horizon_outlook(
+    store: Store, models: Mapping[str, str], horizons: Sequence[int], levels: Sequence[float]
+) -> dict[str, list[HorizonOutlook]]:
+    """Return the horizons that go with the newest one-day forecast of each symbol's model.
+
+    One that rests on an earlier day or fit is never returned in its place: it is "missing".
+    """
+    if not (models and horizons):
+        return {}
+    rows = store.rows(
+        """
+        WITH newest AS (
+            SELECT DISTINCT symbol, model, as_of, run_id AS fit_run_id
+            FROM _newest_forecasts
+            JOIN (SELECT unnest($symbols) AS symbol, unnest($models) AS model) USING (symbol, model)
+        ), wanted AS (
+            FROM newest, (SELECT unnest($horizons) AS horizon),
+                (SELECT unnest($levels::DOUBLE[]) AS level)
+        ), made AS (
+            SELECT symbol, horizon, level, status, reason, var, es, method
+            FROM wanted JOIN horizon_fits USING (symbol, model, as_of, horizon, fit_run_id)
+            LEFT JOIN horizon_forecasts USING (symbol, model, as_of, horizon, level)
+        )
+        SELECT symbol, as_of, horizon, level, var, es, method, coalesce(status, 'missing'),
+            made.reason, n, hits, coalesce(finite_sample_p_value, p_value),
+            -- Until one hit is expected, a pass says next to nothing.
+            if(verdict = 'pass' AND n * (1 - level) < 0.999, 'too few', verdict)
+        FROM wanted LEFT JOIN made USING (symbol, horizon, level)
+        LEFT JOIN (FROM horizon_backtests WHERE test = 'kupiec')
+            USING (symbol, model, horizon, level)
+        ORDER BY symbol, horizon, level
+        """,
+        {
+            "symbols": list(models),
+            "models": list(models.values()),
+            "horizons": list(horizons),
+            "levels": list(levels),
+        },
+    )
+    found: dict[str, list[HorizonOutlook]] = {}
+    for symbol, *rest in rows:
+        found.setdefault(symbol, []).append(HorizonOutlook(*rest))
+    return found

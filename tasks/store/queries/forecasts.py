@@ -1,0 +1,111 @@
+"""Stored forecasts, verdicts and runs, as the commands show them."""
+
+from collections.abc import Sequence
+from datetime import date
+from typing import Any, NamedTuple
+
+from ..database import Store
+
+
+class Table(NamedTuple):
+    """Column names and rows of plain values."""
+
+    columns: list[str]
+    rows: list[Any]
+
+
+def _table(store: Store, query: str, **parameters: Any) -> Table:
+    cursor = store.execute(query, parameters)
+    return Table([column[0] for column in cursor.description], cursor.fetchall())
+
+
+def _among(column: str, parameter: str) -> str:
+    return f"(len(${parameter}::VARCHAR[]) = 0 OR list_contains(${parameter}, {column}))"
+
+
+def outlook(store: Store, symbols: Sequence[str], models: Sequence[str]) -> Table:
+    """Return the newest forecasts with their verdicts. No symbols means all; models are ordered."""
+    return _table(
+        store,
+        f"""
+        SELECT f.symbol, f.model, f.as_of, f.level, var, es, var_money, es_money, status,
+            kupiec.n, kupiec.hits, kupiec.hits / nullif(kupiec.n, 0) AS failure_rate,
+            kupiec.p_value AS kupiec_p_value, kupiec.finite_sample_p_value AS kupiec_exact_p_value,
+            kupiec.verdict AS kupiec, light.verdict AS zone, unit, caveat, currency
+        FROM latest_forecasts f
+        LEFT JOIN (SELECT book, arg_max(currency, as_of) AS currency FROM book_days GROUP BY book)
+            ON book = f.symbol
+        LEFT JOIN (FROM backtests WHERE test = 'kupiec') kupiec
+            ON (kupiec.symbol, kupiec.model, kupiec.level) = (f.symbol, f.model, f.level)
+        LEFT JOIN (FROM backtests WHERE test = 'traffic_light') light
+            ON (light.symbol, light.model, light.level) = (f.symbol, f.model, f.level)
+        WHERE list_contains($models, f.model) AND {_among("f.symbol", "symbols")}
+        ORDER BY f.symbol, list_position($models, f.model), f.level
+        """,
+        symbols=list(symbols),
+        models=list(models),
+    )
+
+
+def verdicts(
+    store: Store, symbols: Sequence[str], models: Sequence[str], request: int | None = None
+) -> Table:
+    """Return the all-history backtests, or those that the run `request` asked for."""
+    from evtcore.backtests import COUNT_TESTS
+
+    source = "backtests" if request is None else "requested_backtests"
+    return _table(
+        store,
+        f"""
+        SELECT * EXCLUDE (run_id) FROM {source}
+        WHERE {_among("symbol", "symbols")} AND {_among("model", "models")}
+            AND run_id = coalesce($request, run_id)
+        ORDER BY symbol, model, level, NOT list_contains($first, test), rowid
+        """,
+        first=list(COUNT_TESTS),  # these are written after the others, night by night
+        symbols=list(symbols),
+        models=list(models),
+        request=request,
+    )
+
+
+def recent_runs(store: Store, count: int) -> Table:
+    """Return the last runs and the last nightly one, newest first."""
+    return _table(
+        store,
+        """
+        SELECT run_id, command, date_trunc('second', started_at) AS started_utc,
+            round(epoch(finished_at - started_at), 1) AS seconds, status,
+            if(length(error) > 100, left(error, 97) || '...', error) AS error
+        FROM runs
+        WHERE run_id > (SELECT max(run_id) FROM runs) - $count
+            OR run_id = (SELECT max(run_id) FROM runs WHERE command = 'run')
+        ORDER BY run_id DESC
+        """,
+        count=count,
+    )
+
+
+class StoredForecast(NamedTuple):
+    """A stored fit, and its (level, VaR, ES) by rising level; none if the fit failed."""
+
+    run_id: int
+    reason: str | None
+    risks: list[tuple[float, float, float | None]]
+
+
+def newest_fit_day(store: Store, symbol: str, model: str) -> date | None:
+    """Return the last `as_of` on which the model was fitted to the symbol."""
+    return store.value(
+        "SELECT max(as_of) FROM fits WHERE symbol = ? AND model = ?", [symbol, model]
+    )
+
+
+def stored_forecast(store: Store, symbol: str, model: str, as_of: date) -> StoredForecast | None:
+    """Return the current forecast for one day, or None if the model never ran on it."""
+    where, key = "WHERE symbol = ? AND model = ? AND as_of = ?", [symbol, model, as_of]
+    fits = store.rows(f"SELECT run_id, reason FROM fits {where}", key)
+    if not fits:
+        return None
+    risks = store.rows(f"SELECT level, var, es FROM forecasts {where} ORDER BY level", key)
+    return StoredForecast._make((*fits[0], risks))

@@ -1,0 +1,1 @@
+"""Commands outside the nightly run: validate, study and demo."""

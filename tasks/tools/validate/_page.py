@@ -1,0 +1,139 @@
+"""The validation as one HTML page, in the style of the risk report and with its charts."""
+
+import hashlib
+import math
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from evtcore import Floats
+from evtcore.backtests import BACKTESTS, REGULATORY_DAYS, REGULATORY_TESTS, BacktestResult
+
+from ....config.errors import RefusalError
+from ...base.files import replacing
+from ...base.pages import asset, template
+from ._columns import percent
+from ._series import Series
+from ._validate import Validation
+from ._verdicts import Assessment, ExceptionDay
+
+_REPORT = f"{__package__.rsplit('.', 2)[0]}.output.report"
+_RULES = {
+    "traffic_light": "Basel traffic light",
+    "basel_multiplier": "Basel 1996 multiplier",
+    "frtb_multiplier": "FRTB multiplier",
+    "frtb_desk": "FRTB desk limit",
+    "ucits_overshootings": "UCITS overshootings",
+    "pla_spearman": "P&L attribution: rank correlation",
+    "pla_kolmogorov_smirnov": "P&L attribution: Kolmogorov-Smirnov",
+}
+_MOST_EXCEPTIONS = 60
+
+
+def write_validation_report(validation: Validation, source: Path, page: Path) -> None:
+    """Write a page that needs no other file. `source` is the file that was validated."""
+    if page.suffix.lower() not in (".html", ".htm") or (page.exists() and page.samefile(source)):
+        raise RefusalError(f"--report {page}: give the name of a new page, ending in .html.")
+    desks = [_desk(each) for each in validation.assessments]
+    with source.open("rb") as content:
+        digest = hashlib.file_digest(content, "sha256").hexdigest()
+    text = template(__package__, percent=percent, amount=_amount, p_value=_p_value).render(
+        style=asset(_REPORT, "style.css") + asset(__package__, "page.css"),
+        scripts=[
+            asset(_REPORT, "elements.js"),
+            asset(_REPORT, "charts.js"),
+            asset(__package__, "page.js"),
+        ],
+        file=source.name,
+        digest=digest,
+        version=version("tailwatch"),
+        written=datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
+        validation=validation,
+        desks=desks,
+        charts=[chart for desk in desks for chart in desk["charts"]],
+    )
+    try:
+        with replacing(page) as temporary:
+            temporary.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise RefusalError(
+            f"cannot write {page}: {error.strerror}. Check the folder and its permissions."
+        ) from None
+
+
+def _amount(value: float | None, decimals: int) -> str:
+    return "–" if value is None else f"{value:,.{decimals}f}".replace("-", "−")
+
+
+def _decimals(days: list[ExceptionDay]) -> int:
+    """Return the decimals that give the smallest VaR four digits, for a whole table."""
+    smallest = min((abs(size) for day in days if (size := day.var or day.loss)), default=1.0)
+    return min(8, max(0, 3 - math.floor(math.log10(smallest))))
+
+
+def _p_value(result: BacktestResult) -> str:
+    value = result.p_value if result.finite_sample_p_value is None else result.finite_sample_p_value
+    return "" if value is None else "<0.001" if value < 0.001 else f"{value:.3f}"
+
+
+def _desk(assessment: Assessment) -> dict[str, Any]:
+    verdict, rows = assessment.verdict, assessment.rows
+    statistical = [
+        row
+        for row in rows
+        if row.result.test in BACKTESTS and row.result.test not in REGULATORY_TESTS
+    ]
+    judged = [row for row in statistical if row.result.verdict]
+    columns = list(dict.fromkeys((row.level, row.pnl) for row in statistical))
+    tests: dict[str, dict[Any, BacktestResult]] = {}
+    for row in judged:
+        tests.setdefault(row.result.test, {})[row.level, row.pnl] = row.result
+    recent = [day for day in assessment.exceptions if day.in_last_250]
+    # The level of the verdict comes first, so that a long list is cut at the other levels.
+    recent.sort(key=lambda day: (day.level != verdict.level, -day.level, day.date))
+    days = [series.dates for series in assessment.series if len(series.dates)]
+    return {
+        "name": " · ".join(filter(None, (verdict.desk, verdict.model))) or "All rows",
+        "verdict": verdict,
+        "period": f"{min(d[0] for d in days)} to {max(d[-1] for d in days)}" if days else "",
+        "rules": [
+            (_RULES[row.result.test], row)
+            for row in rows
+            if row.result.test in _RULES and row.result.verdict
+        ],
+        "columns": columns,
+        "tests": [(BACKTESTS[name], results) for name, results in tests.items()],
+        "judged": len(judged),
+        "rejected": sum(row.result.verdict == "reject" for row in judged),
+        "exceptions": recent[:_MOST_EXCEPTIONS],
+        "decimals": _decimals(recent),
+        "unlisted": max(0, len(recent) - _MOST_EXCEPTIONS),
+        "kinds": any(row.pnl for row in rows),
+        "charts": [
+            _chart(series, kind)
+            for series in assessment.series
+            if series.level == verdict.level and len(series.dates)
+            for kind in series.backtested
+        ],
+    }
+
+
+def _listed(values: Floats) -> list[float | None]:
+    return [None if np.isnan(value) else float(f"{value:.7g}") for value in values]
+
+
+def _chart(series: Series, kind: str) -> dict[str, Any]:
+    """Return the last year. The page counts nothing itself: rounding could tip a close call."""
+    year = slice(-REGULATORY_DAYS, None)
+    loss, var = series.outcomes[kind][year], series.forecasts["var"][year]
+    return {
+        "title": f"{kind} loss".strip().capitalize() + f" against VaR at {percent(series.level)}",
+        "days": series.dates[year].astype(np.int64).tolist(),
+        "loss": _listed(loss),
+        "limit": _listed(var),
+        "hits": np.flatnonzero(loss > var).tolist(),
+        "missing": np.flatnonzero(np.isnan(loss + var)).tolist(),
+    }
