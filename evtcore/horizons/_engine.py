@@ -18,7 +18,7 @@ from ._result import HorizonForecasts, note
 from ._runs import Runs, as_runs
 
 METHODS = ("simulation", "square_root", "jockovic")
-REVISION = 1  # raise it with any change to the figures, and stored ones are renewed
+REVISION = 2  # raise it with any change to the figures, and stored ones are renewed
 _NO_DAYS = np.empty(0, dtype=np.int64)
 
 

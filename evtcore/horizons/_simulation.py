@@ -71,7 +71,8 @@ def _obstacles(model: Model, one_day: Forecasts, recursions: Floats) -> np.ndarr
     stood_in = np.isnan(recursions).any(axis=1) | ~(_detail(one_day, "volatility") > 0.0)
     if model.filter.volatility == "ewma":
         # It may have no parameter whose absence would tell.
-        stood_in |= np.array(["stands in" in (said or "") for said in one_day.reasons], dtype=bool)
+        for remedy in ("EWMA volatility stands in", "the window's standard deviation stands in"):
+            stood_in |= np.array([remedy in (said or "") for said in one_day.reasons], dtype=bool)
     obstacles[stood_in] = "the filter could not be fitted"
     return obstacles
 

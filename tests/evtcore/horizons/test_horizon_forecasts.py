@@ -223,3 +223,18 @@ def test_periods_add_up_skip_gaps_and_are_chosen_end_to_end(series, sp500_closes
 def test_a_wrong_horizon_or_method_is_refused(series, options):
     with pytest.raises(OptionError, match="horizon"):
         one(series, MODELS["historical"], 2000, **options)
+
+
+def test_an_ewma_model_is_simulated_when_only_its_tail_fell_back():
+    # A cluster of nearly equal large losses is no generalised Pareto tail at any threshold.
+    losses = 0.01 * np.random.default_rng(0).standard_normal(1000)
+    losses[::25] = 0.04
+    dates = np.datetime64("2000-01-03") + np.arange(1001)
+    lumpy, ewma = LossSeries(dates[1:], losses, dates[:-1]), Filter("ewma", mean="zero")
+    fell_back = Model.define("m", filter=ewma, threshold="forward_stop")
+    one_day = forecast(lumpy, [fell_back])["m"]
+    assert one_day.reasons[0] == "forward_stop rejected every threshold, so k = 100 stands in"
+    made = one(lumpy, fell_back, 999)
+    assert (made.methods[0], made.reasons[0]) == ("simulation", None)
+    same_tail = one(lumpy, Model.define("m", filter=ewma, threshold="fixed_k"), 999)
+    np.testing.assert_array_equal(figures(made), figures(same_tail))
