@@ -7,7 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from evtcore._blocks import Choice, ResidualBlock
+from evtcore import Choice
+from evtcore._blocks import ResidualBlock
 from evtcore.diagnostics import risk_intervals, threshold_ladder
 from evtcore.gpd import GPD_ESTIMATORS, fit_gpd, gpd_tails, pot_var
 from evtcore.thresholds import THRESHOLD_RULES

@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 
 from evtcore import Filter
 from evtcore.filters._arch_model import ArchModel
-from evtcore.filters._spec import ALPHA, BETA, GAMMA
+from evtcore.filters._interface import ALPHA, BETA, GAMMA
 
 
 def awkward(real: list[np.ndarray]) -> Iterator[np.ndarray]:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from numbers import Integral, Real
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar, get_args
 
 from ._blocks import Choice
 from .errors import OptionError
@@ -128,3 +128,9 @@ class Registry(Generic[Function]):
 
     def __iter__(self) -> Iterator[Method[Function]]:
         return iter(self._methods.values())
+
+
+def require_one_of(name: str, value: str, choices: Any) -> None:
+    """Refuse a value that the `Literal` type `choices` does not list."""
+    if value not in get_args(choices):
+        raise OptionError(f"unknown {name} {value!r}; valid: {', '.join(get_args(choices))}")

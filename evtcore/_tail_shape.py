@@ -1,8 +1,8 @@
-"""One number that completes VaR and ES into a law for the loss beyond VaR.
+"""One number that completes VaR and ES into a distribution for the loss beyond VaR.
 
-Beyond its VaR, every forecast is described as a generalised Pareto law with shape `shape` and
-scale (ES - VaR)(1 - shape). That is exact for GPD and Pareto tails. For any other tail the shape
-is the one that also reproduces the median loss beyond VaR. ES backtests read and simulate it.
+Beyond its VaR, every forecast is described as a generalised Pareto distribution with shape `shape`
+and scale (ES - VaR)(1 - shape). That is exact for GPD and Pareto tails. For any other tail the
+shape is the one that also reproduces the median loss beyond VaR. ES backtests read and simulate it.
 """
 
 from functools import cache

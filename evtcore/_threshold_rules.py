@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._blocks import Choice, Notes, ResidualBlock, Status
+from ._blocks import Choice, Flag, Notes, ResidualBlock, Status
 from ._compile import Floats, Integers
 from ._registry import Registry
 from .errors import SampleError
@@ -15,7 +15,7 @@ from .errors import SampleError
 class TailCount(NamedTuple):
     """A rule's answer: the threshold is the (k+1)-th largest value.
 
-    `fallback` says why the rule could not decide and a default k stands in.
+    `fallback` says why the rule could not decide and falls back to a default k.
     """
 
     k: int
@@ -49,6 +49,6 @@ def choose_thresholds(block: ResidualBlock, rule: Choice, levels: Floats) -> Thr
                 chosen.notes.add(day, Status.FAILED, str(error))
             else:
                 if fallback:
-                    chosen.notes.add(day, Status.FALLBACK, fallback)
+                    chosen.notes.add(day, Status.FALLBACK, fallback, Flag.TAIL_FALLBACK)
         block.shared[key] = chosen
     return block.shared[key]

@@ -1,37 +1,47 @@
 """Volatility filters, `arch`'s and your own, run over moving or expanding windows of losses."""
 
-from ._arch_model import may_explode as may_explode  # importing it also fills the registry
-from ._bars import FORESIGHT_DAYS as FORESIGHT_DAYS, FORESIGHT_LIMIT as FORESIGHT_LIMIT
-from ._defects import find_defects as find_defects
-from ._filtering import (
-    FilterBlock as FilterBlock,
-    filter_days as filter_days,
-    filter_input as filter_input,
-)
-from ._interface import FILTERS, FilterFit, FilterPath, VolatilityFilter
-from ._range import RANGE_TERMS as RANGE_TERMS, RangeFilter as RangeFilter, RangeForm as RangeForm
-from ._spec import (
-    ARCH_VOLATILITIES as ARCH_VOLATILITIES,
-    DISTRIBUTIONS as DISTRIBUTIONS,
-    MEANS as MEANS,
-    PARAMETERS as PARAMETERS,
+from .._series import (
     SHORTEST_WINDOW as SHORTEST_WINDOW,
-    Distribution as Distribution,
-    Filter,
-    Mean as Mean,
+    LossSeries,
     Refit as Refit,
-    Solver as Solver,
     Weekends as Weekends,
     Window,
     WindowType as WindowType,
-)
-from ._windows import (
-    LossSeries,
     first_inputs as first_inputs,
     refit_days as refit_days,
     treat_weekends as treat_weekends,
     window_ending as window_ending,
 )
+from ._arch_model import may_explode as may_explode  # importing it also fills the registry
+from ._filtering import (
+    FilterBlock as FilterBlock,
+    filter_days as filter_days,
+    filter_input as filter_input,
+)
+from ._interface import (
+    ARCH_VOLATILITIES as ARCH_VOLATILITIES,
+    DISTRIBUTIONS as DISTRIBUTIONS,
+    FILTERS,
+    MEANS as MEANS,
+    PARAMETERS as PARAMETERS,
+    Distribution as Distribution,
+    Filter,
+    FilterFit,
+    FilterPath,
+    Mean as Mean,
+    Solver as Solver,
+    VolatilityFilter,
+)
+from ._quality import find_defects as find_defects
+from ._range import (
+    LOOK_AHEAD_DAYS as LOOK_AHEAD_DAYS,
+    LOOK_AHEAD_LIMIT as LOOK_AHEAD_LIMIT,
+    RANGE_TERMS as RANGE_TERMS,
+    RangeFilter as RangeFilter,
+    RangeForm as RangeForm,
+)
+
+FORESIGHT_DAYS, FORESIGHT_LIMIT = LOOK_AHEAD_DAYS, LOOK_AHEAD_LIMIT  # as tasks still spells them
 
 __all__ = [
     "FILTERS",

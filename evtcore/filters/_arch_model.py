@@ -1,4 +1,8 @@
-"""A filter as `arch` defines it: its fit, and its volatility path for given parameters."""
+"""A filter as `arch` defines it: its fit, and its volatility path for given parameters.
+
+`mean_terms` is 0, 1 or 2 for a zero, constant or AR(1) mean. The recursion is on the variance if
+`squared`, and otherwise on the standard deviation.
+"""
 
 import math
 import warnings
@@ -7,15 +11,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._compile import Booleans, Floats, Integers
+from .._compile import Booleans, Floats, Integers, kernel
 from .._registry import Option
-from ._interface import FILTERS, FilterFit, FilterPath, VolatilityFilter
-from ._shocks import shocks_of, standardised, starting_values
-from ._spec import (
+from .._series import LossSeries, Window, deviation_of, refit_days, window_starts
+from ._interface import (
     ALPHA,
     ARCH_VOLATILITIES,
     BETA,
     DELTA,
+    FILTERS,
     GAMMA,
     MU,
     NU,
@@ -24,9 +28,10 @@ from ._spec import (
     PHI,
     SKEW,
     Filter,
-    Window,
+    FilterFit,
+    FilterPath,
+    VolatilityFilter,
 )
-from ._windows import LossSeries, deviation_of, refit_days, window_starts
 
 # SLSQP keeps to its constraints only within about this.
 _OPTIMISER_SLACK = 1e-5
@@ -43,7 +48,7 @@ _VOLATILITY_SLOTS = {
 }
 
 
-class Estimate(NamedTuple):
+class ArchEstimate(NamedTuple):
     """Parameters for standardised returns, in the layout of PARAMETERS.
 
     `solver` is "" when there was nothing to estimate. `problem` says why the fit is unusable.
@@ -172,39 +177,41 @@ class ArchModel(VolatilityFilter):
         """Return the parameters as `arch`'s `fix` takes them."""
         return parameters[self._slots]
 
-    def fit_compiled(self, returns: Floats) -> Estimate:
+    def fit_compiled(self, returns: Floats) -> ArchEstimate:
         """Maximise the likelihood with the Newton solver."""
-        from . import _newton  # it imports numba, which defining a model must not
+        from ._solver import solve  # it imports numba, which defining a model must not
 
         start = np.zeros(7)
         start[MU], start[PHI], backcast = starting_values(returns, self._mean_terms, self._squared)
         y, x = (returns[1:], returns[:-1]) if self._mean_terms == 2 else (returns, returns)
-        point, value, converged = _newton.solve(y, x, start, self._free, self._squared, backcast)
+        point, value, converged = solve(y, x, start, self._free, self._squared, backcast)
         parameters = self._absent.copy()
         parameters[: BETA + 1] += point[: BETA + 1]
         if self._free[-1]:
             parameters[NU] = min(max(1.0 / point[-1], 2.05), 500.0)
         problem = "" if converged else "the compiled solver did not converge"
-        return Estimate(parameters, "compiled", value, problem)
+        return ArchEstimate(parameters, "compiled", value, problem)
 
-    def fit_with_arch(self, returns: Floats) -> Estimate:
+    def fit_with_arch(self, returns: Floats) -> ArchEstimate:
         """Maximise the likelihood with `arch`'s own optimiser."""
         parameters = np.full(len(PARAMETERS), np.nan)
         if not self._slots:
-            return Estimate(parameters)
+            return ArchEstimate(parameters)
         try:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.simplefilter("ignore")
                 result = self.build(returns).fit(disp="off", show_warning=False)
         except (ValueError, ArithmeticError) as error:
-            return Estimate(parameters, "arch", problem=f"arch could not fit the filter: {error}")
+            return ArchEstimate(
+                parameters, "arch", problem=f"arch could not fit the filter: {error}"
+            )
         parameters[self._slots] = result.params
         problem = ""
         if result.convergence_flag != 0:
             problem = f"arch did not converge ({result.optimization_result.message})"
         elif not np.isfinite(result.loglikelihood):
             problem = "arch's likelihood is not finite"
-        return Estimate(parameters, "arch", float(result.loglikelihood), problem)
+        return ArchEstimate(parameters, "arch", float(result.loglikelihood), problem)
 
     def _in_loss_units(self, parameters: Floats, scale: float) -> dict[str, float]:
         """Name the parameters, restated for returns that were not divided by `scale`."""
@@ -244,3 +251,54 @@ def may_explode(series: LossSeries, spec: Filter, window: Window, days: Integers
 _DECAY = {"decay": Option(Filter.decay, "between 0 and 1")}
 for _name, _summary in ARCH_VOLATILITIES.items():
     FILTERS.register(_name, _summary, options=_DECAY if _name == "ewma" else None)(ArchModel)
+
+
+@kernel
+def _least_squares(returns: Floats, mean_terms: int) -> tuple[float, float]:
+    """Return arch's starting mean: the constant and the AR(1) coefficient by least squares."""
+    n, total, products = len(returns), 0.0, 0.0
+    if mean_terms == 0:
+        return 0.0, 0.0
+    for t in range(n):
+        total += returns[t]
+    if mean_terms == 1:
+        return total / n, 0.0
+    mean_y, mean_x, squares = (total - returns[0]) / (n - 1), (total - returns[-1]) / (n - 1), 0.0
+    for t in range(1, n):
+        products += (returns[t] - mean_y) * (returns[t - 1] - mean_x)
+        squares += (returns[t - 1] - mean_x) ** 2
+    phi = products / squares if squares > 0.0 else 0.0
+    return mean_y - phi * mean_x, phi
+
+
+@kernel
+def shocks_of(returns: Floats, mean_terms: int, mu: float, phi: float) -> Floats:
+    """Return the shocks and a final zero, so that a variance path gains tomorrow's value."""
+    skipped = 1 if mean_terms == 2 else 0
+    shocks = np.zeros(len(returns) - skipped + 1)
+    current = returns[skipped:]
+    for t in range(len(current)):
+        shocks[t] = current[t] - mu - phi * returns[t]
+    return shocks
+
+
+@kernel
+def starting_values(returns: Floats, mean_terms: int, squared: bool) -> tuple[float, float, float]:
+    """Return the least-squares mean and arch's GARCH backcast, which depends on it."""
+    mu, phi = _least_squares(returns, mean_terms)
+    shocks = shocks_of(returns[:76], mean_terms, mu, phi)
+    total, weights, weight = 0.0, 0.0, 1.0
+    for t in range(min(75, len(shocks) - 1)):
+        total += weight * (shocks[t] ** 2 if squared else abs(shocks[t]))
+        weights += weight
+        weight *= 0.94
+    return mu, phi, total / weights
+
+
+@kernel
+def standardised(shocks: Floats, variances: Floats) -> Floats:
+    """Return the losses over their volatilities, without the day beyond the window."""
+    residuals = np.empty(len(shocks) - 1)
+    for t in range(len(residuals)):
+        residuals[t] = -shocks[t] / math.sqrt(variances[t])
+    return residuals

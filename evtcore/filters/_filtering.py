@@ -7,22 +7,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._blocks import Notes, ResidualBlock, Status
+from .._blocks import Flag, Notes, ResidualBlock, Status
 from .._compile import Floats, Integers
+from .._series import (
+    Dates,
+    LossSeries,
+    Window,
+    deviation_of,
+    refit_days,
+    treat_weekends,
+    window_ending,
+)
 from ..errors import SampleError
-from ._caveats import HUGE_MOVE, HUGE_MOVE_CAUSES, caveats
-from ._defects import JUMP_SIZE, find_defects
-from ._interface import FILTERS, FilterFit, FilterPath, VolatilityFilter
-from ._repair import Defects
-from ._spec import Filter, Window
-from ._windows import Dates, LossSeries, deviation_of, refit_days, treat_weekends, window_ending
+from ._interface import FILTERS, Filter, FilterFit, FilterPath, VolatilityFilter
+from ._quality import HUGE_MOVE, JUMP_SIZE, Defects, caveats, find_defects
 
 _FEWEST_MOVES = 30
 # A volatility forecast outside these multiples of the window's deviation is a broken fit,
 # unless the latest moves are as small.
 _CREDIBLE_VOLATILITY = (0.02, 50.0)
 _LARGEST_RESIDUAL = 1e3
-_STAND_INS = (
+_FALLBACKS = (
     ("ewma", "EWMA volatility stands in", Filter("ewma", mean="zero")),
     ("", "the window's standard deviation stands in", Filter("none", mean="zero")),
 )
@@ -160,11 +165,13 @@ class _Filtering:
             block.parameters[row] = {**fit.parameters, **block.parameters[row]}
             block.solvers[row] = fit.solver
             return
-        for solver, remedy, spec in _STAND_INS:
-            stand_in = _built(spec)
-            if not self._apply(row, stand_in, stand_in.fit(sample.window), sample):
+        for solver, remedy, spec in _FALLBACKS:
+            fallback = _built(spec)
+            if not self._apply(row, fallback, fallback.fit(sample.window), sample):
                 block.solvers[row] = solver
-                block.notes.add(row, Status.FALLBACK, f"{problem}, so {remedy}")
+                block.notes.add(
+                    row, Status.FALLBACK, f"{problem}, so {remedy}", Flag.FILTER_FALLBACK
+                )
                 return
         block.notes.add(row, Status.FAILED, problem)
 
@@ -184,8 +191,8 @@ class _Filtering:
         # In a window that keeps its defects, a huge residual is the data's doing.
         if not extreme < (math.inf if sample.defects and not self.repair else _LARGEST_RESIDUAL):
             return "the filter's volatility collapses within the window"
-        if extreme > JUMP_SIZE and HUGE_MOVE not in block.caveats[row]:
-            block.notes.add(row, Status.FLAGGED, f"{HUGE_MOVE} {HUGE_MOVE_CAUSES}")
+        if extreme > JUMP_SIZE and not (sample.defects and len(sample.defects.jumps)):
+            block.notes.add(row, Status.FLAGGED, HUGE_MOVE.format(when=""))
         if path.caveat:
             block.notes.add(row, Status.FLAGGED, path.caveat)
         dates = sample.window.dates[-len(ascending) :]

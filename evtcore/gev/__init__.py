@@ -1,7 +1,7 @@
-"""Block maxima: the generalised extreme value law, and daily VaR and ES from it.
+"""Block maxima: the generalised extreme value distribution, and daily VaR and ES from it.
 
-The largest loss in a block of b days has the law exp(-(1 + xi (x - mu)/sigma)^(-1/xi)). With
-extremal index eta and t = -ln(level):
+The largest loss in a block of b days has the distribution exp(-(1 + xi (x - mu)/sigma)^(-1/xi)).
+With extremal index eta and t = -ln(level):
 
 - daily VaR = mu + (sigma/xi) ((b eta t)^-xi - 1)
 - daily ES is the mean of daily VaR over all higher levels, for xi < 1
@@ -12,10 +12,9 @@ A level whose VaR is under the 5th percentile of the maxima is flagged, and need
 """
 
 from ._estimators import GEV_ESTIMATORS
-from ._fit import GevFit, fit_gev
+from ._fit import GevFit, fit_gev, gev_tails
 from ._holdout import HoldOut, hold_out
 from ._maxima import block_maxima, extremal_index
-from ._tails import gev_tails
 
 __all__ = [
     "GEV_ESTIMATORS",

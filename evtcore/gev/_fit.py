@@ -1,4 +1,4 @@
-"""One GEV fit, and the return levels and daily VaR and ES that follow from it."""
+"""GEV fits, and the return levels and daily VaR and ES that follow from them."""
 
 import math
 from dataclasses import dataclass
@@ -7,18 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._blocks import Status
+from .._blocks import Choice, Flag, ResidualBlock, Status, TailBlock, no_mean
+from .._compile import Floats
+from .._tail_shape import matching_shape
 from ..errors import OptionError, SampleError
-from ._estimators import GEV_ESTIMATORS, SERIES_OPTIONS
-from ._likelihood import objective
-from ._maxima import MINIMUM_MAXIMA, check_block_length, finite_sample
+from ._estimators import GEV_ESTIMATORS, SERIES_OPTIONS, lq_likelihood
+from ._maxima import MINIMUM_MAXIMA, block_maxima, check_block_length, extremal_index, finite_sample
 
 _FEWEST_DISTINCT = 5
 
 
 @dataclass(frozen=True)
 class GevFit:
-    """The law exp(-(1 + xi (x - mu) / sigma)^(-1/xi)) of a block's largest loss.
+    """The distribution exp(-(1 + xi (x - mu) / sigma)^(-1/xi)) of a block's largest loss.
 
     `mu` and `sigma` are in the unit of the `n` maxima; xi > 0 is a heavy tail. `reason`
     explains any `status` but OK.
@@ -45,7 +46,7 @@ class GevFit:
         return self.mu + self.sigma * self._reduced(-math.log1p(-1.0 / blocks))
 
     def var(self, level: float, *, block_length: int, extremal_index: float) -> float:
-        """Return the one-day VaR, taking a block's law to be the daily one to the power b eta.
+        """Return the one-day VaR, if a block's distribution is the daily one to the power b eta.
 
         An extremal index of 1 on clustered losses makes VaR far too low, so it has no default.
         """
@@ -67,7 +68,7 @@ class GevFit:
         return self.mu + self.sigma * total / (1.0 - level)
 
     def _reduced(self, rate: float) -> float:
-        """Return (x - mu) / sigma at the x where the law equals exp(-rate)."""
+        """Return (x - mu) / sigma at the x where the distribution equals exp(-rate)."""
         if self.xi == 0.0:
             return -math.log(rate)
         return math.expm1(-self.xi * math.log(rate)) / self.xi
@@ -87,7 +88,7 @@ def _block_rate(level: float, block_length: int, extremal_index: float) -> float
 
 
 def fit_gev(maxima: ArrayLike, method: str = "gev_mle", **options: Any) -> GevFit:
-    """Fit the generalised extreme value law to block maxima.
+    """Fit the generalised extreme value distribution to block maxima.
 
     Parameters
     ----------
@@ -99,7 +100,7 @@ def fit_gev(maxima: ArrayLike, method: str = "gev_mle", **options: Any) -> GevFi
     Returns
     -------
     GevFit
-        The fitted law, which gives return levels and daily VaR and ES.
+        The fitted distribution, which gives return levels and daily VaR and ES.
 
     Raises
     ------
@@ -133,7 +134,7 @@ def fit_gev(maxima: ArrayLike, method: str = "gev_mle", **options: Any) -> GevFi
     centre, spread = float(sample.mean()), float(sample.std())
     standard = (sample - centre) / spread
     mu, log_sigma, xi, fallback = entry.function(standard, **own)
-    mean_log_density = objective(standard, mu, log_sigma, xi, 1.0)[0] - math.log(spread * size)
+    mean_log_density = lq_likelihood(standard, mu, log_sigma, xi, 1.0)[0] - math.log(spread * size)
     return GevFit(
         method=method,
         n=len(sample),
@@ -144,3 +145,75 @@ def fit_gev(maxima: ArrayLike, method: str = "gev_mle", **options: Any) -> GevFi
         status=Status.FALLBACK if fallback else Status.OK,
         reason=fallback,
     )
+
+
+_MINIMUM_BLOCKS = 20
+# A VaR under this quantile of the block maxima lies where almost none of them was observed.
+_LOWEST_QUANTILE = 0.05
+
+
+def gev_tails(block: ResidualBlock, estimator: Choice, levels: Floats) -> TailBlock:
+    """Estimate each window's daily VaR and ES at ascending `levels`, in the windows' unit.
+
+    A window that cannot be fitted is recorded in the notes, never raised. `k` is the number of
+    blocks, `xi` and `sigma` are the GEV's, and there is no `threshold`.
+
+    Parameters
+    ----------
+    block
+        The standardised residuals of each day's window.
+    estimator
+        A registered method with its options, as a `Model` holds it.
+    levels
+        Confidence levels in ascending order.
+
+    Returns
+    -------
+    TailBlock
+        VaR and ES for each day and level, with the fitted parameters and a note on any trouble.
+
+    References
+    ----------
+    Ferrari and Paterlini (2009), The maximum Lq-likelihood method: an application to extreme
+    quantile estimation in finance.
+    """
+    options = GEV_ESTIMATORS[estimator.name].resolve(estimator.options)
+    length, given_index = options.pop("block_length"), options.pop("extremal_index")
+    tails = TailBlock.empty(len(block), len(levels))
+    median = tails.var.copy()
+    for day, window in enumerate(block.in_time_order):
+        try:
+            fit = _fit_window(window, length, estimator.name, options)
+            index = given_index or extremal_index(window, length)
+        except SampleError as error:
+            tails.notes.add(day, Status.FAILED, str(error))
+            continue
+        for column, level in enumerate(levels.tolist()):
+            tails.var[day, column] = fit.var(level, block_length=length, extremal_index=index)
+            tails.es[day, column] = fit.es(level, block_length=length, extremal_index=index)
+            halfway = (1.0 + level) / 2.0
+            median[day, column] = fit.var(halfway, block_length=length, extremal_index=index)
+        tails.k[day], tails.xi[day], tails.sigma[day] = fit.n, fit.xi, fit.sigma
+        if fit.reason:
+            tails.notes.add(day, fit.status, fit.reason, Flag.TAIL_FALLBACK)
+        if options.get("distortion", 1.0) < 1.0:
+            reason = f"distortion {options['distortion']:g} is inconsistent: it thins the tail"
+            tails.notes.add(day, Status.FLAGGED, reason)
+        if fit.xi >= 1.0:
+            tails.notes.add(day, Status.FLAGGED, no_mean(fit.xi), Flag.NO_ES)
+        if levels[0] ** (length * index) < _LOWEST_QUANTILE:
+            reason = f"VaR at level {levels[0]:g} is below nearly all maxima; shorten the blocks"
+            tails.notes.add(day, Status.FLAGGED, reason)
+    tails.shape = matching_shape(tails.var, tails.es, median)
+    without_mean = tails.xi >= 1.0
+    tails.shape[without_mean] = tails.xi[without_mean, None]
+    return tails
+
+
+def _fit_window(window: Floats, length: int, method: str, options: dict[str, float]) -> GevFit:
+    if len(window) < _MINIMUM_BLOCKS * length:
+        raise SampleError(
+            f"{method} needs {_MINIMUM_BLOCKS * length} observations ({_MINIMUM_BLOCKS} blocks "
+            f"of {length}); there are {len(window)}"
+        )
+    return fit_gev(block_maxima(window, length), method, **options)

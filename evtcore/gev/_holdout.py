@@ -60,7 +60,7 @@ def hold_out(
     distortions
         Those to set against maximum likelihood.
     probabilities
-        Of the sample's own law: 0.9 is the 90th percentile of the maxima or excesses.
+        Of the sample's own distribution: 0.9 is the 90th percentile of the maxima or excesses.
     track
         Wraps the range of splits, as a progress bar does.
 

@@ -51,10 +51,10 @@ def block_maxima(losses: ArrayLike, block_length: int) -> Floats:
 def extremal_index(losses: ArrayLike, block_length: int) -> float:
     """Estimate the extremal index, in (0, 1], from losses in time order; 1 means no clustering.
 
-    If a block's maximum M has the law F^(b eta), then -b ln F(M) is exponential with rate eta. This
-    is the inverse of its mean over all sliding blocks, with F the empirical law of the losses
-    outside the block (Northrop 2015). It needs no threshold, and it measures clustering at the very
-    block length whose maxima are to be turned into a daily VaR.
+    If a block's maximum M has the distribution F^(b eta), then -b ln F(M) is exponential with rate
+    eta. This is the inverse of its mean over all sliding blocks, with F the empirical distribution
+    of the losses outside the block (Northrop 2015). It needs no threshold, and it measures
+    clustering at the very block length whose maxima are to be turned into a daily VaR.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""Fitting a generalised Pareto law to one sample of excesses."""
+"""Fitting a generalised Pareto distribution to one sample of excesses."""
 
 import math
 from collections.abc import Mapping
@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from .._compile import Floats
 from .._registry import Method
 from ..errors import SampleError
+from ._closed_form import zhang
 from ._estimate import GPD_ESTIMATORS
-from ._zhang import zhang
 
 FEWEST_EXCESSES = 5
 # With no whole-sample size, the excesses are taken to be the top tenth of the sample.
@@ -22,7 +22,7 @@ _DEFAULT_SAMPLE_PER_EXCESS = 10
 
 @dataclass(frozen=True)
 class GpdFit:
-    """A generalised Pareto law, with survival (1 + xi y/sigma)^(-1/xi).
+    """A generalised Pareto distribution, with survival (1 + xi y/sigma)^(-1/xi).
 
     Attributes
     ----------
@@ -33,7 +33,7 @@ class GpdFit:
     converged
         False when it found no solution. `xi` and `sigma` are then those of Zhang 2010.
     feasible
-        False when the law ends at or below the largest excess, and so calls it impossible.
+        False when the distribution ends at or below the largest excess, and so calls it impossible.
     on_bound
         True when the fit is held at xi = -1.
     reason
@@ -52,7 +52,7 @@ class GpdFit:
 def fit_gpd(
     excesses: ArrayLike, method: str = "mle", *, n: int | None = None, **options: Any
 ) -> GpdFit:
-    """Fit a generalised Pareto law to the amounts by which losses exceed a threshold.
+    """Fit a generalised Pareto distribution to the amounts by which losses exceed a threshold.
 
     Parameters
     ----------

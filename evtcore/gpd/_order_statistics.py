@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from .._compile import Floats, kernel
+from ._closed_form import zhang
 from ._distribution import hazard, inverse_hazard
 from ._estimate import GPD_ESTIMATORS, Estimate
-from ._zhang import zhang
 
 _LOG_TWO = math.log(2.0)
 
@@ -70,8 +70,8 @@ def _shape_score(cumulative: float, xi: float) -> float:
 
 @kernel
 def _scores_over_median(xi: float, sigma: float, excesses: Floats) -> Floats:
-    """Return each excess's shape score less the score's median under the fitted law."""
-    # The score falls and then rises, so the half of the law with the lowest scores is an
+    """Return each excess's shape score less the score's median under the fitted distribution."""
+    # The score falls and then rises, so the half of the distribution with the lowest scores is an
     # interval of survivals (v, v + 1/2) whose ends score alike.
     low, high = 0.0, 0.5
     for _ in range(44):

@@ -1,24 +1,24 @@
 """From one-day forecasts to those over several days."""
 
+import json
 import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._blocks import Status
+from .._blocks import ResidualBlock, Status
 from .._compile import Floats, Integers
+from .._tail_shape import matching_shape, tail_median
 from ..errors import OptionError
 from ..filters import LossSeries
-from ..models import Definition, Ensemble, Forecasts, Model, forecast, forecast_days
-from ._ensemble import apply_members
-from ._jockovic import apply_jockovic
-from ._periods import require_horizon
-from ._result import HorizonForecasts, note
-from ._runs import Runs, as_runs
+from ..gpd import GPD_ESTIMATORS, gpd_tails
+from ..models import COMBINERS, Definition, Ensemble, Forecasts, Model, forecast, forecast_days
+from ._periods import Runs, as_runs, require_horizon, running_sums, window_losses
+from ._result import SQUARE_ROOT, HorizonForecasts, note
 
 METHODS = ("simulation", "square_root", "jockovic")
-REVISION = 2  # raise it with any change to the figures, and stored ones are renewed
+REVISION = 2  # raise it with any change to the figures, and stored ones are recomputed
 _NO_DAYS = np.empty(0, dtype=np.int64)
 
 
@@ -119,7 +119,7 @@ def extend_forecasts(
                 made = _by_square_root(first_day, horizon)
                 if method != "square_root":
                     members = [single.get(m, {}).get(horizon, absent) for m in definition.members]
-                    apply_members(made, definition, first_day, [each.on(days) for each in members])
+                    _apply_members(made, definition, first_day, [each.on(days) for each in members])
             results[horizon][definition.name] = _with_caveats(made)
     return results
 
@@ -138,7 +138,7 @@ def _extend_model(
     made = {horizon: _by_square_root(one_day.on(days), horizon) for horizon, days in wanted.items()}
     if method == "jockovic":
         for horizon, each in made.items():
-            apply_jockovic(each, runs, model, horizon, levels)
+            _apply_jockovic(each, runs, model, horizon, levels)
     elif method == "simulation" and can_simulate(model):
         all_days = np.unique(np.concatenate(list(wanted.values())))
         dynamics = dynamics_of(runs, model, one_day.on(all_days), levels)
@@ -155,3 +155,97 @@ def _with_caveats(made: HorizonForecasts) -> HorizonForecasts:
     note(made, unsaid & no_mean, Status.FLAGGED, "the tail has no mean, so there is no ES")
     note(made, np.flatnonzero(no_loss), Status.FLAGGED, "VaR is not a loss: it is negative")
     return made
+
+
+def _weights(ensemble: Ensemble, one_day: Forecasts) -> Floats:
+    """Return the weights of the one-day forecast, (members, days), with NaN for one left out."""
+    names = [member.name for member in ensemble.members]
+    weights = np.outer(ensemble.weights or np.ones(len(names)), np.ones(len(one_day.days)))
+    for row, learned in enumerate(one_day.details.get("weights", ())):
+        if learned:
+            weights[:, row] = [json.loads(learned)[name] for name in names]
+    # A member whose VaR collapsed has a forecast of its own, so only the ensemble tells.
+    for row in np.flatnonzero(one_day.status == Status.FALLBACK).tolist():
+        said = f"; {one_day.reasons[row]}"
+        weights[[f"; {name} was left out:" in said for name in names], row] = np.nan
+    return weights
+
+
+def _columns(member: HorizonForecasts) -> Floats:
+    median = tail_median(member.var, member.es, np.nan_to_num(member.tail_shape))
+    beyond = np.hstack([member.es, median])
+    return np.hstack([member.var, np.where(np.isnan(beyond), np.inf, beyond)])
+
+
+def _apply_members(
+    made: HorizonForecasts,
+    ensemble: Ensemble,
+    one_day: Forecasts,
+    members: Sequence[HorizonForecasts],
+) -> None:
+    """Overwrite the square-root figures in `made`, with the members and weights of that day."""
+    weights, values = _weights(ensemble, one_day), np.array([_columns(each) for each in members])
+    used = ~np.isnan(weights) & [member.status != Status.FAILED for member in members]
+    due = made.status != Status.FAILED
+    lacking = due & (used.sum(axis=0) < np.fmax(one_day.details.get("members_used", 1), 1))
+    note(made, lacking, Status.FALLBACK, f"a member has no figure for this horizon, {SQUARE_ROOT}")
+    unnamed = ~lacking & (one_day.status == Status.FALLBACK) & ~np.isnan(weights).any(axis=0)
+    note(made, unnamed, Status.FALLBACK, f"the members left out are not named, {SQUARE_ROOT}")
+    used &= due & ~lacking & ~unnamed
+    values[~used] = np.nan
+    rows = np.flatnonzero(used.any(axis=0))
+    combined = COMBINERS[ensemble.combine.name].function(
+        values[:, rows], np.nan_to_num(weights[:, rows]), **ensemble.combine.options
+    )
+    var, es, median = np.hsplit(np.where(np.isinf(combined), np.nan, combined), 3)
+    made.var[rows], made.es[rows] = var, es
+    made.tail_shape[rows] = matching_shape(var, es, median)
+    methods = np.where(used, [member.methods for member in members], "")[:, rows]
+    made.methods[rows] = ["+".join(sorted(set(day) - {""})) for day in methods.T.tolist()]
+    for model, member, counted in zip(ensemble.members, members, used, strict=True):
+        for reason in sorted(set(member.reasons[counted]) - {None}):
+            said = counted & (member.reasons == reason)
+            note(made, said, Status(member.status[said].max()), f"{model.name}: {reason}")
+
+
+_FEWEST_PERIODS = 10
+_BLOCK_DAYS = 256
+
+
+def _apply_jockovic(
+    made: HorizonForecasts, runs: Runs, model: Model, horizon: int, levels: Floats
+) -> None:
+    """Overwrite the square-root figures in `made`, or say why they are the fallback.
+
+    The sums overlap, since 1,000 days hold too few separate ones for a tail, and no filter is
+    applied. A model that fits no GPD gets the paper's probability-weighted moments.
+    """
+    if model.estimator.name not in GPD_ESTIMATORS or model.threshold is None:
+        model = Model.define(model.name, window=model.window, estimator="pwmb")
+    assert model.threshold is not None
+    due = np.flatnonzero(made.status != Status.FAILED)
+    for first in range(0, len(due), _BLOCK_DAYS):
+        rows = due[first : first + _BLOCK_DAYS]
+        windows = [
+            window_losses(series, model, position).copy()
+            for series, positions, _ in runs(made.days[rows], [model])
+            for position in positions.tolist()
+        ]
+        periods = np.array([len(window) // horizon for window in windows])
+        enough = periods >= _FEWEST_PERIODS
+        reason = f"the window holds fewer than {_FEWEST_PERIODS} separate periods, {SQUARE_ROOT}"
+        note(made, rows[~enough], Status.FALLBACK, reason)
+        if not enough.any():
+            continue
+        rows, periods = rows[enough], periods[enough]
+        sums = [running_sums(windows[row], horizon) for row in np.flatnonzero(enough)]
+        tails = gpd_tails(ResidualBlock.of(sums), model.estimator, model.threshold, levels)
+        fitted = tails.notes.status != Status.FAILED
+        for row, said in tails.notes.reasons.items():
+            status = Status(min(tails.notes.status[row], Status.FALLBACK))
+            note(made, rows[[row]], status, said if fitted[row] else f"{said}, {SQUARE_ROOT}")
+        rows, es = rows[fitted], tails.es[fitted]
+        made.var[rows], made.es[rows], made.methods[rows] = tails.var[fitted], es, "jockovic"
+        made.tail_shape[rows] = np.where(np.isnan(es), np.nan, tails.shape[fitted])
+        reason = f"the window holds too few separate periods to have seen level {levels[-1]:g}"
+        note(made, rows[periods[fitted] * (1.0 - levels[-1]) < 1.0 - 1e-9], Status.FLAGGED, reason)

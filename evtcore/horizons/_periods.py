@@ -1,11 +1,14 @@
-"""What was lost over several days, and which of those periods a backtest may score."""
+"""What was lost over several days, which periods a backtest may score, and where windows lie."""
+
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._compile import Booleans, Floats
+from .._compile import Booleans, Floats, Integers
 from ..errors import OptionError
-from ..filters import LossSeries
+from ..filters import LossSeries, treat_weekends, window_ending
+from ..models import Definition, Model
 
 Dates = NDArray[np.datetime64]
 LONGEST = 250
@@ -69,3 +72,20 @@ def end_to_end(as_of: ArrayLike, target_dates: ArrayLike) -> Booleans:
     while row < len(following):
         chosen[row], row = True, max(following[row], row + 1)
     return chosen
+
+
+# Given rising days and the models that will read them, it yields in order: a series, positions in
+# it, and the days that those positions stand for.
+Runs = Callable[[Integers, Sequence[Definition]], Iterable[tuple[LossSeries, Integers, Integers]]]
+
+
+def as_runs(source: LossSeries | Runs) -> Runs:
+    """Treat a plain series as one run."""
+    if isinstance(source, LossSeries):
+        return lambda days, _: [(source, days, days)]
+    return source
+
+
+def window_losses(series: LossSeries, model: Model, position: int) -> Floats:
+    """Return the losses that a model sees at a position, before any repair."""
+    return treat_weekends(window_ending(series, model.window, position), model.window).losses

@@ -8,6 +8,9 @@ from numpy.typing import NDArray
 from .._blocks import Status
 from .._compile import Booleans, Floats, Integers
 
+# How the reason ends when a method falls back.
+SQUARE_ROOT = "so the square root of time stands in"
+
 
 @dataclass(frozen=True)
 class HorizonForecasts:

@@ -1,7 +1,7 @@
 """Carrying a GARCH-type model forward along paths of its residuals (McNeil and Frey, 2000).
 
 Nothing is estimated again: the parameters, the volatility and the tail are those of the one-day
-forecast. Only a window that needs repairs is filtered afresh, to get its residuals.
+forecast. Only a window that needs repairs is filtered again, to get its residuals.
 """
 
 from typing import NamedTuple
@@ -13,11 +13,23 @@ from .._compile import Floats, Integers
 from .._tail_shape import matching_shape
 from ..filters import Filter, filter_days, find_defects
 from ..models import Forecasts, Model
-from ._design import CELLS, MASSES, design
-from ._laws import empirical_law, parametric_law, with_fitted_tails
-from ._paths import ALPHA, BETA, GAMMA, OMEGA, POWER, residuals_of, simulate
-from ._result import HorizonForecasts, note
-from ._runs import Runs, window_losses
+from ._paths import (
+    ALPHA,
+    BETA,
+    CELLS,
+    GAMMA,
+    MASSES,
+    OMEGA,
+    POWER,
+    design,
+    empirical_distribution,
+    parametric_distribution,
+    residuals_of,
+    simulate,
+    with_fitted_tails,
+)
+from ._periods import Runs, window_losses
+from ._result import SQUARE_ROOT, HorizonForecasts, note
 
 _POWERS = {"garch": 2.0, "gjr": 2.0, "ewma": 2.0, "tarch": 1.0, "egarch": 0.0, "aparch": np.nan}
 _BLOCK_DAYS = 256
@@ -37,7 +49,7 @@ class Dynamics(NamedTuple):
     days: Integers
     obstacles: np.ndarray
     volatility: Floats
-    laws: Floats
+    distributions: Floats
     recursions: Floats
     phi: Floats
     without_variance: np.ndarray
@@ -68,20 +80,20 @@ def _recursions(spec: Filter, one_day: Forecasts) -> Floats:
 def _obstacles(model: Model, one_day: Forecasts, recursions: Floats) -> np.ndarray:
     obstacles = np.full(len(one_day.days), None)
     obstacles[np.isnan(one_day.es).any(axis=1)] = "the tail has no mean"
-    stood_in = np.isnan(recursions).any(axis=1) | ~(_detail(one_day, "volatility") > 0.0)
+    fell_back = np.isnan(recursions).any(axis=1) | ~(_detail(one_day, "volatility") > 0.0)
     if model.filter.volatility == "ewma":
         # It may have no parameter whose absence would tell.
         for remedy in ("EWMA volatility stands in", "the window's standard deviation stands in"):
-            stood_in |= np.array([remedy in (said or "") for said in one_day.reasons], dtype=bool)
-    obstacles[stood_in] = "the filter could not be fitted"
+            fell_back |= np.array([remedy in (said or "") for said in one_day.reasons], dtype=bool)
+    obstacles[fell_back] = "the filter could not be fitted"
     return obstacles
 
 
-def _residual_laws(
+def _residual_distributions(
     runs: Runs, model: Model, one_day: Forecasts, recursions: Floats, rows: Integers
 ) -> tuple[Floats, Floats]:
-    """Return the law of the residuals on these rows, and the chance that the price moves."""
-    laws, share = np.full((len(one_day.days), CELLS), np.nan), np.ones(len(one_day.days))
+    """Return the residuals' distribution on these rows, and the chance that the price moves."""
+    distributions, share = np.full((len(one_day.days), CELLS), np.nan), np.ones(len(one_day.days))
     mu, phi = (np.nan_to_num(_detail(one_day, name)) for name in ("mu", "phi"))
     for series, positions, days in runs(one_day.days[rows], [model]) if len(rows) else ():
         own, repaired = np.searchsorted(one_day.days, days), np.zeros(len(days), dtype=bool)
@@ -92,36 +104,40 @@ def _residual_laws(
             block = filter_days(series, model.filter, model.window, positions[part])
             share[own[part]] = block.moving_share
             for row, each in zip(own[part][block.usable], block.residuals.ascending, strict=True):
-                laws[row] = empirical_law(each)
+                distributions[row] = empirical_distribution(each)
         if model.estimator.name == "parametric":
             continue
         for row, position in zip(own[~repaired], positions[~repaired], strict=True):
             losses = window_losses(series, model, position)
             shocks = losses[1:] - phi[row] * losses[:-1] if phi[row] else losses
-            laws[row] = empirical_law(np.sort(residuals_of(shocks + mu[row], recursions[row])))
-    return laws, share
+            distributions[row] = empirical_distribution(
+                np.sort(residuals_of(shocks + mu[row], recursions[row]))
+            )
+    return distributions, share
 
 
 def dynamics_of(runs: Runs, model: Model, one_day: Forecasts, levels: Floats) -> Dynamics:
-    """Recover the recursion and the law of the residuals from a model's one-day forecasts."""
+    """Recover the recursion and the residuals' distribution from a model's one-day forecasts."""
     days, recursions = one_day.days, _recursions(model.filter, one_day)
     obstacles = _obstacles(model, one_day, recursions)
     rows, phi = np.flatnonzero(~obstacles.astype(bool)), np.nan_to_num(_detail(one_day, "phi"))
-    laws, share = _residual_laws(runs, model, one_day, recursions, rows)
-    # The filter's own law is not that of a price which often stands still.
-    own_law = (model.estimator.name == "parametric") & (share == 1.0)
+    distributions, share = _residual_distributions(runs, model, one_day, recursions, rows)
+    # The filter's own distribution is not that of a price which often stands still.
+    own_distribution = (model.estimator.name == "parametric") & (share == 1.0)
     nu, skew = _detail(one_day, "nu"), _detail(one_day, "skew")
-    for row in rows[own_law[rows]].tolist():
-        laws[row] = parametric_law(nu[row], skew[row])
+    for row in rows[own_distribution[rows]].tolist():
+        distributions[row] = parametric_distribution(nu[row], skew[row])
 
     volatility, mean = _detail(one_day, "volatility"), _detail(one_day, "mean_loss")
-    fitted = rows[:0] if model.estimator.name == "empirical" else rows[~own_law[rows]]
+    fitted = rows[:0] if model.estimator.name == "empirical" else rows[~own_distribution[rows]]
     var, es = (
         (each[fitted] - mean[fitted, None]) / volatility[fitted, None]
         for each in (one_day.var, one_day.es)
     )
-    laws[fitted] = with_fitted_tails(laws[fitted], levels, var, es, one_day.tail_shape[fitted])
-    laws -= (laws * MASSES).sum(axis=1, keepdims=True)  # no drift
+    distributions[fitted] = with_fitted_tails(
+        distributions[fitted], levels, var, es, one_day.tail_shape[fitted]
+    )
+    distributions -= (distributions * MASSES).sum(axis=1, keepdims=True)  # no drift
     heavy = np.zeros(len(days), dtype=bool)
     heavy[fitted] = one_day.tail_shape[fitted, -1] >= 0.5
 
@@ -131,19 +147,19 @@ def dynamics_of(runs: Runs, model: Model, one_day: Forecasts, levels: Floats) ->
         recursions[rows, OMEGA] -= 2.0 * (1.0 - recursions[rows, BETA]) * np.log(unit)
     else:
         recursions[rows, OMEGA] /= unit**power
-    return Dynamics(days, obstacles, volatility, laws, recursions, phi, heavy)
+    return Dynamics(days, obstacles, volatility, distributions, recursions, phi, heavy)
 
 
 def apply_simulation(
     made: HorizonForecasts, dynamics: Dynamics, horizon: int, levels: Floats
 ) -> None:
-    """Overwrite the square-root figures in `made`, or say why they must stand in."""
+    """Overwrite the square-root figures in `made`, or say why they are the fallback."""
     rows = np.flatnonzero(made.status != Status.FAILED)
     obstacles = dynamics.obstacles[np.searchsorted(dynamics.days, made.days)]
     rows = rows[~obstacles[rows].astype(bool)]
     own = np.searchsorted(dynamics.days, made.days[rows])
     tails = np.concatenate([1.0 - levels, 0.5 * (1.0 - levels)])
-    drivers = (dynamics.laws[own], dynamics.recursions[own], dynamics.phi[own])
+    drivers = (dynamics.distributions[own], dynamics.recursions[own], dynamics.phi[own])
     var, es = (
         each * dynamics.volatility[own, None] for each in simulate(design(horizon), *drivers, tails)
     )
@@ -156,5 +172,4 @@ def apply_simulation(
     note(made, rows[dynamics.without_variance[own[sound]]], Status.FLAGGED, reason)
     obstacles[made.status == Status.FAILED] = None
     for obstacle in sorted(set(obstacles) - {None}):
-        reason = f"{obstacle}, so the square root of time stands in"
-        note(made, obstacles == obstacle, Status.FALLBACK, reason)
+        note(made, obstacles == obstacle, Status.FALLBACK, f"{obstacle}, {SQUARE_ROOT}")

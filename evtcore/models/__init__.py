@@ -1,5 +1,6 @@
 """Models and ensembles, and rolling forecasts from them."""
 
+from .._blocks import Flag
 from ._combiners import COMBINERS
 from ._definitions import (
     Definition as Definition,
@@ -22,4 +23,4 @@ from ._estimators import (
 from ._fixes import FIXES as FIXES, REVISION as REVISION, Fix as Fix
 from ._forecasts import Forecasts, joined as joined
 
-__all__ = ["COMBINERS", "Ensemble", "Forecasts", "Model", "forecast"]
+__all__ = ["COMBINERS", "Ensemble", "Flag", "Forecasts", "Model", "forecast"]

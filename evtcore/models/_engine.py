@@ -133,6 +133,8 @@ def forecast_days(
             ]
             make = partial(_forecast_ensemble, definition, members, series, levels, known_var)
             results[definition.name] = guard.run(definition.name, make, days)
+        for name in ("flags", "members_left_out"):  # `fits` has no columns for them
+            results[definition.name].details.pop(name, None)
     if on_error is not None:
         asked = {definition.name: days for definition, days in [*wanted.items(), *needed.items()]}
         for name, (failed_days, text) in guard.errors.items():
@@ -252,8 +254,7 @@ def forecast_filtered(
     tails = fit_tails(filtered, model.estimator, model.threshold, levels)
     notes, usable = Notes.clean(len(days)), filtered.usable
     notes.absorb(filtered.notes)
-    for row, reason in tails.notes.reasons.items():
-        notes.add(int(usable[row]), Status(tails.notes.status[row]), reason)
+    notes.absorb(tails.notes, usable)
 
     def on_all_days(values: Floats) -> Floats:
         if len(usable) == len(days):

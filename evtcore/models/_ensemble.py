@@ -3,10 +3,11 @@
 import json
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
-from .._blocks import Notes, Status
+from .._blocks import Flag, Notes, Status
 from .._compile import Booleans, Floats
 from .._tail_shape import matching_shape, tail_median
 from ._combiners import COMBINERS
@@ -36,7 +37,7 @@ def _caveats(member: Forecasts) -> np.ndarray:
 
 
 def _without_collapsed(members: Sequence[Forecasts]) -> list[Forecasts]:
-    """Fail each member whose filter is in doubt and whose VaR is far below that of the others.
+    """Fail each member whose filter has a caveat and whose VaR is far below that of the others.
 
     Any other member stays: sound models can differ as much after a crash.
     """
@@ -54,6 +55,10 @@ def _without_collapsed(members: Sequence[Forecasts]) -> list[Forecasts]:
             member,
             status=np.where(collapsed, Status.FAILED, member.status).astype(np.int8),
             reasons=np.where(collapsed, reason, member.reasons),
+            details={
+                **member.details,
+                "flags": np.where(collapsed, Flag.OTHER.value, member.details["flags"]),
+            },
         )
     return result
 
@@ -74,23 +79,37 @@ def _member_notes(
     for row in np.flatnonzero(status.any(axis=0)).tolist():
         if (status[:, row] == Status.FAILED).all():
             first = members[int(waiting[:, row].argmin())]
-            notes.add(row, Status.FAILED, f"every member failed: {first.reasons[row]}")
+            flags = first.details["flags"].item(row) | Flag.OTHER
+            notes.add(row, Status.FAILED, f"every member failed: {first.reasons[row]}", flags)
             continue
         # What all members say of the data is said once, first, and under no member's name.
         said = set(caveats[status[:, row] != Status.FAILED, row])
         if shared := (said.pop() or "") if len(said) == 1 else "":
             notes.add(row, Status.FLAGGED, shared)
         if waiting[:, row].any():
-            notes.add(row, Status.FLAGGED, _short_history(ensemble, waiting[:, row]))
+            reason = _short_history(ensemble, waiting[:, row])
+            notes.add(row, Status.FLAGGED, reason, Flag.SHORT_HISTORY)
         for model, member, waits in zip(ensemble.members, members, waiting[:, row], strict=True):
             if waits:
                 continue
             reason = (member.reasons[row] or "").removeprefix(shared).removeprefix("; ")
+            if reason:
+                notes.flags[row] |= member.details["flags"][row] | Flag.OTHER.value
             if member.status[row] == Status.FAILED:
-                notes.add(row, Status.FALLBACK, f"{model.name} was left out: {reason}")
+                reason = f"{model.name} was left out: {reason}"
+                notes.add(row, Status.FALLBACK, reason, Flag.MEMBER_LEFT_OUT)
             elif reason and reason not in notes.reasons.get(row, ""):
                 notes.add(row, Status.FLAGGED, f"{model.name}: {reason}")
     return notes
+
+
+def _as_lists(names: Sequence[str], marked: Booleans) -> np.ndarray:
+    """Return the names that (members, days) marks on each day as a JSON list, or None."""
+    lists = np.full(marked.shape[1], None)
+    for row in np.flatnonzero(marked.any(axis=0)):
+        chosen = list(compress(names, marked[:, row]))
+        lists[row] = json.dumps(chosen, ensure_ascii=False, separators=(",", ":"))
+    return lists
 
 
 def combine(
@@ -112,14 +131,15 @@ def combine(
         np.array([_columns(member) for member in members]), weights, **ensemble.combine.options
     )
     var, es, median = (values[:, part * levels : (part + 1) * levels] for part in range(3))
+    names = [member.name for member in ensemble.members]
     details = {
         "volatility": values[:, -2],
         "mean_loss": values[:, -1],
         "members_used": used.sum(axis=0).astype(np.float64),
         "members_failed": (~used & ~waiting).sum(axis=0).astype(np.float64),
+        "members_left_out": _as_lists(names, ~used & ~waiting & used.any(axis=0)),
     }
     if learned is not None:
-        names = [member.name for member in ensemble.members]
         details["weights"] = np.array(
             [
                 json.dumps({n: round(w / sum(day), 6) for n, w in zip(names, day, strict=True)})

@@ -66,7 +66,7 @@ def _with_defect(
     return _through_members(model, days, touched)
 
 
-def _with_doubtful_fit(
+def _with_unreliable_fit(
     model: Definition, series: LossSeries, days: Integers, reasons: Reasons
 ) -> Booleans:
     """Mark the forecasts whose filter met trouble, or could have been explosive without a word."""
@@ -82,5 +82,5 @@ FIXES: tuple[Fix, ...] = (
     Fix(2, "volatility now follows a peg or another abrupt change", partial(_with_defect, 0)),
     Fix(2, "one huge move no longer upsets the filter", partial(_with_defect, 1)),
     Fix(2, "unchanged closes no longer count as calm days", partial(_with_defect, 2)),
-    Fix(2, "explosive and collapsed fits are no longer used", _with_doubtful_fit),
+    Fix(2, "explosive and collapsed fits are no longer used", _with_unreliable_fit),
 )

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from .._blocks import Notes, Status
+from .._blocks import Flag, Notes, Status
 from .._compile import Floats, Integers
 
 
@@ -17,6 +17,8 @@ class Forecasts:
     `var`, `es` and `tail_shape` are (days, levels), in loss units. A failed day is NaN throughout;
     `es` alone is NaN when the tail has no mean. `status` is 0 (ok), 1 (flagged), 2 (fallback) or
     3 (failed), and `reasons` says why. `details` maps columns of the `fits` table to (days,).
+    Among them, "flags" has the kinds of reason as `Flag` bits, and an ensemble's "members_left_out"
+    is a JSON list of names, or None.
     """
 
     days: Integers
@@ -64,6 +66,7 @@ def withheld(days: Integers, levels: int, reason: str) -> Forecasts:
     var, es, tail_shape = np.full((3, len(days), levels), np.nan)
     status = np.full(len(days), Status.FAILED, dtype=np.int8)
     details = {name: np.full(len(days), np.nan) for name in ("volatility", "mean_loss")}
+    details["flags"] = np.full(len(days), Flag.OTHER.value, dtype=np.int64)
     return Forecasts(days, var, es, tail_shape, status, np.full(len(days), reason, object), details)
 
 
@@ -75,8 +78,9 @@ def checked(
     notes: Notes,
     details: dict[str, np.ndarray],
 ) -> Forecasts:
-    """Withhold forecasts that make no sense and flag doubtful ones, each with its reason."""
+    """Withhold forecasts that make no sense and flag unreliable ones, each with its reason."""
     reasons = np.empty(len(days), dtype=object)  # None throughout
+    details = {**details, "flags": notes.flags}  # the same array, so it follows the notes
     rising = (var[:, 1:] > var[:, :-1]).all()
     if not notes.reasons and rising and ((var > 0.0) & (var <= es) & (es < np.inf)).all():
         # The usual case. The search below would cost a call for one day more than its fit does.
@@ -91,12 +95,12 @@ def checked(
         (rises == 0.0, Status.FLAGGED, "tied losses give two levels the same VaR"),
         (var <= 0.0, Status.FLAGGED, "VaR is not a loss: it is zero or negative"),
     ):
-        for row in np.flatnonzero(faulty.any(axis=1) & (notes.status != Status.FAILED)):
-            notes.add(int(row), status, reason)
+        for row in np.flatnonzero(faulty.any(axis=1) & (notes.status != Status.FAILED)).tolist():
+            notes.add(row, status, reason)
     failed = notes.status == Status.FAILED
-    for row in np.flatnonzero(np.isnan(es).any(axis=1) & ~failed):
-        if "ES" not in notes.reasons.get(int(row), ""):
-            notes.add(int(row), Status.FLAGGED, "the tail has no mean, so there is no ES")
+    explained = (notes.flags & Flag.NO_ES.value) != 0
+    for row in np.flatnonzero(np.isnan(es).any(axis=1) & ~failed & ~explained).tolist():
+        notes.add(row, Status.FLAGGED, "the tail has no mean, so there is no ES", Flag.NO_ES)
     var[failed], es[failed] = np.nan, np.nan
     tail_shape = np.where(np.isnan(es), np.nan, tail_shape)
     for day, reason in notes.reasons.items():

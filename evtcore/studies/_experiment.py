@@ -1,19 +1,120 @@
 """A Monte Carlo comparison of VaR estimators on a known parent."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._blocks import ResidualBlock
+from .._blocks import Choice, ResidualBlock, Status, TailBlock
 from .._compile import Floats
+from .._registry import Registry
 from ..errors import OptionError, SampleError
-from ._estimators import UserEstimator, from_function, from_spec
+from ..gev import GEV_ESTIMATORS, gev_tails
+from ..gpd import GPD_ESTIMATORS, fit_gpd, gpd_tails, pot_var
+from ..thresholds import THRESHOLD_RULES
+from ..weissman import WEISSMAN_ESTIMATORS, check_pairing, weissman_tails
 from ._harness import Contamination, Harness, Tracker, root_mean_square
 from ._parents import CONTAMINATIONS, PARENTS
-from ._specs import build
+
+
+def name_of(spec: str) -> str:
+    """Return the method's name."""
+    return spec.partition(":")[0].strip()
+
+
+def parse_choice(spec: str, registry: Registry[Any]) -> Choice:
+    """Resolve `name` or `name:option=value,...` against a registry."""
+    method = registry[name_of(spec)]
+    given = {}
+    for item in filter(None, spec.partition(":")[2].split(",")):
+        key, equals, text = (part.strip() for part in item.partition("="))
+        if not equals or key in given:
+            raise OptionError(f"in {spec!r}, write each option once, as name=value")
+        given[key] = _value(text)
+    return Choice.of(method.name, method.resolve(given))
+
+
+def build(spec: str, registry: Registry[Any]) -> Any:
+    """Call the registered function with the options in the text."""
+    choice = parse_choice(spec, registry)
+    return registry[choice.name].function(**choice.options)
+
+
+def _value(text: str) -> bool | int | float | str:
+    if text.lower() in ("true", "false"):
+        return text.lower() == "true"
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return text
+
+
+# A user's estimator is estimator(sample, ascending levels). It may raise SampleError.
+UserEstimator = Callable[[Floats, Floats], ArrayLike]
+# Returns the VaRs and whether a fallback method was used, or raises SampleError.
+Estimator = Callable[[ResidualBlock, Floats], tuple[Floats, bool]]
+
+
+def from_function(function: UserEstimator) -> Estimator:
+    """Wrap a user's function."""
+
+    def estimate(block: ResidualBlock, levels: Floats) -> tuple[Floats, bool]:
+        var = np.asarray(function(block.in_time_order[0].copy(), levels.copy()), dtype=np.float64)
+        if var.size != levels.size:
+            raise OptionError(f"an estimator returned {var.size} values for {levels.size} levels")
+        return var.reshape(levels.shape), False
+
+    return estimate
+
+
+def from_spec(spec: str, size: int, k: int) -> Estimator:
+    """Build `name[:options][@rule[:options]]` on the code that makes the daily forecasts.
+
+    Without a rule the k largest values are used; when k is the sample's size, a GPD estimator
+    takes the whole sample as excesses over zero.
+    """
+    own, _, rule_text = spec.partition("@")
+    name = name_of(own)
+    if name in GEV_ESTIMATORS:
+        if rule_text:
+            raise OptionError(f"{name} fits block maxima, so it takes no threshold rule")
+        return partial(_first_day, partial(gev_tails, estimator=parse_choice(own, GEV_ESTIMATORS)))
+    if name not in GPD_ESTIMATORS and name not in WEISSMAN_ESTIMATORS:
+        valid = GPD_ESTIMATORS.names() + WEISSMAN_ESTIMATORS.names() + GEV_ESTIMATORS.names()
+        raise OptionError(f"unknown estimator {name!r}; valid: {', '.join(valid)}")
+    if name in GPD_ESTIMATORS and not rule_text and k == size:
+        return partial(_whole_sample, parse_choice(own, GPD_ESTIMATORS))
+    rule = parse_choice(rule_text or f"fixed_k:k={k}", THRESHOLD_RULES)
+    if name in GPD_ESTIMATORS:
+        choice = parse_choice(own, GPD_ESTIMATORS)
+        return partial(_first_day, partial(gpd_tails, estimator=choice, rule=rule))
+    choice = parse_choice(own, WEISSMAN_ESTIMATORS)
+    check_pairing(choice, rule)
+    return partial(_first_day, partial(weissman_tails, estimator=choice, rule=rule))
+
+
+def _first_day(
+    tails_of: Callable[..., TailBlock], block: ResidualBlock, levels: Floats
+) -> tuple[Floats, bool]:
+    tails = tails_of(block, levels=levels)
+    status = tails.notes.status.item(0)
+    if status == Status.FAILED:
+        raise SampleError(tails.notes.reasons[0])
+    return tails.var[0], status == Status.FALLBACK
+
+
+def _whole_sample(choice: Choice, block: ResidualBlock, levels: Floats) -> tuple[Floats, bool]:
+    sample = block.ascending[0]
+    fit = fit_gpd(sample, choice.name, n=len(sample), **choice.options)
+    var = [pot_var(level, threshold=0.0, xi=fit.xi, sigma=fit.sigma, zeta=1.0) for level in levels]
+    return np.array(var), not fit.converged
+
 
 _SIZES = (5, 10_000_000)
 
@@ -25,7 +126,7 @@ class Score:
     The errors are estimate minus truth, over the replications that gave an estimate; the
     relative ones are divided by the truth. `efficiency` is the first estimator's RMSE over this
     one's, on the replications where both gave one. `fallbacks` counts the estimates in which
-    another method stood in, and `failure` is the reason for the last of the `failures`.
+    a fallback method was used, and `failure` is the reason for the last of the `failures`.
     """
 
     estimator: str
@@ -41,7 +142,7 @@ class Score:
     failure: str
 
 
-class Scored(NamedTuple):
+class ScoredErrors(NamedTuple):
     """A score, and the error in each replication, which is NaN where the fit failed."""
 
     score: Score
@@ -84,7 +185,7 @@ def compare_estimators(
         The bias and error of each estimator at each level.
     """
     harness = Harness(replications, seed, tracker)
-    law = build(parent, PARENTS) if isinstance(parent, str) else parent
+    distribution = build(parent, PARENTS) if isinstance(parent, str) else parent
     if isinstance(contamination, str):
         contamination = build(contamination, CONTAMINATIONS)
     if isinstance(estimators, str):
@@ -92,7 +193,7 @@ def compare_estimators(
     named = estimators if isinstance(estimators, Mapping) else {spec: spec for spec in estimators}
     k = max(size // 10, min(size, 10)) if k is None else k
     scored = score_case(
-        harness, "simulation", named, law, size, k, levels, replications, contamination
+        harness, "simulation", named, distribution, size, k, levels, replications, contamination
     )
     return [each.score for each in scored.values()]
 
@@ -107,7 +208,7 @@ def score_case(
     levels: Sequence[float],
     full: int,
     contamination: Any = None,
-) -> dict[tuple[str, float], Scored]:
+) -> dict[tuple[str, float], ScoredErrors]:
     """Score each estimator and, within it, each level in ascending order."""
     _check(len(estimators), size, k, levels)
     ascending = np.unique(np.asarray(levels, dtype=np.float64))
@@ -124,14 +225,14 @@ def score_case(
         row = np.full((len(functions), len(ascending)), np.nan)
         for index, function in enumerate(functions):
             try:
-                var, stood_in = function(block, ascending)
+                var, fell_back = function(block, ascending)
                 if not np.isfinite(var).all():
                     raise SampleError("the estimate is not finite")
             except SampleError as error:
                 reasons[index] = str(error)
             else:
                 row[index] = var - truth
-                fallbacks[index] += stood_in
+                fallbacks[index] += fell_back
         rows.append(row)
 
     errors = np.array(rows)
@@ -169,7 +270,7 @@ def _score(
     baseline: Floats,
     fallbacks: int,
     reason: str,
-) -> Scored:
+) -> ScoredErrors:
     fitted = ~np.isnan(errors)
     paired = fitted & ~np.isnan(baseline)
     bias = rmse = efficiency = math.nan
@@ -185,7 +286,7 @@ def _score(
         label, level, truth, bias, rmse, bias / unit, rmse / unit, efficiency, fallbacks, failures,
         reason,
     )  # fmt: skip
-    return Scored(score, errors)
+    return ScoredErrors(score, errors)
 
 
 def caveat(score: Score) -> str:

@@ -8,9 +8,8 @@ import numpy as np
 
 from .._compile import Floats
 from ..weissman import fit_weissman
-from ._harness import STUDIES, Figure, Harness
+from ._harness import STUDIES, Figure, Harness, allowance, judged, rmse
 from ._parents import burr, gev, gpd, student_t
-from ._verdicts import allowance, judged, rmse
 
 _SIZE, _LEVEL = 1000, 0.999
 _BEST_K_REPLICATIONS, _ADAPTIVE_REPLICATIONS = 4000, 1000

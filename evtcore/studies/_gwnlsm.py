@@ -8,10 +8,9 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from .._compile import Floats
-from ._experiment import Scored, caveat, score_case
-from ._harness import STUDIES, Figure, Harness
+from ._experiment import ScoredErrors, caveat, score_case
+from ._harness import STUDIES, Figure, Harness, allowance, judged, mean_absolute, rmse
 from ._parents import gpd
-from ._verdicts import allowance, judged, mean_absolute, rmse
 
 _SIZE, _REPLICATIONS = 10_000, 2000  # both as in the paper
 _METHODS = ("lme", "wnls", "gpwme", "gwnlsm")
@@ -71,7 +70,7 @@ def _figure(
     method: str,
     over: str | None,
     printed: Mapping[str, float],
-    ours: Mapping[str, Scored],
+    ours: Mapping[str, ScoredErrors],
 ) -> tuple[Figure, dict[str, float]]:
     """Return a method's error, or its ratio to that of `over`, and the rivals to that figure."""
     score, errors = ours[method]

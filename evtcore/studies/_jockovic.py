@@ -12,9 +12,8 @@ from typing import NamedTuple
 from .._compile import Floats
 from ..gpd import pot_var
 from ._experiment import caveat, score_case
-from ._harness import STUDIES, Contamination, Figure, Harness
+from ._harness import STUDIES, Contamination, Figure, Harness, allowance, judged, rmse
 from ._parents import gpd, gpd_mixture, scale_mixture
-from ._verdicts import allowance, judged, rmse
 
 _REPLICATIONS, _PAPER_REPLICATIONS, _ROUNDING = 2000, 1000, 0.005
 _UNSTABLE = "a few samples dominate it, so no tolerance is fair"

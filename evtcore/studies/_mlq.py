@@ -9,9 +9,8 @@ from .._compile import Floats
 from ..errors import SampleError
 from ..gev import HoldOut, block_maxima, hold_out
 from ..gpd import fit_gpd
-from ._harness import STUDIES, Figure, Harness
+from ._harness import STUDIES, Figure, Harness, allowance, judged, ratio_of_means
 from ._parents import gpd
-from ._verdicts import allowance, judged, ratio_of_means
 
 _REPLICATIONS, _INDEPENDENT_REPLICATIONS = 2000, 2000
 _DISTORTION = 0.94
@@ -56,8 +55,8 @@ def _tail_probability(
     ]
     shapes = np.array([[fit.xi for fit in pair] for pair in fits])
     scales = np.array([[fit.sigma for fit in pair] for pair in fits])
-    stood_in = sum(not fit.converged for pair in fits for fit in pair)
-    note = "the paper only plots this" + (f"; {stood_in} fits fell back" if stood_in else "")
+    fell_back = sum(not fit.converged for pair in fits for fit in pair)
+    note = "the paper only plots this" + (f"; {fell_back} fits fell back" if fell_back else "")
     for probability, reference in zip(_PROBABILITIES, references, strict=True):
         estimates = genpareto.sf(parent.isf(probability), shapes, scale=scales)
         ours, error = ratio_of_means(*((estimates - probability) ** 2).T)

@@ -1,4 +1,4 @@
-"""The laws that samples are drawn from, and the ways of spoiling a sample."""
+"""The distributions that samples are drawn from, and the ways of spoiling a sample."""
 
 from collections.abc import Callable
 from typing import Any
@@ -31,7 +31,7 @@ def _stats() -> Any:
 
 @PARENTS.register("gpd", "Generalised Pareto", options={"xi": _SHAPE, "sigma": _positive(1.0)})
 def gpd(xi: float, sigma: float = 1.0) -> Any:
-    """Return the law with survival (1 + xi x / sigma)^(-1/xi)."""
+    """Return the distribution with survival (1 + xi x / sigma)^(-1/xi)."""
     return _stats().genpareto(xi, scale=sigma)
 
 
@@ -41,7 +41,7 @@ def gpd(xi: float, sigma: float = 1.0) -> Any:
     options={"xi": _SHAPE, "mu": Option(0.0, "a number"), "sigma": _positive(1.0)},
 )
 def gev(xi: float, mu: float = 0.0, sigma: float = 1.0) -> Any:
-    """Return the GEV law; SciPy's shape is -xi."""
+    """Return the GEV distribution; SciPy's shape is -xi."""
     return _stats().genextreme(-xi, loc=mu, scale=sigma)
 
 
@@ -57,7 +57,7 @@ def student_t(df: float) -> Any:
     options={"xi": _positive(1.0), "rho": Option(-0.25, "negative", lambda rho: rho < 0.0)},
 )
 def burr(xi: float, rho: float) -> Any:
-    """Return the law with survival (1 + x^(-rho/xi))^(1/rho)."""
+    """Return the distribution with survival (1 + x^(-rho/xi))^(1/rho)."""
     return _stats().burr12(-rho / xi, -1.0 / rho)
 
 
@@ -94,7 +94,7 @@ def scale_mixture(share: float, factor: float) -> Contamination:
     options={"share": _SHARE, "xi": _SHAPE, "sigma": _positive(1.0)},
 )
 def gpd_mixture(share: float, xi: float, sigma: float = 1.0) -> Contamination:
-    """Return a mixture of the parent with a generalised Pareto law."""
+    """Return a mixture of the parent with a generalised Pareto distribution."""
     other = gpd(xi, sigma)
     return lambda sample, generator: np.where(
         generator.random(len(sample)) < share,

@@ -6,9 +6,8 @@ import numpy as np
 
 from .._compile import Floats
 from ..gpd import GpdFit, fit_gpd, pot_var
-from ._harness import STUDIES, Figure, Harness, root_mean_square
+from ._harness import STUDIES, Figure, Harness, judged, root_mean_square
 from ._parents import additive_outliers, gpd
-from ._verdicts import judged
 
 _SIZE, _EXCESSES, _LEVEL, _REPLICATIONS = 1000, 40, 0.95, 2000
 _UNMOVED = "the printed value is the usual starting point of the search"

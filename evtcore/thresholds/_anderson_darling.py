@@ -1,11 +1,11 @@
 """The Anderson-Darling test of a GPD fitted by maximum likelihood, with tabulated p-values.
 
-Fitting makes A² far smaller than for a known law (Choulakian and Stephens 2001), by an amount that
-depends on xi and, in small samples, on their size. `_simulate_table` makes the table.
+Fitting makes A² far smaller than for a known distribution (Choulakian and Stephens 2001), by an
+amount that depends on xi and, in small samples, on their size. `_simulate_table` makes the table.
 
-At xi = 0 the 5% point is 0.97, against 2.49 for a known law. The table covers 10 to 1,000 excesses
-and xi from -1 to 2.5, and is extrapolated below p = 0.001. R's eva measures excesses from the
-smallest of them, so its statistic and critical values are a little larger.
+At xi = 0 the 5% point is 0.97, against 2.49 for a known distribution. The table covers 10 to 1,000
+excesses and xi from -1 to 2.5, and is extrapolated below p = 0.001. R's eva measures excesses from
+the smallest of them, so its statistic and critical values are a little larger.
 """
 
 import math
@@ -23,7 +23,7 @@ TABLE_FILE = Path(__file__).with_name("anderson_darling.csv")
 _SMALLEST_P = 1e-300
 
 
-class Table(NamedTuple):
+class CriticalValues(NamedTuple):
     """Critical values of A² by (size, fitted shape, p-value), with its three ascending axes."""
 
     log_sizes: Floats
@@ -33,14 +33,14 @@ class Table(NamedTuple):
 
 
 @cache
-def load_table() -> Table:
+def load_table() -> CriticalValues:
     """Read the table that ships with the package."""
     lines = TABLE_FILE.read_text(encoding="utf-8").splitlines()
     header, *rows = (line.split(",") for line in lines if not line.startswith("#"))
     p_values, cells = np.array(header[2:], dtype=np.float64), np.array(rows, dtype=np.float64)
     sizes, shapes = np.unique(cells[:, 0]), np.unique(cells[:, 1])
     critical = cells[:, 2:].reshape(sizes.size, shapes.size, p_values.size).copy()
-    return Table(np.log(sizes), shapes, np.log((1.0 - p_values) / p_values), critical)
+    return CriticalValues(np.log(sizes), shapes, np.log((1.0 - p_values) / p_values), critical)
 
 
 @kernel
@@ -48,7 +48,7 @@ def fitted_statistic(excesses: Floats) -> tuple[float, float]:
     """Return the maximum-likelihood xi and its A², for ascending, unit-mean excesses."""
     xi, sigma, _, on_bound = maximise_likelihood(excesses)
     # A fit on the bound ends at the largest excess, which would make A² infinite however
-    # well the law fits. The others are then tested against it.
+    # well the distribution fits. The others are then tested against it.
     tested = excesses.size - 1 if on_bound else excesses.size
     return xi, anderson_darling(excesses[:tested], xi, sigma)
 

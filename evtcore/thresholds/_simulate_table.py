@@ -1,6 +1,6 @@
 """Simulate the table of Anderson-Darling critical values that the stop rules read.
 
-Run `python -m evtcore.thresholds._simulate_table` to write the shipped table afresh.
+Run `python -m evtcore.thresholds._simulate_table` to write the shipped table from scratch.
 """
 
 import argparse

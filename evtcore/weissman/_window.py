@@ -9,9 +9,8 @@ import numpy as np
 from .._blocks import Choice, Status
 from .._compile import Floats
 from ..errors import SampleError
-from ._estimators import WEISSMAN_ESTIMATORS, Correction, hill
+from ._estimators import WEISSMAN_ESTIMATORS, Correction, SecondOrder, hill, second_order
 from ._kernels import bias_path, index_paths, log_var_paths, stable_choice
-from ._second_order import SecondOrder, second_order
 
 MINIMUM_POSITIVE = 50
 _GUARDED_SMALLEST_K = 10
@@ -31,7 +30,7 @@ class Search(NamedTuple):
     guarded: bool = False
 
 
-class Estimate(NamedTuple):
+class LevelEstimate(NamedTuple):
     """One level's result. `run` is the first and last k of the stable run, if one was sought."""
 
     k: int
@@ -49,7 +48,7 @@ class WindowFit(NamedTuple):
 
     second: SecondOrder
     positive: int
-    estimates: list[Estimate]
+    estimates: list[LevelEstimate]
     notes: list[tuple[Status, str]]
     first: int
     xi_path: Floats
@@ -72,7 +71,7 @@ def descending_logs(ascending: Floats) -> Floats:
 def fit_window(
     ascending: Floats, estimator: Choice, search: Search, tail_probabilities: Sequence[float]
 ) -> WindowFit:
-    """Estimate VaR at each tail probability (largest first), or raise SampleError."""
+    """LevelEstimate VaR at each tail probability (largest first), or raise SampleError."""
     logs = descending_logs(ascending)
     size, positive = len(ascending), len(logs)
     first, last = _range_of_k(size, positive, search, tail_probabilities)
@@ -130,7 +129,7 @@ def fit_window(
             reason = f"k = {k} puts the threshold above VaR at level {1.0 - probability:.6g}"
             notes.append((Status.FLAGGED, reason))
         p = row * step if over_p else step
-        estimates.append(Estimate(k, p, xi, var, run))
+        estimates.append(LevelEstimate(k, p, xi, var, run))
     return WindowFit(second, positive, estimates, notes, first, indices[row], paths[row], log_unit)
 
 
@@ -144,11 +143,6 @@ def checked_var(log_var: float) -> float:
 def shortfall(var: float, xi: float) -> float:
     """Return the ES of a Pareto tail, NaN when it has no mean."""
     return var / (1.0 - xi) if xi < 1.0 else math.nan
-
-
-def no_mean(xi: float) -> str:
-    """Say why there is no ES."""
-    return f"xi = {xi:.3g} is at least 1, so the tail has no mean and no ES"
 
 
 def _expected_count(size: int, probability: float) -> int:

@@ -43,6 +43,7 @@ def test_a_kernel_is_pickled_by_name():
     assert pickle.loads(pickle.dumps(maximise_likelihood)) is maximise_likelihood
 
 
+@pytest.mark.slow
 def test_a_fit_has_the_same_digits_whatever_was_compiled_before_it(tmp_path):
     def fit(before):
         env = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / before)}
@@ -54,6 +55,7 @@ def test_a_fit_has_the_same_digits_whatever_was_compiled_before_it(tmp_path):
     assert fit("fast") == first
 
 
+@pytest.mark.slow
 def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     # A file in the place of each folder stops even root, who ignores permissions.
     package = Path(evtcore.__file__).parent

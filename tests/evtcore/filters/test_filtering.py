@@ -2,11 +2,9 @@ import numpy as np
 import pytest
 from arch import arch_model
 
-from evtcore import Filter, LossSeries, OptionError, SampleError, Window
-from evtcore._blocks import Status
-from evtcore.filters._arch_model import ArchModel, Estimate
-from evtcore.filters._filtering import filter_days
-from evtcore.filters._windows import first_inputs, refit_days, treat_weekends, window_ending
+from evtcore import Filter, LossSeries, OptionError, SampleError, Status, Window
+from evtcore.filters import filter_days, first_inputs, refit_days, treat_weekends, window_ending
+from evtcore.filters._arch_model import ArchEstimate, ArchModel
 
 
 def series_of(losses):
@@ -107,7 +105,7 @@ def test_an_unadjusted_split_is_flagged(sp500_losses):
 
 def test_each_failed_solver_hands_over_to_the_next(sp500_losses, monkeypatch):
     losses, fit_with_arch = sp500_losses[:500], ArchModel.fit_with_arch
-    failure = Estimate(np.full(9, np.nan), problem="no luck")
+    failure = ArchEstimate(np.full(9, np.nan), problem="no luck")
     monkeypatch.setattr(ArchModel, "fit_compiled", lambda *_: failure)
     block = last_day(losses)
     assert (block.solvers, block.notes.status[0]) == (["arch"], Status.FALLBACK)

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from numba.core.errors import TypingError
 
-from evtcore.filters import _lanes as lanes
-from evtcore.filters._lanes import LANES, load, store
+from evtcore.filters._solver import _lanes as lanes
+from evtcore.filters._solver._lanes import LANES, load, store
 
 
 @numba.njit(error_model="numpy")

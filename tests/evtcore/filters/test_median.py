@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from evtcore.filters._defects import _median
+from evtcore.filters._quality._defects import _median
 
 
 @pytest.mark.parametrize("size", [1, 2, 3, 4, 10, 59, 60, 250])

@@ -11,7 +11,7 @@ from scipy import stats
 
 from evtcore import Filter, LossSeries, Model, OptionError, SampleError, Status, Window, forecast
 from evtcore.filters import filter_days, treat_weekends
-from evtcore.filters._bars import foresight
+from evtcore.filters._range import look_ahead
 from evtcore.thresholds import THRESHOLD_RULES
 from tailwatch.config import Settings
 
@@ -224,7 +224,7 @@ def test_foresight_is_spearmans_correlation(prices):
     series = series_of(running_late(prices.iloc[-1001:], 1001).round())
     high, low = series.columns["high"], series.columns["low"]
     expected = stats.spearmanr((high + low)[:-1], -series.losses[1:]).statistic
-    assert foresight(-series.losses, high, low) == pytest.approx(expected)
+    assert look_ahead(-series.losses, high, low) == pytest.approx(expected)
 
 
 def test_sound_bars_are_never_refused(prices):

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from evtcore import Filter, LossSeries
-from evtcore.filters import _likelihood
 from evtcore.filters._arch_model import ArchModel
-from evtcore.filters._spec import ALPHA, BETA, GAMMA
+from evtcore.filters._interface import ALPHA, BETA, GAMMA
+from evtcore.filters._solver import _likelihood
 
 MODELS = list(itertools.product(["garch", "gjr", "tarch"], ["normal", "t"]))
 
@@ -118,7 +118,7 @@ def test_derivatives_match_finite_differences(sp500_losses, squared, inverse_nu,
 
     def evaluate(point):
         gradient, hessian = np.empty(7), np.empty((7, 7))
-        value = _likelihood.objective(point, y, x, squared, 0.9, work)
+        value = _likelihood.negative_log_likelihood(point, y, x, squared, 0.9, work)
         _likelihood.derivatives(point, free, y, x, squared, 0.9, work, gradient, hessian)
         return value, gradient, hessian
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from evtcore.filters import _likelihood, _newton, _stretches
-from evtcore.filters._shocks import starting_values
+from evtcore.filters._arch_model import starting_values
+from evtcore.filters._solver import _likelihood, _newton, _stretches
 
 
 def arguments(returns, asymmetric=0, student=0, squared=True, mean_terms=1):
@@ -27,10 +27,10 @@ def test_both_forms_have_the_same_value_path_and_derivatives(
     work, quick_work = np.empty((_likelihood.WORK_ROWS, n)), _stretches.laid_out(y, x)
     gradients, hessians = np.empty((2, 7)), np.empty((2, 7, 7))
 
-    value = _likelihood.objective(point, y, x, squared, backcast, work)
-    assert _stretches.objective(point, n, squared, backcast, quick_work) == pytest.approx(
-        value, rel=1e-12
-    )
+    value = _likelihood.negative_log_likelihood(point, y, x, squared, backcast, work)
+    assert _stretches.negative_log_likelihood(
+        point, n, squared, backcast, quick_work
+    ) == pytest.approx(value, rel=1e-12)
     path = work[[_likelihood.SHOCK, _likelihood.STATE]]
     np.testing.assert_allclose(_stretches.shocks_and_states(quick_work, n), path, rtol=1e-12)
     _likelihood.derivatives(point, free, y, x, squared, backcast, work, gradients[0], hessians[0])

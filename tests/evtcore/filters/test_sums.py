@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numba.core.errors import TypingError
 
-from evtcore.filters._sums import dot, dot3, total
+from evtcore.filters._solver._sums import dot, dot3, total
 
 
 def in_sixteen_lanes(terms):

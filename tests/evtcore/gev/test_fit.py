@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import integrate, optimize, stats
 
-from evtcore._blocks import Status
+from evtcore import Status
 from evtcore.errors import OptionError, SampleError
 from evtcore.gev import GEV_ESTIMATORS, GevFit, fit_gev
 

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from evtcore._blocks import Choice, ResidualBlock, Status
+from evtcore import Choice, Status
+from evtcore._blocks import ResidualBlock
 from evtcore._tail_shape import tail_median
 from evtcore.errors import SampleError
 from evtcore.gev import GEV_ESTIMATORS, block_maxima, extremal_index, gev_tails

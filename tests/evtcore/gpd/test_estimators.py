@@ -189,3 +189,17 @@ def test_a_level_exactly_at_the_threshold_is_allowed_despite_rounding():
 def test_impossible_arguments_are_refused(bad):
     with pytest.raises(OptionError, match=next(iter(bad))):
         pot_var(**{"level": 0.99, "threshold": 1, "xi": 0.1, "sigma": 1, "zeta": 0.1, **bad})
+
+
+@pytest.mark.parametrize(
+    ("method", "name"), [(each.name, name) for each in GPD_ESTIMATORS for name in each.options]
+)
+def test_every_option_has_an_effect(method, name):
+    excesses = stats.genpareto.rvs(0.4, size=60, random_state=np.random.default_rng(5))
+    other = {"r": -2, "s1": 1, "s2": 0.5, "c": 0.03, "root_m": True, "distortion": 0.9}
+    value = other.get(name, 2 * GPD_ESTIMATORS[method].options[name].default)
+    # At the default c, every residual can stay in the loss's quadratic part, where scale is idle.
+    base = {"c": 0.03} if (method, name) == ("optimal_m", "root_m") else {}
+    changed = fit_gpd(excesses, method, **base, **{name: value})
+    assert changed.converged
+    assert abs(changed.xi - fit_gpd(excesses, method, **base).xi) > 1e-5

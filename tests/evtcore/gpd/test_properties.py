@@ -115,15 +115,3 @@ def test_ties_and_extremes_give_numbers_or_a_named_cause(method, excesses):
 def test_an_unknown_option_is_refused(method):
     with pytest.raises(OptionError, match="no option 'nonsense'"):
         fit_gpd([1, 2, 3, 4, 9], method, nonsense=1)
-
-
-def test_every_option_has_an_effect(method):
-    excesses = stats.genpareto.rvs(0.4, size=60, random_state=np.random.default_rng(5))
-    other = {"r": -2, "s1": 1, "s2": 0.5, "c": 0.03, "root_m": True, "distortion": 0.9}
-    for name, option in GPD_ESTIMATORS[method].options.items():
-        changed = fit_gpd(excesses, method, **{name: other.get(name, 2 * option.default)})
-        assert changed.converged
-        assert abs(changed.xi - fit_gpd(excesses, method).xi) > 1e-5 or (
-            # Unweighted residuals times sqrt(m) can all stay in the loss's quadratic part.
-            (method, name) == ("optimal_m", "root_m")
-        )

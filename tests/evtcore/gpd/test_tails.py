@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from evtcore._blocks import Choice, ResidualBlock, Status
+from evtcore import Choice, Status
+from evtcore._blocks import ResidualBlock
 from evtcore.gpd import GPD_ESTIMATORS, fit_gpd, gpd_tails
 from evtcore.thresholds import THRESHOLD_RULES
 

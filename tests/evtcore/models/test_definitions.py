@@ -5,8 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from evtcore import Ensemble, Filter, Model, OptionError, Status, Window, forecast
-from evtcore._registry import Option
+from evtcore import Ensemble, Filter, Model, Option, OptionError, Status, Window, forecast
 from evtcore.models import COMBINERS, forecast_days, from_description
 from evtcore.thresholds import THRESHOLD_RULES, TailCount
 from tailwatch.config import Settings

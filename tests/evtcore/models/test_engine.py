@@ -4,13 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from arch import arch_model
+from arch.data import nasdaq, wti
 from arch.univariate import SkewStudent
 from scipy import integrate, stats
 
 from evtcore import Ensemble, Filter, LossSeries, Model, SampleError, Window, forecast
 from evtcore._blocks import Notes
-from evtcore.models._baselines import _skewed_t
-from evtcore.models._estimators import FAMILIES
+from evtcore.models import FAMILIES
+from evtcore.models._estimators import _skewed_t
 from evtcore.models._forecasts import checked
 from tailwatch.config import Settings
 
@@ -31,6 +32,44 @@ def test_garch_evt_equals_a_plain_loop_over_arch_and_scipy(series):
         volatility = fit.forecast().variance.iloc[-1, 0] ** 0.5
         assert 100 * ours.var[row] == pytest.approx(fit.params["mu"] + volatility * var, rel=1e-3)
         assert 100 * ours.es[row] == pytest.approx(fit.params["mu"] + volatility * es, rel=1e-3)
+
+
+# VaR in percent at LEVELS, by the loop of the test above, on two more series that arch ships.
+PLAIN_LOOP = {
+    "nasdaq": {
+        "2002-12-26": [2.97425, 3.45812, 4.12034],
+        "2004-10-06": [1.72704, 1.98610, 2.31489],
+        "2006-07-18": [1.71059, 2.01283, 2.35127],
+        "2008-04-29": [2.34377, 2.79637, 3.43577],
+        "2010-02-08": [2.27868, 2.79202, 3.50020],
+        "2011-11-14": [3.43884, 4.22934, 5.17305],
+        "2013-08-28": [1.78349, 2.25963, 2.79464],
+        "2015-06-10": [1.46581, 1.85409, 2.26451],
+        "2017-03-21": [1.70434, 2.18773, 2.76759],
+        "2018-12-31": [3.61080, 4.71992, 6.15809],
+    },
+    "wti": {
+        "1989-12-04": [2.78158, 3.52706, 4.56340],
+        "1993-02-08": [2.63278, 3.49597, 4.78321],
+        "1996-05-01": [5.62066, 7.11241, 9.12588],
+        "1999-07-27": [3.53275, 4.50537, 5.83940],
+        "2002-10-23": [3.86551, 4.97340, 6.61495],
+        "2006-01-26": [3.25528, 4.14405, 5.52033],
+        "2009-04-23": [6.53757, 7.84058, 9.19051],
+        "2012-07-13": [4.49094, 5.55608, 6.95647],
+        "2015-10-05": [4.76908, 6.07315, 8.11739],
+        "2019-01-03": [4.87271, 6.02536, 7.56994],
+    },
+}
+
+
+@pytest.mark.parametrize(("data", "column"), [(nasdaq, "Adj Close"), (wti, "DCOILWTICO")])
+def test_garch_evt_matches_the_recorded_figures_of_that_loop(data, column):
+    closes, expected = data.load()[column].dropna(), PLAIN_LOOP[data.__name__.split(".")[-1]]
+    series = LossSeries.from_closes(closes.index, closes)
+    days = np.searchsorted(series.dates, np.array(list(expected), dtype="datetime64[D]"))
+    ours = forecast(series, [BUILT_IN["garch_evt"]], days=days)["garch_evt"]
+    assert 100 * ours.var == pytest.approx(np.array(list(expected.values())), rel=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -55,18 +94,18 @@ def test_historical_is_the_sample_quantile(series):
 
 
 @pytest.mark.parametrize("name", ["garch_normal", "garch_t", "ewma"])
-def test_parametric_models_use_their_own_law(series, name):
+def test_parametric_models_use_their_own_distribution(series, name):
     ours = forecast(series, [BUILT_IN[name]], days=[2600])[name]
     mean, volatility, nu = (ours.details[key][0] for key in ("mean_loss", "volatility", "nu"))
-    law = stats.norm(mean, volatility)
+    distribution = stats.norm(mean, volatility)
     if name == "garch_t":
-        law = stats.t(nu, mean, volatility * np.sqrt(1 - 2 / nu))
-    assert ours.var[0] == pytest.approx(law.ppf(LEVELS), rel=1e-9)
-    es = [integrate.quad(law.ppf, level, 1)[0] / (1 - level) for level in LEVELS]
+        distribution = stats.t(nu, mean, volatility * np.sqrt(1 - 2 / nu))
+    assert ours.var[0] == pytest.approx(distribution.ppf(LEVELS), rel=1e-9)
+    es = [integrate.quad(distribution.ppf, level, 1)[0] / (1 - level) for level in LEVELS]
     assert ours.es[0] == pytest.approx(es, rel=1e-6)
     shape = ours.tail_shape[0]
     beyond = stats.genpareto(shape, ours.var[0], (ours.es[0] - ours.var[0]) * (1 - shape))
-    assert beyond.median() == pytest.approx(law.ppf(0.5 + 0.5 * LEVELS), rel=1e-6)
+    assert beyond.median() == pytest.approx(distribution.ppf(0.5 + 0.5 * LEVELS), rel=1e-6)
 
 
 @pytest.mark.parametrize(("tail", "skew"), [(0.01, -0.3), (0.05, 0.4), (0.4, 0.6)])

@@ -19,7 +19,11 @@ def member(var, es=None):
         np.array([[np.nan if np.isnan(es) else 0.2]]),
         np.array([3 if failed else 0], dtype=np.int8),
         np.array(["it broke" if failed else None], dtype=object),
-        {"volatility": np.array([var / 2]), "mean_loss": np.zeros(1)},
+        {
+            "volatility": np.array([var / 2]),
+            "mean_loss": np.zeros(1),
+            "flags": np.array([int(failed)]),
+        },
     )
 
 

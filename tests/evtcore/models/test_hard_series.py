@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from evtcore import Ensemble, Filter, LossSeries, Model, Window, forecast
-from evtcore._blocks import Status
-from evtcore.filters._arch_model import ArchModel, Estimate
+from evtcore import Ensemble, Filter, LossSeries, Model, Status, Window, forecast
+from evtcore.filters._arch_model import ArchEstimate, ArchModel
 from tailwatch.config import Settings
 
 MODELS = Settings().active_models
@@ -164,7 +163,9 @@ def test_a_sound_member_stays_however_far_it_is_outvoted():
 )
 def test_no_forecast_comes_from_explosive_parameters(monkeypatch, parameters):
     losses, fit = garch(0)[0], ArchModel.fit_with_arch
-    explosive = Estimate(np.array([*parameters, np.nan, np.nan, np.nan], dtype=float), "arch", 0.0)
+    explosive = ArchEstimate(
+        np.array([*parameters, np.nan, np.nan, np.nan], dtype=float), "arch", 0.0
+    )
     monkeypatch.setattr(
         ArchModel,
         "fit_with_arch",

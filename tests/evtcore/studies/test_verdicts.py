@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from evtcore.studies import Figure
-from evtcore.studies._verdicts import allowance, judged, mean_absolute, rmse
+from evtcore.studies._harness import allowance, judged, mean_absolute, rmse
 
 
 def test_the_error_of_an_rmse_and_of_a_paired_ratio_match_normal_theory():

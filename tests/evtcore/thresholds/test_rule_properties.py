@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from evtcore._blocks import Choice, ResidualBlock, Status
+from evtcore import Choice, Status
+from evtcore._blocks import ResidualBlock
 from evtcore.gpd import gpd_tails
 from evtcore.thresholds import THRESHOLD_RULES
 

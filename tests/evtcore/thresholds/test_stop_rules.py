@@ -5,11 +5,10 @@ import pytest
 from scipy import stats
 
 from evtcore.errors import SampleError
-from evtcore.gpd import fit_gpd
-from evtcore.gpd._distribution import anderson_darling
-from evtcore.thresholds import THRESHOLD_RULES
+from evtcore.gpd import anderson_darling, fit_gpd
+from evtcore.thresholds import STOP_RULES, THRESHOLD_RULES
 from evtcore.thresholds._anderson_darling import fitted_statistic, load_table, table_p_value
-from evtcore.thresholds._stop_rules import STOP_RULES, candidate_counts
+from evtcore.thresholds._stop_rules import candidate_counts
 
 
 def choose(rule, sample, tail_probability=0.05, **options):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from evtcore._blocks import Status
+from evtcore import Status
 from evtcore.errors import OptionError, SampleError
 from evtcore.weissman import WEISSMAN_ESTIMATORS, fit_weissman
 

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from evtcore._blocks import Choice, ResidualBlock, Status
+from evtcore import Choice, Status
+from evtcore._blocks import ResidualBlock
 from evtcore.thresholds import THRESHOLD_RULES, choose_thresholds
 from evtcore.weissman import WEISSMAN_ESTIMATORS, fit_weissman, weissman_tails
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._compile import Floats, kernel
+from ..._compile import Floats, kernel
 
 # A descent takes many steps, and allocating or slicing an array costs as much as factoring one.
 # So the matrices are layers of one scratch array, and the vectors are rows of its last layer.
@@ -58,7 +58,7 @@ def _row_times(rows: Floats, row: int, scratch: Floats, vector: int) -> float:
 
 @kernel
 def _factor_convex(hessian: Floats, rows: Floats, slack: Floats, scratch: Floats) -> float:
-    """Factor a positive definite stand-in for the Hessian, and return the damping it needed.
+    """Factor a positive definite substitute for the Hessian, and return the damping it needed.
 
     At an optimum on a constraint the Hessian need only be positive along that constraint, so
     curvature is first added across the tight ones, which leaves steps along them unchanged.

@@ -10,9 +10,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from .._compile import Booleans, Floats, Integers, kernel
-from ._spec import Window
-from ._windows import LossSeries, window_starts
+from ..._compile import Booleans, Floats, Integers, kernel
+from ..._series import LossSeries, Window, window_starts
 
 # What each day of a window is. A day that is not ORDINARY or a JUMP has an unchanged close.
 ORDINARY, ROUNDED, THIN, CLOSED, HALTED, JUMP = range(6)
@@ -33,7 +32,7 @@ JUMP_SIZE = 20.0
 DECAY = 0.94
 _ALONE, _MEDIAN_TO_DEVIATION = 5.0, 1.48
 _BREAK_RATIO, _BREAK_DAYS, _FEWEST_CALM_DAYS = 6.0, 60, 20
-_LULL_RATIO = 3.2
+_DROP_RATIO = 3.2
 _SHOCK_SIZE, _DAYS_AFTER_SHOCK, _LINGERING = 10.0, 10, 1.5
 
 
@@ -120,7 +119,7 @@ def _mark_scattered(losses: Floats, days: Integers, kinds: Kinds, values: Floats
     """Tell the other unchanged closes apart: moves lost to rounding, or days without a trade.
 
     The smallest move nearby stands for the tick. Rounding hides the moves of under half a tick,
-    which for a normal law number 0.27 ticks per median move.
+    which for a normal distribution number 0.27 ticks per median move.
     """
     n, open_days, count, smallest = len(losses), 0, 0, math.inf
     for t in range(n):
@@ -191,7 +190,8 @@ def _break_within(totals: Floats, first: int, end: int) -> int:
                 best, found, rises = score, t, after > before
     if found == 0:
         return 0
-    # The ratio is flat near its peak, so place the break by the likelihood of a Laplace law.
+    # The ratio is flat near its peak, so place the break by the likelihood of a Laplace
+    # distribution.
     low, high = max(first, found - _BREAK_DAYS), min(end, found + _BREAK_DAYS)
     lowest = math.inf
     for t in range(low + 1, high):
@@ -226,7 +226,7 @@ def _find_breaks(values: Floats, kinds: Kinds) -> Integers:
 
 
 @kernel
-def lull(losses: Floats) -> float:
+def volatility_drop(losses: Floats) -> float:
     """Return how many times smaller moves have lately become, or 0 if that is nothing unusual.
 
     This is a fall too mild to be sure of as a break. It counts against both the days just before
@@ -238,7 +238,7 @@ def lull(losses: Floats) -> float:
         t = n - days
         before = min(totals[t] / t, (totals[t] - totals[t - _BREAK_DAYS]) / _BREAK_DAYS)
         ratio = before * days / (totals[-1] - totals[t])
-        if ratio > _LULL_RATIO * (1.0 + 2.0 / days):
+        if ratio > _DROP_RATIO * (1.0 + 2.0 / days):
             found = max(found, ratio)
     return found
 
@@ -264,7 +264,7 @@ def lingering_shock(losses: Floats) -> float:
 
 
 @kernel
-def survey(losses: Floats, days: Integers) -> tuple[bool, Kinds, Floats, Floats, Integers]:
+def scan_window(losses: Floats, days: Integers) -> tuple[bool, Kinds, Floats, Floats, Integers]:
     """Examine a window, whose `days` count from 1970.
 
     Returns whether it has any defect, each day's kind, the losses with ROUNDED days filled in,
@@ -308,8 +308,8 @@ def without_noise(losses: Floats) -> Floats:
 def find_defects(series: LossSeries, window: Window, days: Integers) -> Booleans:
     """Examine the windows that end on these positions, once however many filters and fixes ask.
 
-    Returns (3, days): whether each has a break or lull, a jump or lingering shock, and days
-    without a move.
+    Returns (3, days): whether each has a break or volatility drop, a jump or lingering shock, and
+    days without a move.
     """
     firsts = window_starts(window, days)
     used = slice(firsts.min(), days.max() + 1)
@@ -327,8 +327,8 @@ def _find_defects(loss_bytes: bytes, day_bytes: bytes, edge_bytes: bytes) -> Boo
     edges = np.frombuffer(edge_bytes, np.int64).reshape(2, -1)
     found = np.zeros((3, edges.shape[1]), dtype=bool)
     for i, (first, end) in enumerate(edges.T.tolist()):
-        any_found, kinds, _, _, breaks = survey(losses[first:end], days[first:end])
-        found[0, i] = len(breaks) or lull(losses[first:end])
+        any_found, kinds, _, _, breaks = scan_window(losses[first:end], days[first:end])
+        found[0, i] = len(breaks) or volatility_drop(losses[first:end])
         found[1, i] = (any_found and (kinds == JUMP).any()) or lingering_shock(losses[first:end])
         found[2, i] = any_found and ((kinds != ORDINARY) & (kinds != JUMP)).any()
     found.flags.writeable = False

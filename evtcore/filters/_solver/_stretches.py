@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from .._compile import Floats, kernel
+from ..._compile import Floats, kernel
 from ._lanes import (
     LANES,
     absolute,
@@ -55,7 +55,7 @@ def laid_out(y: Floats, x: Floats) -> Floats:
 
 @kernel
 def shocks_and_states(work: Floats, days: int) -> tuple[Floats, Floats]:
-    """Return what `objective` left in the work array, in time order."""
+    """Return what `negative_log_likelihood` left in the work array, in time order."""
     steps = work.shape[1]
     shocks, states = np.empty(LANES * steps), np.empty(LANES * steps)
     for step in range(steps):
@@ -66,8 +66,13 @@ def shocks_and_states(work: Floats, days: int) -> tuple[Floats, Floats]:
 
 
 @kernel
-def objective(point: Floats, n: int, squared: bool, backcast: float, work: Floats) -> float:
-    """Return minus the log-likelihood, leaving the shocks and states in the work array."""
+def negative_log_likelihood(
+    point: Floats, n: int, squared: bool, backcast: float, work: Floats
+) -> float:
+    """Return minus the log-likelihood, as `_likelihood.negative_log_likelihood` does.
+
+    `work` comes from `laid_out`, holds a window of `n` days, and receives its shocks and states.
+    """
     mu, phi, omega, alpha = point[MU], point[PHI], point[OMEGA], point[ALPHA]
     gamma, beta, student = point[GAMMA], point[BETA], point[INVERSE_NU] > 0.0
     steps, nu, s = work.shape[1], 1.0 / point[INVERSE_NU], spread(0.0)
@@ -109,7 +114,7 @@ def objective(point: Floats, n: int, squared: bool, backcast: float, work: Float
 
 @kernel
 def _tail_terms(nu: float, n: int, squared: bool, work: Floats) -> tuple[float, float]:
-    """Store 1 / (nu - 2 + squared residual), and return the objective's two derivatives by nu."""
+    """Store 1 / (nu - 2 + squared residual), and return the two derivatives by nu."""
     steps, k = work.shape[1], nu - 2.0
     tails, powers, once, twice = spread(1.0), spread(0.0), spread(0.0), spread(0.0)
     for group in range(0, steps, _FACTORS):
@@ -128,7 +133,7 @@ def _tail_terms(nu: float, n: int, squared: bool, work: Floats) -> tuple[float, 
 
 @kernel
 def _adjoint(point: Floats, squared: bool, work: Floats) -> None:
-    """Store, for each day, the total effect of the next day's state on the objective."""
+    """Store each day's total effect of the next day's state on the negative log-likelihood."""
     beta, student, nu = point[BETA], point[INVERSE_NU] > 0.0, 1.0 / point[INVERSE_NU]
     steps, later = work.shape[1], spread(0.0)
     for step in range(steps - 1, -1, -1):
@@ -151,7 +156,8 @@ def _sum_terms(point: Floats, free: Floats, squared: bool, backcast: float, work
     """Sum, by lane, the Hessian's upper triangle and the gradient. The last column is by nu.
 
     `by_s`, `by_es` and so on differentiate a day's term by its state s, its shock e and nu.
-    `mu_`, `phi_` and so on differentiate the state by that parameter.
+    `mu_`, `phi_` and so on differentiate the state by that parameter. `u` is the squared residual
+    and `u_curved` its counterpart in the second derivative, both weighted under Student's t.
     """
     alpha, gamma, beta, nu = point[ALPHA], point[GAMMA], point[BETA], 1.0 / point[INVERSE_NU]
     student, asymmetric, lagged = point[INVERSE_NU] > 0.0, free[GAMMA] > 0.0, free[PHI] > 0.0
@@ -179,11 +185,11 @@ def _sum_terms(point: Floats, free: Floats, squared: bool, backcast: float, work
         e, inverse, x = load(work, SHOCK, step), load(work, INVERSE, step), load(work, X, step)
         precision = inverse if squared else inverse * inverse
         by_e, by_ee = e * precision, precision
-        pull = bend = e * by_e
+        u = u_curved = e * by_e
         by_es = -m * by_e * inverse
         if student:
             r = load(work, TAIL, step)
-            w, rest = (nu + 1.0) * r, 1.0 - r * pull
+            w, rest = (nu + 1.0) * r, 1.0 - r * u
             by_en = by_e * r * (1.0 - w)
             by_sn = -0.5 * m * e * by_en * inverse
             add_to(work, MU, INVERSE_NU, by_sn * mu_ - by_en)
@@ -193,14 +199,14 @@ def _sum_terms(point: Floats, free: Floats, squared: bool, backcast: float, work
             add_to(work, GAMMA, INVERSE_NU, by_sn * gamma_)
             add_to(work, BETA, INVERSE_NU, by_sn * beta_)
             by_e, by_ee, by_es = w * by_e, w * by_ee * (rest + rest - 1.0), w * rest * by_es
-            pull, bend = w * pull, w * pull * rest
-        by_s = 0.5 * m * (1.0 - pull) * inverse
-        by_ss = 0.5 * m * (m * bend - 1.0 + pull) * inverse * inverse
+            u, u_curved = w * u, w * u * rest
+        by_s = 0.5 * m * (1.0 - u) * inverse
+        by_ss = 0.5 * m * (m * u_curved - 1.0 + u) * inverse * inverse
         adjoint, weight = load(work, ADJOINT, step), by_sign(e, alpha + gamma, alpha)
         size = e * e if squared else absolute(e)
         slope = e + e if squared else by_sign(e, -1.0, 1.0)
         # The mean also reaches later states, through the shock.
-        onward = adjoint * slope
+        through_shock = adjoint * slope
         if squared:
             by_ee += (adjoint + adjoint) * weight
         with_mu, with_beta = by_ss * mu_ - by_es, by_ss * beta_ + adjoint
@@ -211,7 +217,7 @@ def _sum_terms(point: Floats, free: Floats, squared: bool, backcast: float, work
         add_to(work, _GRADIENT, BETA, by_s * beta_)
         add_to(work, MU, MU, (with_mu - by_es) * mu_ + by_ee)
         add_to(work, MU, OMEGA, with_mu * omega_)
-        add_to(work, MU, ALPHA, with_mu * alpha_ - onward)
+        add_to(work, MU, ALPHA, with_mu * alpha_ - through_shock)
         add_to(work, MU, BETA, with_mu * beta_ + adjoint * mu_)
         add_to(work, OMEGA, OMEGA, with_omega * omega_)
         add_to(work, OMEGA, ALPHA, with_omega * alpha_)
@@ -223,7 +229,7 @@ def _sum_terms(point: Floats, free: Floats, squared: bool, backcast: float, work
             negative, with_phi = by_sign(e, 1.0, 0.0), by_ss * phi_ - by_es * x
             add_to(work, _GRADIENT, GAMMA, by_s * gamma_)
             add_to(work, _GRADIENT, PHI, by_s * phi_ - by_e * x)
-            add_to(work, MU, GAMMA, with_mu * gamma_ - onward * negative)
+            add_to(work, MU, GAMMA, with_mu * gamma_ - through_shock * negative)
             add_to(work, OMEGA, GAMMA, with_omega * gamma_)
             add_to(work, ALPHA, GAMMA, with_alpha * gamma_)
             add_to(work, GAMMA, GAMMA, by_ss * gamma_ * gamma_)
@@ -231,8 +237,8 @@ def _sum_terms(point: Floats, free: Floats, squared: bool, backcast: float, work
             add_to(work, MU, PHI, with_phi * mu_ - by_es * phi_ + by_ee * x)
             add_to(work, PHI, PHI, (with_phi - by_es * x) * phi_ + by_ee * x * x)
             add_to(work, PHI, OMEGA, with_phi * omega_)
-            add_to(work, PHI, ALPHA, with_phi * alpha_ - onward * x)
-            add_to(work, PHI, GAMMA, with_phi * gamma_ - onward * negative * x)
+            add_to(work, PHI, ALPHA, with_phi * alpha_ - through_shock * x)
+            add_to(work, PHI, GAMMA, with_phi * gamma_ - through_shock * negative * x)
             add_to(work, PHI, BETA, with_phi * beta_ + adjoint * phi_)
             gamma_, phi_ = beta * gamma_ + size * negative, beta * phi_ - weight * slope * x
         mu_, omega_, alpha_ = beta * mu_ - weight * slope, beta * omega_ + 1.0, beta * alpha_ + size

@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compile import Floats, Integers, kernel
+from ..._compile import Floats, Integers, kernel
 from . import _likelihood, _stretches
 from ._likelihood import ALPHA, BETA, GAMMA, INVERSE_NU, MU, OMEGA, PHI, WORK_ROWS
 from ._quadratic import SCRATCH_SHAPE, constrained_step
 
 # (weight of shocks, persistence). The first is typical of daily returns. The others seek the
-# rival optima that a window can have when it shows little clustering, one dominant day or stale
+# other optima that a window can have when it shows little clustering, one dominant day or stale
 # prices. The limits below recognise such a window.
 _STARTS = np.array(
     [[0.08, 0.98], [0.05, 0.05], [0.01, 0.997], [0.6, 0.6], [0.15, 0.6], [0.0, 0.9995], [0.85, 1.0]]
@@ -45,16 +45,16 @@ class _Problem(NamedTuple):
 
 
 @kernel
-def _objective(point: Floats, problem: _Problem) -> float:
+def _negative_log_likelihood(point: Floats, problem: _Problem) -> float:
     y, x, squared, backcast, quick, quick_work, work = problem
     if quick:
-        return _stretches.objective(point, len(y), squared, backcast, quick_work)
-    return _likelihood.objective(point, y, x, squared, backcast, work)
+        return _stretches.negative_log_likelihood(point, len(y), squared, backcast, quick_work)
+    return _likelihood.negative_log_likelihood(point, y, x, squared, backcast, work)
 
 
 @kernel
 def _shocks_and_states(problem: _Problem) -> tuple[Floats, Floats]:
-    """Return each day's shock and state at the latest call of `_objective`."""
+    """Return each day's shock and state at the latest call of `_negative_log_likelihood`."""
     if problem.quick:
         return _stretches.shocks_and_states(problem.quick_work, len(problem.y))
     return problem.work[_likelihood.SHOCK], problem.work[_likelihood.STATE]
@@ -98,15 +98,15 @@ def _descend(
 ) -> tuple[float, bool, bool]:
     """Move `point` to a local optimum, or give up on nearing the `known` one.
 
-    Returns the objective, whether it converged, and whether the way there was convex. The quick
-    form gives NaN for a descent that breaks down or takes many steps.
+    Returns the negative log-likelihood, whether it converged, and whether the way there was convex.
+    The quick form gives NaN for a descent that breaks down or takes many steps.
     """
     y, x, squared, backcast, quick, quick_work, work = problem
     slots, rows, limits = constraints
     size, free, slack, trial = len(slots), estimated.copy(), np.empty(len(rows)), point.copy()
     full_gradient, full_hessian, scratch = np.empty(7), np.empty((7, 7)), np.empty(SCRATCH_SHAPE)
     gradient, hessian, step = np.empty(size), np.empty((size, size)), np.empty(size)
-    value = _objective(point, problem)
+    value = _negative_log_likelihood(point, problem)
     smooth = True
     for iteration in range(_MANY_STEPS if quick else 100):
         if quick:
@@ -141,7 +141,7 @@ def _descend(
             trial[OMEGA] = max(trial[OMEGA], limits[0])
             trial[ALPHA], trial[BETA] = max(trial[ALPHA], 0.0), max(trial[BETA], 0.0)
             trial[GAMMA] = max(trial[GAMMA], -trial[ALPHA])
-            trial_value = _objective(trial, problem)
+            trial_value = _negative_log_likelihood(trial, problem)
             if trial_value <= value - 0.1 * length * gain:
                 break
             length *= 0.5
@@ -150,7 +150,7 @@ def _descend(
                 point[i] = trial[i]
             progress, value = value - trial_value, trial_value
         else:
-            progress, value = 0.0, _objective(point, problem)
+            progress, value = 0.0, _negative_log_likelihood(point, problem)
         if known_value < value < known_value + 1.0:
             apart = abs(point[BETA] - known[BETA]) + abs(point[ALPHA] - known[ALPHA])
             if apart < 0.1 * (1.0 - known[BETA]):
@@ -186,11 +186,11 @@ def _may_have_rivals(point: Floats, value: float, problem: _Problem) -> bool:
     flat = point.copy()
     flat[OMEGA] = variance if squared else math.sqrt(variance)
     flat[ALPHA], flat[GAMMA], flat[BETA] = 0.0, 0.0, 0.0
-    gain = _objective(flat, problem) - value
+    gain = _negative_log_likelihood(flat, problem) - value
     if point[INVERSE_NU] > 0.0:
         # Without clustering the same data need a heavier tail.
         flat[INVERSE_NU] = min(point[INVERSE_NU] + 0.08, 0.45)
-        gain = min(gain, _objective(flat, problem) - value)
+        gain = min(gain, _negative_log_likelihood(flat, problem) - value)
         return gain < _CLEAR_GAIN
     # The normal likelihood weighs a large day in full, so the gain must also outweigh that day.
     return gain < max(_CLEAR_GAIN, 1.5 * worst)
@@ -198,13 +198,13 @@ def _may_have_rivals(point: Floats, value: float, problem: _Problem) -> bool:
 
 @kernel
 def _rival_mean(point: Floats, value: float, problem: _Problem) -> float:
-    """Return the mean at the best other dip of TARCH's kinked objective, or NaN if it has none."""
+    """Return the mean at the best other peak of TARCH's kinked likelihood, or NaN if none."""
     trial, rival, lowest = point.copy(), math.nan, value + 0.05
     for direction in (-0.004, 0.004):
         previous = value
         for step in range(1, 16):
             trial[MU] = point[MU] + step * direction
-            reached = _objective(trial, problem)
+            reached = _negative_log_likelihood(trial, problem)
             if reached < previous and reached < lowest:
                 rival, lowest = trial[MU], reached
             if reached > value + 0.3:
@@ -285,7 +285,7 @@ def search(
             starts = 1
     # arch keeps the variance above a millionth of a moving average of squared shocks. Where that
     # floor might bind, its likelihood is no longer the one that was maximised here.
-    _objective(best, problem)
+    _negative_log_likelihood(best, problem)
     lowest = max(1e-6 * largest, _LOW_VARIANCE if quick else 0.0)
     for s in _shocks_and_states(problem)[1]:
         if (s if squared else s * s) < lowest:

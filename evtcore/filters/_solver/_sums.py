@@ -11,7 +11,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .._compile import Floats, kernel
+from ..._compile import Floats, kernel
 
 _LANES = 16
 

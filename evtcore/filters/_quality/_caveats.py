@@ -4,12 +4,23 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._compile import Floats
-from ._defects import CLOSED, HALTED, JUMP, JUMP_SIZE, ROUNDED, THIN, lingering_shock, lull
+from ..._compile import Floats
+from ._defects import (
+    CLOSED,
+    HALTED,
+    JUMP,
+    JUMP_SIZE,
+    ROUNDED,
+    THIN,
+    lingering_shock,
+    volatility_drop,
+)
 from ._repair import Defects
 
-HUGE_MOVE = f"the window holds a move of over {JUMP_SIZE:g} standard deviations"
-HUGE_MOVE_CAUSES = "(a crash, split or bad price: mend a wrong price under `corrections`)"
+HUGE_MOVE = (
+    f"the window holds a move of over {JUMP_SIZE:g} standard deviations{{when}} "
+    "(a crash, split or bad price: mend a wrong price under `corrections`)"
+)
 
 _OTHER_MODEL = "(the default ensemble allows for that)"
 _WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
@@ -22,14 +33,14 @@ def caveats(losses: Floats, defects: Defects | None, repaired: bool) -> Iterator
         yield from _idle_days_after_repair(defects)
     elif defects:
         yield from _idle_days_without_repair(defects)
-    if defects and len(jumps := np.flatnonzero(defects.kinds == JUMP)):
+    if defects and len(jumps := defects.jumps):
         day = defects.window.dates[jumps[np.abs(losses[jumps]).argmax()]]
-        yield f"{HUGE_MOVE} on {day} {HUGE_MOVE_CAUSES}"
+        yield HUGE_MOVE.format(when=f" on {day}")
     elif size := lingering_shock(losses):
         yield f"calm days followed a move of {size:.0f} standard deviations, so VaR may be too high"
     if defects and len(defects.breaks):
         yield from _latest_break(defects, repaired)
-    if (ratio := lull(losses)) and not (defects and _ends_calmer(defects)):
+    if (ratio := volatility_drop(losses)) and not (defects and _ends_calmer(defects)):
         yield f"daily moves have lately become {ratio:.1f} times smaller, so VaR may be too high"
 
 

@@ -2,16 +2,22 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._compile import Booleans, Floats, Integers, kernel
-from ..errors import SampleError
-from ._spec import Window
+from ._compile import Booleans, Floats, Integers, kernel
+from ._registry import require_one_of
+from .errors import OptionError, SampleError
 
 Dates = NDArray[np.datetime64]
+WindowType = Literal["moving", "expanding"]
+Refit = Literal["daily", "weekly", "monthly"]
+Weekends = Literal["trading", "omit", "distribute"]
+
+SHORTEST_WINDOW = 100
 
 
 @dataclass(frozen=True)
@@ -115,6 +121,43 @@ class LossSeries:
 
     def __len__(self) -> int:
         return len(self.losses)
+
+
+@dataclass(frozen=True)
+class Window:
+    """Which losses each day's fit sees.
+
+    `length` counts losses; an expanding window starts at that length. With a weekly or monthly
+    `refit` the filter's parameters come from the first day of the calendar week or month, while
+    the volatility and the tail still follow each day. `weekends` is the treatment, after
+    Jocković (2012), of a loss that spans several calendar days: keep it (`trading`), `omit` it,
+    or `distribute` it evenly over those days, which makes VaR a figure per calendar day.
+    With `shortest`, forecasts begin at that many losses, and the window grows from there.
+    """
+
+    length: int = 1000
+    type: WindowType = "moving"
+    refit: Refit = "daily"
+    weekends: Weekends = "trading"
+    shortest: int | None = None
+
+    def __post_init__(self) -> None:
+        require_one_of("window type", self.type, WindowType)
+        require_one_of("refit", self.refit, Refit)
+        require_one_of("weekend treatment", self.weekends, Weekends)
+        if self.shortest is not None and self.shortest >= self.length:
+            object.__setattr__(self, "shortest", None)
+        if (fewest := self.losses_needed) < SHORTEST_WINDOW:
+            raise OptionError(f"a window needs {SHORTEST_WINDOW} losses or more, not {fewest}")
+
+    @property
+    def losses_needed(self) -> int:
+        """How many losses the first window holds."""
+        return self.length if self.shortest is None else self.shortest
+
+    def describe(self) -> dict[str, Any]:
+        """Return its settings as plain data."""
+        return {name: value for name, value in asdict(self).items() if value is not None}
 
 
 @kernel

@@ -14,7 +14,7 @@ import math
 
 import numpy as np
 
-from .._compile import Floats, kernel
+from ..._compile import Floats, kernel
 from ._sums import dot, dot3, total
 
 MU, PHI, OMEGA, ALPHA, GAMMA, BETA, INVERSE_NU = range(7)
@@ -60,7 +60,7 @@ def _digamma_trigamma(x: float) -> tuple[float, float]:
 
 @kernel
 def by_nu(nu: float, n: int, logs: float, once: float, twice: float) -> tuple[float, float]:
-    """Return the objective's first two derivatives by nu.
+    """Return the negative log-likelihood's first two derivatives by nu.
 
     With u the squared residuals and k = nu - 2, the last three arguments are the sums over days of
     ln(1 + u / k), u / (k + u) and u / (k + u) ** 2.
@@ -76,10 +76,24 @@ def by_nu(nu: float, n: int, logs: float, once: float, twice: float) -> tuple[fl
 
 
 @kernel
-def objective(
+def negative_log_likelihood(
     point: Floats, y: Floats, x: Floats, squared: bool, backcast: float, work: Floats
 ) -> float:
-    """Return minus the log-likelihood, leaving the shocks and states in `work`."""
+    """Return minus the log-likelihood of a window.
+
+    Parameters
+    ----------
+    point
+        (7,): mu, phi, omega, alpha, gamma, beta and 1 / nu.
+    y, x
+        (days,): the standardised returns, and those of the day before, which phi multiplies.
+    squared
+        Whether the state is the variance, and not the standard deviation.
+    backcast
+        What stands for both the state and |shock| ** power before the first day.
+    work
+        (WORK_ROWS, days): receives the shocks and states, which `derivatives` then reads.
+    """
     n = len(y)
     shock, state, ratio, scratch = work[SHOCK], work[STATE], work[RATIO], work[SCRATCH]
     mu, phi, omega, alpha = point[MU], point[PHI], point[OMEGA], point[ALPHA]
@@ -178,7 +192,7 @@ def _state_derivatives(
         if wide:
             rows[PHI][t], rows[GAMMA][t] = phi_, gamma_
             phi_, gamma_ = beta * phi_ - slope * x[t], beta * gamma_ + size * negative[t]
-        # adjoint[t] is the total effect of the state of day t + 1 on the objective.
+        # adjoint[t] is the total effect of the state of day t + 1 on the negative log-likelihood.
         back = np.uint64(n - 1 - t)
         adjoint[back] = later
         later = by_s[back] + beta * later
@@ -221,7 +235,7 @@ def derivatives(
     gradient: Floats,
     hessian: Floats,
 ) -> None:
-    """Fill the gradient and Hessian, just after `objective` at the same point.
+    """Fill the gradient and Hessian, just after `negative_log_likelihood` at the same point.
 
     `free` is 1 for a parameter that is estimated and 0 for one that is held. A held parameter
     gets a zero gradient and a row of the identity matrix.

@@ -12,7 +12,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._compile import Booleans, Floats, Integers
+from ..._compile import Booleans, Floats, Integers
+from ..._series import Dates, LossSeries
+from .._interface import FilterPath
 from ._defects import (
     DECAY,
     JUMP,
@@ -20,11 +22,9 @@ from ._defects import (
     ROUNDED,
     THIN,
     Kinds,
-    survey,
+    scan_window,
     without_noise,
 )
-from ._interface import FilterPath
-from ._windows import Dates, LossSeries
 
 _BARS = ("open", "high", "low")
 # With fewer moves than this the tail would begin among the unchanged days.
@@ -46,7 +46,7 @@ def _centre_and_scale(values: Floats) -> tuple[float, float]:
 
 @dataclass(frozen=True)
 class Defects:
-    """What `survey` found in a window, before any treatment of weekends."""
+    """What `scan_window` found in a window, before any treatment of weekends."""
 
     window: LossSeries
     kinds: Kinds
@@ -57,7 +57,9 @@ class Defects:
     @classmethod
     def of(cls, window: LossSeries) -> "Defects | None":
         """Examine a window. Returns None for an ordinary one."""
-        found, kinds, values, sizes, breaks = survey(window.losses, window.dates.astype(np.int64))
+        found, kinds, values, sizes, breaks = scan_window(
+            window.losses, window.dates.astype(np.int64)
+        )
         if not found:
             return None
         window = replace(window, losses=without_noise(window.losses))
@@ -67,6 +69,11 @@ class Defects:
     def kept(self) -> Booleans:
         """The days that the filter sees."""
         return self.kinds <= ROUNDED
+
+    @cached_property
+    def jumps(self) -> Integers:
+        """The positions of the lone huge moves."""
+        return np.flatnonzero(self.kinds == JUMP)
 
     @cached_property
     def regimes(self) -> list[tuple[slice, float, float]]:
@@ -103,7 +110,7 @@ class Defects:
 
     def restored(self, path: FilterPath, dates: Dates) -> tuple[FilterPath, Dates]:
         """Return the thin days and the jumps to a filter's residuals, which have these dates."""
-        thin, jumps = np.flatnonzero(self.kinds == THIN), np.flatnonzero(self.kinds == JUMP)
+        thin, jumps = np.flatnonzero(self.kinds == THIN), self.jumps
         share = self.moving_share
         thin = thin[max(len(thin) - round(len(dates) * (1.0 / share - 1.0)), 0) :]
         sizes = self.sizes[jumps]
