@@ -11,6 +11,7 @@ from ..config import RefusalError, Settings
 from ..tasks.output.summary import sections
 from ..tasks.store import Workspace, open_published
 from ._result import RunResult
+from ._steps import in_flow_run
 
 _MOST_ROWS = 60
 
@@ -22,6 +23,8 @@ def post_summary(
     error: Exception | None = None,
 ) -> None:
     """Post the run's lines, or the error that kept it from starting, and the newest forecasts."""
+    if not in_flow_run():
+        return
     lines = result.lines(most=50) if result else [f"FAILED: {error}"]
     text = [f"- {_markdown_text(line)}" for line in lines]
     if settings and result:

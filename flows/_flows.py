@@ -1,5 +1,7 @@
 """The flows. Each returns a RunResult, or raises RunFailedError or RefusalError."""
 
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -8,7 +10,8 @@ from prefect import flow
 
 from ..config import RefusalError, Settings, load_settings
 from ..tasks.base.arguments import require_order
-from ..tasks.data.selection import (
+from ..tasks.base.outcome import Outcome
+from ..tasks.data.symbols import (
     choose_models,
     has_prices,
     require_database,
@@ -19,12 +22,50 @@ from ..tasks.monitoring.alerts import record_refused_night
 from ..tasks.risk.backtesting import Scope
 from ..tasks.risk.forecasting import Request
 from ..tasks.store import Workspace
-from . import _backtest_stage, _stages
+from ..tasks.store.runs import recorded_run
 from ._artifact import post_summary
-from ._frame import flow_run, result_of
-from ._horizon_stages import update_horizons
-from ._result import RunResult
-from ._runtime.pool import worker_pool
+from ._result import RunFailedError, RunResult, result_of
+from ._stages import Stages
+
+
+@contextmanager
+def _flow_run(
+    workspace: Workspace, settings: Settings, command: str, arguments: Mapping[str, Any]
+) -> Iterator[Stages]:
+    """Hold the workspace for a flow, and raise RunFailedError at the end if anything failed.
+
+    However the block ends, what was committed is published and Prefect gets the summary.
+    """
+    stages, wait = None, settings.execution.lock_wait_seconds
+    try:
+        with recorded_run(workspace, command, arguments, wait) as run:
+            stages = Stages(workspace, settings, run, arguments.get("symbols") or ())
+            try:
+                yield stages
+            except Exception as error:
+                _alert_on(error, stages, command)
+                raise
+    except Exception as error:
+        with suppress(Exception):
+            if stages and command == "run":  # yesterday's page must not stand for this night
+                stages.write_report(just_updated=False)
+            result = result_of(run.run_id, run) if stages else None
+            post_summary(workspace, settings, result, error)
+        raise
+    post_summary(workspace, settings, result := result_of(run.run_id, run))
+    if run.failures:
+        raise RunFailedError(result)
+
+
+def _alert_on(error: Exception, stages: Stages, command: str) -> None:
+    refused = isinstance(error, RefusalError)
+    # Someone is waiting at the keyboard for any refusal but a night's.
+    if command == "run" or not refused:
+        failures = {**stages.run.failures, command: str(error) or type(error).__name__}
+        failed = Outcome(failures, failure_codes=stages.run.failure_codes)
+        # The store itself may be what failed; the next night then raises the alert.
+        with suppress(Exception):
+            stages.send_alerts(failed, "refused" if refused else "failed")
 
 
 def _settings_for_the_night(workspace: Workspace) -> Settings:
@@ -70,32 +111,27 @@ def nightly(directory: Path | str = ".", full_check: bool = False) -> RunResult:
     settings = _settings_for_the_night(workspace)
     if not settings.sources:
         require_database(workspace)
-    request = Request(tuple(settings.active_models), settings.forecast.start, renew_all_stale=True)
-    with flow_run(workspace, settings, "run", {"full_check": True} if full_check else {}) as run:
-        here = (workspace, settings, run.run_id)
+    models, start = tuple(settings.active_models), settings.forecast.start
+    arguments = {"full_check": True} if full_check else {}
+    with _flow_run(workspace, settings, "run", arguments) as stages:
+        run = stages.run
         if full_check:
-            run.include(_stages.start_afresh(workspace))
+            stages.start_from_scratch()
         for source in settings.sources:
-            run.include(_stages.fetch_source(*here, source))
-        run.include(_stages.derive_positions(*here))
+            stages.fetch(source)
+        stages.derive_positions()
         # If a source has failed, a lack of prices is only its effect.
         if has_prices(workspace) or not run.failures:
-            with worker_pool(settings):
-                run.include(_stages.forecast(*here, request))
-                run.include(_backtest_stage.backtest(*here, Scope.routine(settings)))
-                run.include(update_horizons(*here, request))
-            if settings.books:
-                run.include(_stages.analyse_books(workspace, settings))
+            stages.compute(Request(models, start, recompute_all_stale=True))
             if not run.failures:
-                require_history(workspace, settings, request.models)
-        run.include(_stages.check_health(*here))
-        run.include(_stages.send_alerts(*here, run.failures))
-        _stages.publish(workspace, run)
-        report = _stages.write_report(workspace, settings, just_updated=True, afresh=full_check)
-        run.include(report)
+                require_history(workspace, settings, models)
+        stages.check_health()
+        stages.send_alerts(run)
+        stages.publish()
+        run.include(report := stages.write_report(just_updated=True, from_scratch=full_check))
         if report.failures:
-            run.include(_stages.send_alerts(*here, report.failures))
-    return result_of(run)
+            stages.send_alerts(report)
+    return result_of(run.run_id, run)
 
 
 @flow(name="backfill", persist_result=False)
@@ -148,21 +184,15 @@ def backfill(
     request = Request(choose_models(settings, models or []), start, end, force)
     require_database(workspace)
     arguments = {"start": start, "end": end, "symbols": symbols, "models": models, "force": force}
-    with flow_run(workspace, settings, "backfill", arguments) as run:
-        here = (workspace, settings, run.run_id)
-        run.include(_stages.derive_positions(*here))
-        with worker_pool(settings):
-            run.include(_stages.forecast(*here, request, symbols or []))
-            run.include(_backtest_stage.backtest(*here, Scope.routine(settings), symbols or []))
-            run.include(update_horizons(*here, request, symbols or []))
-        if settings.books:
-            run.include(_stages.analyse_books(workspace, settings))
-        # Refused only now, so that forecasts from a history since cut short are withdrawn.
+    with _flow_run(workspace, settings, "backfill", arguments) as stages:
+        stages.derive_positions()
+        stages.compute(request)
+        # Refused only now, so that forecasts from a history since cut short are archived.
         require_history(workspace, settings, request.models, symbols or [])
-        if run.failures:
-            run.include(_stages.send_alerts(*here, run.failures))
-        _stages.publish(workspace, run)
-    return result_of(run)
+        if stages.run.failures:
+            stages.send_alerts(stages.run)
+        stages.publish()
+    return result_of(stages.run.run_id, stages.run)
 
 
 @flow(name="backtest", persist_result=False)
@@ -225,15 +255,12 @@ def backtest(
     require_database(workspace)
     arguments: dict[str, Any] = {"start": start, "end": end, "symbols": symbols, "models": models}
     arguments.update(as_issued=as_issued, simulated=simulated)
-    with flow_run(workspace, settings, "backtest", arguments) as run:
+    with _flow_run(workspace, settings, "backtest", arguments) as stages:
         stored = require_stored_models(workspace, models or [])
         scope = Scope.requested(
             settings, start, end, models, as_issued, stored if simulated else ()
         )
-        here = (workspace, settings, run.run_id)
-        with worker_pool(settings):
-            run.include(
-                _backtest_stage.backtest(*here, scope, symbols or [], check_prices=not as_issued)
-            )
-        _stages.publish(workspace, run)
-    return result_of(run)
+        with stages.workers() as workers:
+            stages.backtest(scope, workers, check_prices=not as_issued)
+        stages.publish()
+    return result_of(stages.run.run_id, stages.run)

@@ -50,6 +50,12 @@ class RunResult:
         return lines
 
 
+def result_of(run_id: int, outcome: Outcome) -> RunResult:
+    """Return what a flow gives its caller."""
+    counts = {name.replace(" ", "_"): int(count) for name, count in outcome.counts.items()}
+    return RunResult(run_id, counts, outcome.notes, outcome.failures)
+
+
 class RunFailedError(Exception):
     """The run finished and published, but a symbol or source failed (exit status 1)."""
 

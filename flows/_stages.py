@@ -1,6 +1,8 @@
-"""The stages of the flows. Each takes plain values, opens the store, and returns its outcome."""
+"""The stages of the flows. Each is a Prefect task, whose outcome is added to the run's."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
 from functools import partial
 
 from ..config import RefusalError, Settings
@@ -8,140 +10,175 @@ from ..tasks.base.outcome import Outcome
 from ..tasks.data import ingest, portfolios
 from ..tasks.data.books.update import refresh_books
 from ..tasks.data.books.valuation import members_of
-from ..tasks.data.selection import batches_of_work, choose_symbols
+from ..tasks.data.symbols import Symbol, choose_symbols, load_symbols
 from ..tasks.monitoring import alerts, health
-from ..tasks.risk import forecasting
-from ..tasks.risk.books import analysis
-from ..tasks.store import Workspace, open_working
+from ..tasks.risk import backtesting, forecasting
+from ..tasks.risk.books.analysis import BookAnalysis
+from ..tasks.store import Store, Workspace, open_working
 from ..tasks.store.alerts import advance_marks
 from ..tasks.store.journal import forget_progress
-from ..tasks.store.latest import summarise_afresh, summarised_symbols
-from ..tasks.store.models import register_models
+from ..tasks.store.latest import rebuild_summaries, summarised_symbols
 from ..tasks.store.portfolios import carry_member_findings
 from ..tasks.store.runs import Run, finish_run
-from ._batches import forecast_in_batches
-from ._runtime.pool import current_workers
-from ._stage import stage
+from . import _backtest_stage
+from ._runtime.workers import LocalWorkers, Workers
+from ._steps import run_as_task, run_step
 
 
-@stage("fetch {source}")
-def fetch_source(workspace: Workspace, settings: Settings, run_id: int, source: str) -> Outcome:
-    """Load what is new at one configured source."""
-    with open_working(workspace) as store:
-        return ingest.ingest_source(store, workspace, settings, run_id, source)
+@dataclass
+class Stages:
+    """The stages of one run, for the symbols that were `asked` for; none means all."""
 
+    workspace: Workspace
+    settings: Settings
+    run: Run
+    asked: Sequence[str] = ()
 
-@stage("start afresh")
-def start_afresh(workspace: Workspace) -> Outcome:
-    """Forget what earlier runs have checked, so that this one checks all history."""
-    with open_working(workspace) as store, store.transaction():
-        forget_progress(store)
-        summarise_afresh(store, summarised_symbols(store))
-    return Outcome()
+    def _stage(self, name: str, work: Callable[[Store], Outcome]) -> None:
+        def in_store() -> Outcome:
+            with open_working(self.workspace) as store:
+                return work(store)
 
+        self.run.include(run_as_task(name, in_store))
 
-@stage("derive positions")
-def derive_positions(workspace: Workspace, settings: Settings, run_id: int) -> Outcome:
-    """Bring corrections, splits, portfolios, shorts and books in line with the configuration."""
-    with open_working(workspace) as store:
-        outcome = ingest.refresh_derived(store, settings, run_id)
-        outcome.include(refresh_books(store, settings, run_id, workspace.root))
-        outcome.notes += ingest.issue_notes(store, run_id)
-    return outcome
+    def _for_step(self, store: Store) -> tuple[Store, Settings, int, dict[str, Symbol]]:
+        symbols = choose_symbols(store, self.workspace, self.settings, self.asked)
+        return store, self.settings, self.run.run_id, symbols
 
+    @contextmanager
+    def workers(self) -> Iterator[Workers]:
+        """Yield the local pool or the Dask cluster. Stages share it, as it starts slowly."""
+        execution = self.settings.execution
+        if execution.dask_address:
+            from ._runtime.dask import DaskWorkers
 
-@stage("forecast")
-def forecast(
-    workspace: Workspace,
-    settings: Settings,
-    run_id: int,
-    request: forecasting.Request,
-    symbols: Sequence[str] = (),
-) -> Outcome:
-    """Bring the requested forecasts up to date, committing as it goes. No symbols means all."""
-    outcome, workers = Outcome(), current_workers()
-    with open_working(workspace) as store:
-        counts = choose_symbols(store, workspace, symbols)
-        register_models(store, settings, request.models, run_id)
-        for symbol, losses in counts.items():
-            short = (health.shortfall(settings, model, losses + 1) for model in request.models)
-            if reason := next(filter(None, short), None):
-                outcome.notes.append(f"too little history: {symbol} {reason}")
+            workers: Workers = DaskWorkers(execution.dask_address)
+        else:
+            workers = LocalWorkers(execution.workers)
+        with closing(workers):
+            yield workers
+
+    def start_from_scratch(self) -> None:
+        """Forget what earlier runs have checked, so that this one checks all history."""
+
+        def work(store: Store) -> Outcome:
+            with store.transaction():
+                forget_progress(store)
+                rebuild_summaries(store, summarised_symbols(store))
+            return Outcome()
+
+        self._stage("start afresh", work)
+
+    def fetch(self, source: str) -> None:
+        """Load what is new at one configured source."""
+        context = (self.workspace, self.settings, self.run.run_id)
+        self._stage(f"fetch {source}", lambda store: ingest.ingest_source(store, *context, source))
+
+    def derive_positions(self) -> None:
+        """Bring corrections, splits, portfolios, shorts and books in line with the settings."""
+
+        def work(store: Store) -> Outcome:
+            run_id = self.run.run_id
+            outcome = ingest.refresh_derived(store, self.settings, run_id)
+            outcome.include(refresh_books(store, self.settings, run_id, self.workspace.root))
+            outcome.note("data issues", ingest.issue_notes(store, run_id))
+            return outcome
+
+        self._stage("derive positions", work)
+
+    def compute(self, request: forecasting.Request) -> None:
+        """Forecast and backtest, for one day and then each horizon, and analyse the books."""
+        with self.workers() as workers:
+            self._stage("forecast", partial(self._forecast, request, workers))
+            self.backtest(backtesting.Scope.routine(self.settings), workers)
+            self._horizons(request, workers)
+            if self.settings.books:
+                self._stage("analyse books", partial(self._analyse_books, workers))
+
+    def _forecast(self, request: forecasting.Request, workers: Workers, store: Store) -> Outcome:
+        step = forecasting.OneDayForecasting(*self._for_step(store), request)
+        step.outcome.issues += health.short_histories(self.settings, step.symbols, request.models)
         # What a symbol holds when it is first forecast is history, and raises no alert.
-        advance_marks(store, [], run_id)
-        survey = forecasting.survey_symbols(store, settings, request, counts)
-        if survey.doubted:
-            made = forecast_in_batches(
-                "Forecasting",
-                list(batches_of_work(counts, survey.doubted)),
-                partial(
-                    forecasting.prepare_jobs,
-                    store,
-                    settings,
-                    run_id,
-                    request,
-                    workers=workers.count,
+        advance_marks(store, [], self.run.run_id)
+        outcome = run_step(step, workers)
+        carry_member_findings(store, portfolios.members_of(self.settings) | members_of(store))
+        failed = health.failed_fits(store, self.settings, request.models[0], request.end)
+        outcome.failures |= health.as_failures(it for it in failed if it.symbol in step.symbols)
+        return outcome
+
+    def backtest(
+        self, scope: backtesting.Scope, workers: Workers, check_prices: bool = False
+    ) -> None:
+        """Score the one-day forecasts."""
+        self._stage(
+            "backtest",
+            lambda store: _backtest_stage.backtest(
+                *self._for_step(store), workers, scope, check_prices
+            ),
+        )
+
+    def _horizons(self, request: forecasting.Request, workers: Workers) -> None:
+        with open_working(self.workspace) as store:
+            dropped = forecasting.archive_dropped_horizons(store, self.settings, self.run.run_id)
+        self.run.include(dropped)
+        if self.settings.forecast.horizons:
+            self._stage(
+                "forecast horizons",
+                lambda store: run_step(
+                    forecasting.HorizonForecasting(*self._for_step(store), request), workers
                 ),
-                forecasting.compute,
-                partial(forecasting.save_results, store, settings, run_id),
             )
-            outcome.include(made)
-            forecasting.mark_forecast(
-                store, settings, request, survey.doubted - made.failures.keys()
+            self._stage(
+                "backtest horizons",
+                lambda store: _backtest_stage.backtest_horizons(*self._for_step(store), workers),
             )
-        carry_member_findings(store, portfolios.members_of(settings) | members_of(store))
-        failed = health.failed_fits(store, settings, request.models[0], request.end)
-    outcome.failures |= health.as_failures(each for each in failed if each.symbol in counts)
-    return outcome
 
+    def _analyse_books(self, workers: Workers, store: Store) -> Outcome:
+        # A limit may refer to any symbol, so every book is looked at whatever was asked for.
+        symbols = load_symbols(store, self.settings)
+        return run_step(BookAnalysis(store, self.settings, self.run.run_id, symbols), workers)
 
-@stage("analyse books")
-def analyse_books(workspace: Workspace, settings: Settings) -> Outcome:
-    """Work out each book's contributions, stress losses and use of its limits."""
-    with open_working(workspace) as store:
-        return analysis.analyse_books(store, settings)
+    def check_health(self) -> None:
+        """Judge every symbol, and raise the alerts on breaches, zones and stale prices."""
 
+        def work(store: Store) -> Outcome:
+            judged, outcome = health.judge_night(store, self.settings)
+            run_id = self.run.run_id
+            outcome.include(alerts.raise_market_alerts(store, self.settings, run_id, judged))
+            return outcome
 
-@stage("check health")
-def check_health(workspace: Workspace, settings: Settings, run_id: int) -> Outcome:
-    """Judge every symbol, and raise the alerts on breaches, zones and stale prices."""
-    with open_working(workspace) as store:
-        judgement, outcome = health.judge_night(store, settings)
-        outcome.include(alerts.raise_market_alerts(store, settings, run_id, judgement))
-    return outcome
+        self._stage("check health", work)
 
+    def send_alerts(self, failed: Outcome, status: str = "failed") -> None:
+        """Raise the alerts on failed runs, and deliver all that are pending."""
 
-@stage("send alerts")
-def send_alerts(
-    workspace: Workspace,
-    settings: Settings,
-    run_id: int,
-    failures: Mapping[str, str],
-    status: str = "failed",
-) -> Outcome:
-    """Raise the alerts on failed runs, and deliver all that are pending."""
-    with open_working(workspace) as store:
-        outcome = alerts.raise_failure_alerts(store, settings, run_id, failures, status)
-        outcome.include(alerts.deliver_alerts(store, settings))
-    return outcome
+        def work(store: Store) -> Outcome:
+            settings, run_id = self.settings, self.run.run_id
+            outcome = alerts.raise_failure_alerts(store, settings, run_id, failed, status)
+            outcome.include(alerts.deliver_alerts(store, settings))
+            return outcome
 
+        self._stage("send alerts", work)
 
-@stage("publish")
-def publish(workspace: Workspace, run: Run) -> Outcome:
-    """Record the run's outcome and replace tailwatch.duckdb."""
-    finish_run(workspace, run)
-    return Outcome()
+    def publish(self) -> None:
+        """Record the run's outcome and replace tailwatch.duckdb."""
 
+        def work() -> Outcome:
+            finish_run(self.workspace, self.run)
+            return Outcome()
 
-@stage("write report")
-def write_report(
-    workspace: Workspace, settings: Settings, just_updated: bool, afresh: bool = False
-) -> Outcome:
-    """Write the HTML report from the published database."""
-    from ..tasks.output import report
+        run_as_task("publish", work)
 
-    try:
-        report.write_report(workspace, settings, just_updated, afresh)
-    except RefusalError as error:
-        return Outcome({"report": str(error)})
-    return Outcome()
+    def write_report(self, just_updated: bool, from_scratch: bool = False) -> Outcome:
+        """Write the HTML report from the published database, and return any failure."""
+
+        def work() -> Outcome:
+            from ..tasks.output import report
+
+            try:
+                report.write_report(self.workspace, self.settings, just_updated, from_scratch)
+            except RefusalError as error:
+                return Outcome({"report": str(error)})
+            return Outcome()
+
+        return run_as_task("write report", work)

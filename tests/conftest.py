@@ -1,13 +1,21 @@
 import gc
+import json
 import os
 import shutil
+import signal
 import tempfile
+import threading
 import tomllib
+from contextlib import ExitStack
 from functools import cache
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from itertools import zip_longest
 from pathlib import Path
+from unittest import mock
 
 import certifi
 import numpy as np
+import pandas as pd
 import pytest
 import r_samples
 
@@ -29,6 +37,19 @@ ONE_CERTIFICATE.write_text("".join(certifi.contents().partition("-----END CERTIF
 os.environ["SSL_CERT_FILE"] = str(ONE_CERTIFICATE)
 
 gc.set_threshold(100_000)  # as the command does, since imports create a million lasting objects
+# No test reads Prefect's events or sets an automation, and task runs can be recorded in batches.
+SERVER_SETTINGS = {
+    "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_ENABLED": "false",
+    "PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED": "false",
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "200",
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "2",
+}
+
+# A suite started in the background ignores Ctrl-C, and the commands under test would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+pytest.register_assert_rewrite("driver")
 
 
 def pytest_configure(config):
@@ -40,6 +61,16 @@ def pytest_collection_modifyitems(items):
     """Start with the longest files, so that short ones even out the workers' loads."""
     folders = [Path(__file__).parent / name for name in ("flows", "tasks")]
     items.sort(key=lambda item: [not item.path.is_relative_to(folder) for folder in folders])
+
+
+def pytest_assertrepr_compare(op, left, right):
+    if not (op == "==" and type(left).__name__ == "State"):
+        return None
+    lines = ["the workspaces hold the same rows"]
+    for query, rows in left.tables.items():
+        if pairs := [(a, b) for a, b in zip_longest(rows, right.tables[query]) if a != b]:
+            lines += [f"{len(pairs)} rows differ in {query}, first:", *map(repr, pairs[0])]
+    return lines
 
 
 def pytest_unconfigure():
@@ -76,21 +107,64 @@ def r_sample(request):
 
 
 @pytest.fixture(scope="session")
-def give_empty_database(tmp_path_factory):
-    """Give a workspace a new working database. A copy takes far less time than the migrations."""
+def empty_database(tmp_path_factory):
+    """The file of a database with no rows."""
     from tailwatch.tasks.store import Workspace
     from tailwatch.tasks.store.database import prepare_working
 
     template = Workspace.at(tmp_path_factory.mktemp("template"))
     template.private.mkdir()
     prepare_working(template)
+    return template.working
 
+
+@pytest.fixture(scope="session")
+def give_empty_database(empty_database):
     def give(workspace):
         workspace.private.mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(template.working, workspace.working)
+        shutil.copyfile(empty_database, workspace.working)
         return workspace
 
     return give
+
+
+@pytest.fixture(scope="session")
+def start_server():
+    """A function that starts one real Prefect server on 127.0.0.1, once, and gives its address."""
+
+    @cache
+    def start():
+        from prefect.settings import get_current_settings
+        from prefect.testing.utilities import prefect_test_harness
+
+        with mock.patch.dict(os.environ, SERVER_SETTINGS):
+            stack.enter_context(prefect_test_harness(server_startup_timeout=120))
+        return get_current_settings().api.url
+
+    with ExitStack() as stack:
+        yield start
+
+
+@pytest.fixture(scope="session")
+def api_url(start_server):
+    return start_server()
+
+
+@pytest.fixture(scope="session")
+def new_workspace(tmp_path_factory, start_server, empty_database):
+    """A function that gives an empty workspace, or a copy of another."""
+    from driver import Driver
+
+    def new(like=None):
+        root = tmp_path_factory.mktemp("workspace") / "risk desk's"
+        return like.copy(root) if like else Driver(root, start_server, empty_database)
+
+    return new
+
+
+@pytest.fixture
+def workspace(new_workspace):
+    return new_workspace()
 
 
 @pytest.fixture
@@ -118,3 +192,44 @@ def sp500_closes():
 @pytest.fixture(scope="session")
 def sp500_losses(sp500_closes):
     return -np.diff(np.log(sp500_closes.to_numpy()))
+
+
+@pytest.fixture(scope="session")
+def market():
+    """Real closes by symbol."""
+    from tailwatch.tasks.tools.demo import shipped_prices
+
+    return {
+        symbol: pd.Series(closes, pd.DatetimeIndex(dates))
+        for symbol, (dates, closes) in shipped_prices().items()
+    }
+
+
+@pytest.fixture(scope="session")
+def closes(market):
+    """400 closes of the S&P 500, which give 100 forecasts on a window of 300."""
+    return market["SP500"][1000:1400]
+
+
+@pytest.fixture
+def receiver(monkeypatch):
+    """A webhook at ${HOOK} that answers with `status`, and keeps what it accepted."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+            if server.status == 200:
+                server.received.append(body)
+            self.send_response(server.status)
+            self.end_headers()
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.received, server.status = [], 200
+        server.url = f"http://127.0.0.1:{server.server_port}/s3cret"
+        monkeypatch.setenv("HOOK", server.url)
+        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
+        yield server
+        server.shutdown()

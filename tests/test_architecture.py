@@ -1,4 +1,5 @@
 import ast
+import re
 import subprocess
 import sys
 import tomllib
@@ -10,6 +11,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 LAYERS = ["evtcore", "config", "tasks", "notebook", "flows"]
+ROOMS = ["base", "store", "data", "risk", "monitoring", "output", "tools"]
 
 
 def imports(path):
@@ -52,8 +54,44 @@ def test_no_two_packages_import_each_other():
         own = path.parts[:-1]
         if own[: len(package)] != package and package[: len(own)] != own:
             needs[own].add(package)
-    assert ("tasks", "store") in needs["tasks", "health"]
+    assert ("tasks", "store") in needs["tasks", "monitoring", "health"]
     TopologicalSorter(needs).prepare()  # raises CycleError, which names the circle
+
+
+def test_each_room_imports_only_the_rooms_before_it():
+    rooms = {path.parent.name for path in (ROOT / "tasks").glob("*/__init__.py")}
+    assert rooms == set(ROOMS)
+    assert [path.name for path in (ROOT / "tasks").glob("*.py")] == ["__init__.py"]
+    allowed = {("tasks", room): ROOMS[: place + 1] for place, room in enumerate(ROOMS)}
+    wrong = [
+        f"{path} imports {'.'.join(package)}"
+        for path, package, _ in own_imports()
+        if package[0] == "tasks" and path.parts[0] != "flows"
+        if package[1] not in allowed.get(path.parts[:2], ["base", "store", "data"])  # the notebook
+    ]
+    assert wrong == []
+
+
+def test_any_file_is_read_as_a_table_without_the_store():
+    used = {
+        package[:3]
+        for path, package, _ in own_imports()
+        if path.is_relative_to("tasks/data/tables") and package[0] == "tasks"
+    }
+    assert used <= {("tasks", "base"), ("tasks", "data", "tables")}
+
+
+def test_only_the_store_queries_the_database():
+    calls = re.compile(r"\bstore\.(execute|rows|value|connection)\b")
+    assert calls.search((ROOT / "tasks/store/journal.py").read_text(encoding="utf-8"))
+    querying = [
+        path
+        for layer in LAYERS
+        for path in (ROOT / layer).rglob("*.py")
+        if calls.search(path.read_text(encoding="utf-8"))
+        and not path.is_relative_to(ROOT / "tasks/store")
+    ]
+    assert querying == []
 
 
 @pytest.mark.parametrize("layer", LAYERS)

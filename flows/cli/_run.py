@@ -93,7 +93,7 @@ def run(
     full_check: FullCheck = False,
 ) -> None:
     """Run the nightly flow: sources, missing forecasts, backtests, alerts and the report."""
-    from ...tasks.data.selection import require_database
+    from ...tasks.data.symbols import require_database
 
     with _refusal_recorded(directory):
         workspace, settings = _open(directory)
@@ -117,7 +117,7 @@ def backfill(
 ) -> None:
     """Forecast a range of history (default: all of it), then backtest."""
     from ...tasks.base.arguments import require_order
-    from ...tasks.data.selection import choose_models, require_database
+    from ...tasks.data.symbols import choose_models, require_database
 
     workspace, settings = _open(directory)
     require_order(_day(start), _day(end))
@@ -146,7 +146,7 @@ def backtest(
 ) -> None:
     """Test the stored forecasts and print the verdicts. With --model, print every test."""
     from ...tasks.base.arguments import require_order
-    from ...tasks.data.selection import require_database
+    from ...tasks.data.symbols import require_database
     from ...tasks.risk.backtesting import is_narrowed
     from ...tasks.store import open_published
     from ...tasks.store.queries.forecasts import verdicts
@@ -168,7 +168,7 @@ def backtest(
 
 def serve(directory: Directory = Path()) -> None:
     """Run the nightly flow on the schedule in tailwatch.toml, until stopped."""
-    from ...tasks.data.selection import require_database
+    from ...tasks.data.symbols import require_database
 
     workspace, settings = _open(directory)
     if not settings.sources:

@@ -1,77 +1,78 @@
-"""Taking symbols out of the current tables, and keeping their record."""
+"""Moving rows that no longer hold to their history table, where they stay."""
 
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from .bulk import as_table
 from .database import Store
-from .horizons import withdraw_horizons
-from .journal import ALL_HISTORY, note_changes
 
-_CHOSEN = "symbol IN (SELECT unnest($symbols))"
-_REMOVED = "$run_id AS replaced_run_id, 'removed' AS reason"
-# Each table whose rows go on record, with where they go and as what.
-_RECORDS = {
-    "prices": ("replaced_prices", f"* EXCLUDE (quoted_close), {_REMOVED}"),
-    "unusable_prices": ("replaced_prices", f"*, {_REMOVED}"),
-    "losses": ("replaced_losses", f"symbol, date, loss, run_id, {_REMOVED}"),
+
+class _History(NamedTuple):
+    """Where a table's old rows go, which columns go along, and the names of the added ones."""
+
+    table: str
+    columns: str = "old.*"
+    run: str = "replaced_by_run_id"
+    reason: str | None = "replaced_because"
+
+
+_OF_PRICES = {"run": "replaced_run_id", "reason": "reason"}
+_HISTORIES = {
+    "forecasts": _History("replaced_forecasts"),
+    "fits": _History("replaced_fits"),
+    "horizon_forecasts": _History("replaced_horizon_forecasts"),
+    "horizon_fits": _History("replaced_horizon_fits"),
+    "holdings": _History("replaced_holdings", reason=None),
+    "prices": _History("replaced_prices", "old.* EXCLUDE (quoted_close)", **_OF_PRICES),
+    "unusable_prices": _History("replaced_prices", **_OF_PRICES),
+    "losses": _History(
+        "replaced_losses", "old.symbol, old.date, old.loss, old.run_id", **_OF_PRICES
+    ),
 }
-_CURRENT = (*_RECORDS, "series", "positions")
-_DERIVED = (
-    "_fit_spans",
-    "_newest_forecasts",
-    "backtests",
-    "_backtest_inputs",
-    "_rolling_hits",
-    "_progress",
-)
 
 
-def withdraw_forecasts(store: Store, run_id: int, symbols: Sequence[str], because: str) -> int:
-    """Move all forecasts of some symbols to the record, drop their verdicts, and count them."""
-    if not symbols:
+def archive(
+    store: Store, table: str, keys: Mapping[str, Any], run_id: int, reason: str | np.ndarray = ""
+) -> int:
+    """Move to the history the rows that agree with a row of `keys` in its columns, and count them.
+
+    `reason` is one for all, or one for each row of `keys`. No two of those may be the same.
+    """
+    with store.transaction():
+        if moved := copy_to_history(store, table, keys, run_id, reason):
+            condition, bounds = _matching(keys)
+            with as_table(store, "gone", keys):
+                store.execute(f"DELETE FROM {table} old USING gone WHERE {condition}", bounds)
+    return moved
+
+
+def copy_to_history(
+    store: Store, table: str, keys: Mapping[str, Any], run_id: int, reason: str | np.ndarray = ""
+) -> int:
+    """Do as `archive` does, but leave the rows for the caller to replace."""
+    if not (count := max(map(len, keys.values()), default=0)):
         return 0
-    chosen, moved = {"symbols": list(symbols)}, {}
-    with store.transaction():
-        for table in ("forecasts", "fits"):
-            moved[table] = store.value(
-                f"INSERT INTO replaced_{table} BY NAME SELECT *, $run_id AS replaced_by_run_id, "
-                f"$because AS replaced_because FROM {table} WHERE {_CHOSEN}",
-                {**chosen, "run_id": run_id, "because": because},
+    history, (condition, bounds) = _HISTORIES[table], _matching(keys)
+    reasons = np.full(count, reason, dtype=object) if isinstance(reason, str) else reason
+    why = f", gone.reason AS {history.reason}" if history.reason else ""
+    with as_table(store, "gone", {**keys, "reason": reasons}):
+        return int(
+            store.value(
+                f"INSERT INTO {history.table} BY NAME SELECT {history.columns}, "
+                f"{run_id:d} AS {history.run}{why} FROM {table} old, gone WHERE {condition}",
+                bounds,
             )
-        for table in (*moved, *_DERIVED):
-            store.execute(f"DELETE FROM {table} WHERE {_CHOSEN}", chosen)
-        note_changes(store, "forecasts", dict.fromkeys(symbols, ALL_HISTORY))
-        withdraw_horizons(store, run_id, symbols, because)
-    return int(moved["forecasts"])
+        )
 
 
-def remove_from_store(store: Store, run_id: int, symbols: Sequence[str]) -> Counter[str]:
-    """Remove symbols, and return how many prices, losses and forecasts went on record."""
-    chosen, counts = {"symbols": list(symbols)}, Counter[str]()
-    in_run = {**chosen, "run_id": run_id}
-    # Private tables hold only the state of work in hand. The journal's numbers must never recur.
-    private = store.rows(
-        "SELECT table_name FROM duckdb_tables() JOIN duckdb_columns() "
-        "USING (table_oid, table_name) "
-        "WHERE starts_with(table_name, '_') AND column_name = 'symbol' AND NOT temporary "
-        "AND table_name <> '_changes'"
-    )
-    with store.transaction():
-        for table, (record, columns) in _RECORDS.items():
-            query = f"INSERT INTO {record} BY NAME SELECT {columns} FROM {table} WHERE {_CHOSEN}"
-            counts[f"{table.removeprefix('unusable_')} removed"] += store.value(query, in_run)
-        counts["forecasts removed"] = withdraw_forecasts(store, run_id, symbols, "removed")
-        note_changes(store, "prices", dict.fromkeys(symbols, ALL_HISTORY))
-        for table in (*_CURRENT, *(name for (name,) in private)):
-            store.execute(f"DELETE FROM {table} WHERE {_CHOSEN}", chosen)
-        store.execute(
-            "DELETE FROM _price_marks WHERE scope <> 'fetched' "
-            "AND name IN (SELECT unnest($symbols))",
-            chosen,
-        )
-        store.execute(
-            "UPDATE data_issues SET resolved_run_id = $run_id "
-            f"WHERE resolved_run_id IS NULL AND {_CHOSEN}",
-            in_run,
-        )
-    return +counts
+def _matching(keys: Mapping[str, Any]) -> tuple[str, list[str]]:
+    """Return the condition that joins `old` with `gone`, and its parameters."""
+    casts = {"symbol": "::VARCHAR", "book": "::VARCHAR", "as_of": "::DATE", "date": "::DATE"}
+    condition = " AND ".join(f"old.{name} = gone.{name}{casts.get(name, '')}" for name in keys)
+    if "symbol" not in keys:
+        return condition, []
+    # The range lets DuckDB skip the parts of the table that hold other symbols.
+    symbols = set(keys["symbol"])
+    return f"{condition} AND old.symbol BETWEEN ? AND ?", [min(symbols), max(symbols)]

@@ -7,7 +7,7 @@ import numpy as np
 
 from evtcore.backtests import BacktestResult
 
-from .bulk import OF_SYMBOLS, by_symbol, day_number, insert, offered, transposed
+from .bulk import OF_SYMBOLS, as_table, by_symbol, day_number, insert, transposed
 from .database import Store, sql_text
 
 COLUMNS = (
@@ -149,7 +149,7 @@ def write_states(store: Store, states: Mapping[str, BacktestState | None]) -> No
     """Set the states of some symbols, in the caller's transaction. None forgets a symbol."""
     store.execute("DELETE FROM _backtest_inputs WHERE symbol IN (SELECT unnest(?))", [list(states)])
     if rows := [(symbol, *state) for symbol, state in states.items() if state]:
-        with offered(store, "states", transposed(["symbol", *BacktestState._fields], rows)):
+        with as_table(store, "states", transposed(["symbol", *BacktestState._fields], rows)):
             store.execute("INSERT INTO _backtest_inputs BY NAME FROM states")
 
 

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .bulk import day_number, insert, offered, repeated, transposed
+from .archive import archive
+from .bulk import as_table, day_number, insert, repeated, transposed
 from .database import Store
 
 # The tables of which a book's rows are replaced together, with the columns that follow `book`.
@@ -63,7 +64,7 @@ def holdings_origins(store: Store, book: str) -> dict[datetime.date, str]:
 def differing_dates(store: Store, book: str, rows: Mapping[str, Any]) -> set[datetime.date]:
     """Return the dates of `rows` for which the store has other holdings, or none."""
     stated = "date::DATE, symbol::VARCHAR, value::DOUBLE, quantity::DOUBLE, price::DOUBLE"
-    with offered(store, "given", {name: rows[name] for name in _STATED}):
+    with as_table(store, "given", {name: rows[name] for name in _STATED}):
         found = store.rows(
             f"""
             WITH new AS (SELECT {stated} FROM given), old AS (
@@ -80,13 +81,8 @@ def differing_dates(store: Store, book: str, rows: Mapping[str, Any]) -> set[dat
 
 def retire_holdings(store: Store, run_id: int, book: str, dates: Sequence[datetime.date]) -> None:
     """Move the holdings of some dates to the record."""
-    if dates:
-        chosen = f"FROM holdings WHERE book = ? AND date {_IN_DATES}"
-        store.execute(
-            f"INSERT INTO replaced_holdings BY NAME SELECT *, ? AS replaced_by_run_id {chosen}",
-            [run_id, book, list(dates)],
-        )
-        store.execute(f"DELETE {chosen}", [book, list(dates)])
+    keys = {"book": repeated([book], [len(dates)]), "date": np.array(dates, "datetime64[D]")}
+    archive(store, "holdings", keys, run_id)
 
 
 def move_holdings(store: Store, book: str, origins: Mapping[datetime.date, str]) -> None:
@@ -151,7 +147,7 @@ def fix_closes(store: Store, book: str) -> list[str]:
         {"book": book, "many": _WHOLE_HISTORY},
     ).fetchnumpy()
     if len(due["place"]):
-        with offered(store, "due", {name: due[name] for name in ("place", "close")}):
+        with as_table(store, "due", {name: due[name] for name in ("place", "close")}):
             store.execute(
                 "UPDATE holdings SET close = due.close FROM due WHERE holdings.rowid = place"
             )

@@ -9,6 +9,8 @@ import numpy as np
 
 from .database import Store
 
+Columns = dict[str, np.ndarray]
+
 # A join that keeps the symbols in $symbols and gives each row its `position` in that list. The
 # range lets DuckDB skip the parts of a table that hold other symbols.
 OF_SYMBOLS = """
@@ -64,7 +66,7 @@ def _quoted(name: str) -> str:
 
 
 @contextmanager
-def offered(store: Store, name: str, columns: Mapping[str, Any]) -> Iterator[None]:
+def as_table(store: Store, name: str, columns: Mapping[str, Any]) -> Iterator[None]:
     """Let queries read columns as the table `name`. NaN, NaT and None are NULL there."""
     import pandas as pd
 
@@ -83,7 +85,7 @@ def insert(store: Store, table: str, columns: Mapping[str, Any], **constants: in
     """Append columns by name; NaN and None become NULL. Names come from our code, not users."""
     extra = "".join(f", {int(value)} AS {name}" for name, value in constants.items())
     if any(len(column) for column in columns.values()):
-        with offered(store, "incoming", columns):
+        with as_table(store, "incoming", columns):
             store.execute(f"INSERT INTO {table} BY NAME SELECT *{extra} FROM incoming")
 
 
@@ -91,7 +93,7 @@ def delete(store: Store, table: str, keys: Mapping[str, Any]) -> None:
     """Delete the rows that agree with some row of `keys` in every one of its columns."""
     if any(len(column) for column in keys.values()):
         same = " AND ".join(f"{table}.{name} = gone.{name}" for name in keys)
-        with offered(store, "gone", keys):
+        with as_table(store, "gone", keys):
             store.execute(f"DELETE FROM {table} USING gone WHERE {same}")
 
 
@@ -118,3 +120,24 @@ def transposed(names: Sequence[str], rows: Iterable[Sequence[Any]]) -> dict[str,
     """Turn rows of plain values into columns. One of None alone has no type until SQL casts it."""
     cells = np.array([tuple(row) for row in rows], dtype=object).reshape(-1, len(names))
     return {name: np.ascontiguousarray(cells[:, index]) for index, name in enumerate(names)}
+
+
+def concatenated(parts: Sequence[Mapping[str, np.ndarray]]) -> Columns:
+    """Put sets of columns end to end. A column that some lack is NaN or None in their rows."""
+    parts = [part for part in parts if part]
+    kinds = {name: column.dtype for part in parts for name, column in part.items()}
+    lengths, columns = [len(next(iter(part.values()))) for part in parts], {}
+    for name, kind in kinds.items():
+        absent = np.full(max(lengths), None if kind == np.dtype(object) else np.nan)
+        columns[name] = np.concatenate(
+            [
+                part[name] if name in part else absent[:length]
+                for part, length in zip(parts, lengths, strict=True)
+            ]
+        )
+    return columns
+
+
+def rows_of(columns: Mapping[str, np.ndarray], rows: np.ndarray) -> Columns:
+    """Return the rows that a mask or an index selects."""
+    return {name: column[rows] for name, column in columns.items()}

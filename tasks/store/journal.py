@@ -1,7 +1,8 @@
 """The journal of what changed from which date, and how far each step has followed it.
 
-Every write of prices, losses or forecasts enters the journal in its own transaction. A step asks
-what is `due`, and calls `mark_done` in the transaction that stores its results.
+Every write of prices, losses or forecasts enters the journal in its own transaction. A change of
+prices passes on to all that depends on them. A step asks what is `due`, and calls `mark_done` in
+the transaction that stores its results.
 """
 
 from collections.abc import Collection, Mapping
@@ -10,11 +11,13 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .bulk import insert, offered
+from .bulk import as_table, delete, insert, transposed
 from .database import Store
 
-Subject = Literal["prices", "forecasts", "horizons"]
+# "prices" are a symbol's own, with its losses and bars. "inputs" are what it is made from.
+Subject = Literal["prices", "inputs", "forecasts", "horizons"]
 ALL_HISTORY = date.min
+PRICES_CHANGED, PORTFOLIO_CHANGED = "prices changed", "portfolio changed"
 
 
 def earliest(*parts: Mapping[str, Any]) -> dict[str, date]:
@@ -28,17 +31,79 @@ def earliest(*parts: Mapping[str, Any]) -> dict[str, date]:
     return first
 
 
-def note_changes(store: Store, subject: Subject, since: Mapping[str, date]) -> None:
-    """Record that each symbol's rows from a date on were added, changed or deleted."""
-    if not since:
+def dependencies(store: Store) -> dict[str, list[str]]:
+    """Return the symbols that each portfolio, short and book is directly made from."""
+    query = "SELECT symbol, list(input ORDER BY input) FROM _depends_on GROUP BY symbol"
+    return dict(store.rows(query))
+
+
+def set_dependencies(store: Store, inputs: Mapping[str, Collection[str]]) -> None:
+    """Record what each of some symbols is made from. Nothing is written if that is known."""
+    known = dependencies(store) if inputs else {}
+    new = {name: own for name, own in inputs.items() if set(own) != set(known.get(name, ()))}
+    delete(store, "_depends_on", transposed(["symbol"], zip(new)))
+    pairs = ((name, each) for name, own in new.items() for each in sorted(set(own)))
+    insert(store, "_depends_on", transposed(["symbol", "input"], pairs))
+
+
+def note_changes(
+    store: Store, subject: Subject, changed: Mapping[str, date], cause: str | None = None
+) -> None:
+    """Record that each symbol's rows from a date on were added, changed or deleted.
+
+    With a `cause`, the symbol's forecasts count as outdated until they have been compared with
+    the change, and those that no longer hold are archived for that reason.
+    """
+    if not changed:
         return
-    days = np.array(list(since.values()), "datetime64[D]").astype(np.int32)
-    with offered(store, "changed", {"symbol": np.array(list(since), dtype=object), "day": days}):
+    entries = [(symbol, subject, day, cause) for symbol, day in changed.items()]
+    if subject == "prices":
+        entries += [
+            (name, "inputs", day, None) for name, day in _dependents(store, changed).items()
+        ]
+    columns = transposed(["symbol", "subject", "since", "cause"], entries)
+    columns["since"] = columns["since"].astype("datetime64[D]").astype(np.int32)
+    with as_table(store, "changed", columns):
         store.execute(
-            "INSERT INTO _changes BY NAME SELECT $id AS change_id, symbol, $subject AS subject, "
-            "DATE '1970-01-01' + day AS since FROM changed",
-            {"id": newest_change(store) + 1, "subject": subject},
+            "INSERT INTO _changes BY NAME SELECT ? AS change_id, "
+            "* REPLACE (DATE '1970-01-01' + since AS since) FROM changed",
+            [newest_change(store) + 1],
         )
+
+
+def note_causes(store: Store, causes: Mapping[str, str]) -> None:
+    """Record why symbols have changed, where the dates are in other entries."""
+    for cause in sorted(set(causes.values())):
+        symbols = [symbol for symbol in causes if causes[symbol] == cause]
+        note_changes(store, "inputs", dict.fromkeys(symbols, date.max), cause)
+
+
+def _dependents(store: Store, changed: Mapping[str, date]) -> dict[str, date]:
+    """Return the symbols that are made from changed ones, however deep, with the first date."""
+    inputs, found = dependencies(store), dict[str, date]()
+    while changed:
+        reached = {
+            symbol: min(days)
+            for symbol, own in inputs.items()
+            if (days := [changed[name] for name in own if name in changed])
+        }
+        changed = {name: day for name, day in reached.items() if day < found.get(name, date.max)}
+        found |= changed
+    return found
+
+
+def pending_causes(store: Store) -> dict[str, str]:
+    """Return the symbols whose forecasts have not been compared with a change, and its cause."""
+    return dict(store.rows("SELECT symbol, because FROM _pending_causes"))
+
+
+def settle_causes(store: Store, symbols: Collection[str]) -> None:
+    """Record that every forecast which a change made stale has been archived."""
+    store.execute(
+        "UPDATE _changes SET cause = NULL "
+        "WHERE cause IS NOT NULL AND symbol IN (SELECT unnest(?::VARCHAR[]))",
+        [list(symbols)],
+    )
 
 
 def newest_change(store: Store) -> int:
@@ -59,15 +124,15 @@ def changes_after(store: Store, change_id: int, subjects: Collection[Subject]) -
 def due(
     store: Store,
     step: str,
-    basis: str | None,
+    settings_key: str | None,
     subjects: Collection[Subject],
     symbols: Collection[str],
 ) -> dict[str, date]:
     """Return those of the symbols that a step has work for, each with the date that it starts on.
 
     Rows with an earlier `date`, `as_of` or `target_date` are as the step last saw them. The date is
-    ALL_HISTORY if the step has not finished the symbol on this `basis`, which stands for every
-    setting and revision of code that its results depend on. None accepts any basis.
+    ALL_HISTORY if the step has not finished the symbol with this `settings_key`, which stands for
+    every setting and revision of code that its results depend on. None accepts any key.
     """
     rows = store.rows(
         """
@@ -79,24 +144,24 @@ def due(
         ) later ON later.symbol = done.symbol AND later.change_id > done.change_id
         GROUP BY done.symbol
         """,
-        {"step": step, "basis": basis, "subjects": list(subjects)},
+        {"step": step, "basis": settings_key, "subjects": list(subjects)},
     )
     known = dict(rows)
     return {symbol: since for symbol in symbols if (since := known.get(symbol, ALL_HISTORY))}
 
 
-def mark_done(store: Store, step: str, basis: str, symbols: Collection[str]) -> None:
+def mark_done(store: Store, step: str, settings_key: str, symbols: Collection[str]) -> None:
     """Record that a step has taken in every change to these symbols so far."""
     if not symbols:
         return
-    with store.transaction(), offered(store, "done", {"symbol": np.array([*symbols], object)}):
+    with store.transaction(), as_table(store, "done", {"symbol": np.array([*symbols], object)}):
         store.execute(
             "DELETE FROM _progress WHERE step = ? AND symbol IN (SELECT symbol FROM done)", [step]
         )
         store.execute(
             "INSERT INTO _progress BY NAME "
             "SELECT ? AS step, symbol, ? AS basis, ? AS change_id FROM done",
-            [step, basis, newest_change(store)],
+            [step, settings_key, newest_change(store)],
         )
 
 
@@ -109,23 +174,3 @@ def forget_progress(
         "AND ($symbols::VARCHAR[] IS NULL OR symbol IN (SELECT unnest($symbols::VARCHAR[])))",
         {"step": step, "symbols": None if symbols is None else list(symbols)},
     )
-
-
-PRICES_CHANGED, PORTFOLIO_CHANGED = "prices changed", "portfolio changed"
-
-
-def pending_causes(store: Store) -> dict[str, str]:
-    """Return the reason of each such symbol."""
-    return dict(store.rows("SELECT symbol, because FROM _pending_causes"))
-
-
-def add_pending_causes(store: Store, causes: Mapping[str, str]) -> None:
-    """Note such reasons, in place of earlier ones."""
-    clear_pending_causes(store, causes)
-    insert(store, "_pending_causes", {"symbol": list(causes), "because": list(causes.values())})
-
-
-def clear_pending_causes(store: Store, symbols: Collection[str]) -> None:
-    """Forget the reasons of symbols whose stale forecasts have been retired."""
-    if settled := list(pending_causes(store).keys() & set(symbols)):
-        store.execute("DELETE FROM _pending_causes WHERE symbol IN (SELECT unnest(?))", [settled])

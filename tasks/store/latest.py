@@ -43,7 +43,7 @@ def summarised_symbols(store: Store) -> list[str]:
     return [symbol for (symbol,) in store.rows(query)]
 
 
-def summarise_afresh(store: Store, symbols: Collection[str]) -> None:
+def rebuild_summaries(store: Store, symbols: Collection[str]) -> None:
     """Rebuild the summaries of symbols some of whose fits were changed or deleted."""
     if symbols:
         fits, forecasts = (f"(FROM {table} WHERE {_CHOSEN})" for table in ("fits", "forecasts"))

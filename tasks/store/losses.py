@@ -12,10 +12,8 @@ from .database import Store
 from .journal import (
     ALL_HISTORY,
     PRICES_CHANGED,
-    add_pending_causes,
     earliest,
     note_changes,
-    pending_causes,
 )
 
 HAS_BAR = "(open IS NOT NULL OR high IS NOT NULL OR low IS NOT NULL)"
@@ -69,8 +67,10 @@ def _short_bars(
     store: Store, symbols: Sequence[str], names: Collection[str]
 ) -> dict[str, tuple[np.ndarray, dict[str, np.ndarray]]]:
     """Return the dates and the mirrored bars of the instrument of each short among the symbols."""
-    every = {symbol for (symbol,) in store.rows("SELECT symbol FROM series WHERE basis = 'short'")}
-    held = {symbol.removesuffix(":short"): symbol for symbol in symbols if symbol in every}
+    shorts = store.rows(
+        "SELECT input, symbol FROM _depends_on JOIN series USING (symbol) WHERE basis = 'short'"
+    )
+    held = {instrument: short for instrument, short in shorts if short in symbols}
     mirrored = {name: f"-({_BARS[_MIRRORED[name]]})" for name in names}
     found = by_date(store, "prices", list(held), **mirrored)
     return {held[instrument]: (dates, bars) for instrument, dates, bars in found}
@@ -94,10 +94,8 @@ def write_losses(
         for symbol, series in incoming.items()
     }
     insert(store, "losses", stacked(rows), run_id=run_id)
-    if changed := earliest(outgoing, {symbol: each.dates for symbol, each in incoming.items()}):
-        note_changes(store, "prices", changed)
-        new = sorted(changed.keys() - pending_causes(store).keys())
-        add_pending_causes(store, dict.fromkeys(new, PRICES_CHANGED))
+    changed = earliest(outgoing, {symbol: each.dates for symbol, each in incoming.items()})
+    note_changes(store, "prices", changed, PRICES_CHANGED)
 
 
 def loss_counts(store: Store) -> dict[str, int]:

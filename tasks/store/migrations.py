@@ -15,9 +15,9 @@ from ...config.errors import RefusalError
 if TYPE_CHECKING:  # tailwatch.notebook checks prices without loading DuckDB
     import duckdb
 
-FORMAT = 4
+FORMAT = 5
 # In the order in which they run.
-_SUBJECTS = ("runs", "prices", "forecasts", "backtests", "books", "horizons", "headline")
+_SUBJECTS = ("runs", "prices", "forecasts", "flags", "backtests", "books", "horizons", "headline")
 
 
 def stored_format(connection: duckdb.DuckDBPyConnection, path: Path) -> int:

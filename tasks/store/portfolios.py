@@ -6,7 +6,7 @@ from typing import Any
 
 from .bulk import insert
 from .database import Store
-from .latest import summarise_afresh
+from .latest import rebuild_summaries
 
 
 def add_replaced_portfolios(store: Store, run_id: int, definitions: Mapping[str, Any]) -> None:
@@ -90,4 +90,4 @@ def carry_member_findings(store: Store, members: Mapping[str, Collection[str]]) 
     held = {"symbols": [symbol for symbol, _ in pairs], "members": [member for _, member in pairs]}
     with store.transaction():
         if store.value(update, held):
-            summarise_afresh(store, members)
+            rebuild_summaries(store, members)

@@ -8,7 +8,7 @@ import numpy as np
 
 from evtcore.backtests import rolling_table
 
-from .bulk import insert, offered, repeated, transposed
+from .bulk import as_table, insert, repeated, transposed
 from .database import Store
 
 EVERY_DAY = -(2**20)
@@ -48,7 +48,7 @@ def replace_rolling_hits(store: Store, rolling: Mapping[str, RollingHits | None]
     if not rolling:
         return
     after = np.array([part.after if part else EVERY_DAY for part in rolling.values()], np.int32)
-    with offered(store, "renewed", {"symbol": np.array([*rolling], object), "day": after}):
+    with as_table(store, "renewed", {"symbol": np.array([*rolling], object), "day": after}):
         store.execute(
             f"DELETE FROM _rolling_hits old USING renewed WHERE old.symbol = renewed.symbol "
             f"AND old.date > {_EPOCH} + day AND old.date > {_EPOCH} + {int(after.min())}"
@@ -68,7 +68,7 @@ def replace_rolling_hits(store: Store, rolling: Mapping[str, RollingHits | None]
         **{f"slot_{number}": row for number, row in enumerate(counts)},
     }
     listed = ", ".join(f"nullif(slot_{number}, -1)" for number in range(len(slots)))
-    with offered(store, "counted", columns):
+    with as_table(store, "counted", columns):
         store.execute(
             "INSERT INTO _rolling_hits (symbol, date, counts) "
             f"SELECT symbol, {_EPOCH} + day, [{listed}] FROM counted WHERE has_window"

@@ -17,34 +17,34 @@ def crashed(closes, *days):
     return prices
 
 
-def test_a_breach_is_sent_once_and_history_never(desk, closes, receiver):
-    desk.configure(hook("breach"))
+def test_a_breach_is_sent_once_and_history_never(workspace, closes, receiver):
+    workspace.configure(hook("breach"))
     prices = crashed(closes, 320, 397)
-    backfill(desk.load(A=prices[:396]).root)
-    nightly(desk.root)
-    assert desk.value("SELECT count(*) FROM outcomes WHERE hit AND level = 0.99") > 0
+    backfill(workspace.load(A=prices[:396]).root)
+    nightly(workspace.root)
+    assert workspace.value("SELECT count(*) FROM outcomes WHERE hit AND level = 0.99") > 0
     assert receiver.received == []
     for _ in range(2):
-        nightly(desk.load(A=prices).root)
+        nightly(workspace.load(A=prices).root)
     [alert] = receiver.received
     assert (alert["kind"], alert["symbol"]) == ("breach", "A")
     assert alert["date"] == str(closes.index[397].date()) and "exceeded VaR" in alert["text"]
 
 
 @pytest.mark.parametrize("end", [None, 320])
-def test_no_backfill_silences_a_new_breach(desk, closes, receiver, end):
-    desk.configure(hook("breach"))
-    nightly(desk.load(A=closes[:399]).root)
-    backfill(desk.load(A=crashed(closes, 399)).root, end=end and closes.index[end], force=True)
-    nightly(desk.root)
+def test_no_backfill_silences_a_new_breach(workspace, closes, receiver, end):
+    workspace.configure(hook("breach"))
+    nightly(workspace.load(A=closes[:399]).root)
+    backfill(workspace.load(A=crashed(closes, 399)).root, end=end and closes.index[end], force=True)
+    nightly(workspace.root)
     assert [alert["date"] for alert in receiver.received] == [str(closes.index[399].date())]
 
 
-def test_breaches_long_past_share_one_alert(desk, market, receiver):
-    desk.configure(hook("breach"), forecast='models = ["historical"]')
-    nightly(desk.load(A=market["SP500"][1700:2010]).root)
-    nightly(desk.load(A=market["SP500"][1700:2470]).root)
-    hits = desk.rows(
+def test_breaches_long_past_share_one_alert(workspace, market, receiver):
+    workspace.configure(hook("breach"), forecast='models = ["historical"]')
+    nightly(workspace.load(A=market["SP500"][1700:2010]).root)
+    nightly(workspace.load(A=market["SP500"][1700:2470]).root)
+    hits = workspace.sql(
         "SELECT target_date::VARCHAR FROM outcomes WHERE hit AND level = 0.99 ORDER BY 1"
     )
     # The last close is of 2008-10-28, and 92 days before it is 2008-07-28.
@@ -53,20 +53,20 @@ def test_breaches_long_past_share_one_alert(desk, market, receiver):
     assert [(each["date"],) for each in receiver.received[1:]] == hits[len(older) :] != []
 
 
-def test_a_correction_that_makes_a_breach_alerts(desk, closes, receiver):
-    desk.configure(hook("breach"))
-    nightly(desk.load(A=closes).root)
-    nightly(desk.load(A=crashed(closes, 399)).root)
+def test_a_correction_that_makes_a_breach_alerts(workspace, closes, receiver):
+    workspace.configure(hook("breach"))
+    nightly(workspace.load(A=closes).root)
+    nightly(workspace.load(A=crashed(closes, 399)).root)
     assert [alert["date"] for alert in receiver.received] == [str(closes.index[399].date())]
 
 
-def test_a_worsened_zone(desk, closes, receiver):
-    desk.configure(
+def test_a_worsened_zone(workspace, closes, receiver):
+    workspace.configure(
         hook("zone") + "[backtest]\nrolling_window = 20", forecast='models=["historical"]'
     )
     prices = crashed(closes, 397, 398, 399)
-    nightly(desk.load(A=prices[:397]).root)
-    nightly(desk.load(A=prices).root)
+    nightly(workspace.load(A=prices[:397]).root)
+    nightly(workspace.load(A=prices).root)
     # In 20 days at 99%, one hit has a binomial CDF of 0.983 and three have 0.99996.
     assert [alert["text"].split(" on ")[0] for alert in receiver.received] == [
         "A: went from green to yellow",
@@ -74,107 +74,109 @@ def test_a_worsened_zone(desk, closes, receiver):
     ]
 
 
-def test_a_failed_delivery_waits_for_the_next_run(desk, closes, receiver):
-    desk.configure(hook("stale_data"))
+def test_a_failed_delivery_waits_for_the_next_run(workspace, closes, receiver):
+    workspace.configure(hook("stale_data"))
     receiver.status = 503
     with pytest.raises(RunFailedError, match="HTTP 503"):
-        nightly(desk.load(A=closes).root)
-    assert desk.value("SELECT delivered_at IS NULL FROM alert_deliveries")
-    assert "1 alert has not reached the webhook" in desk.command("status", status=1).stderr
+        nightly(workspace.load(A=closes).root)
+    assert workspace.value("SELECT delivered_at IS NULL FROM alert_deliveries")
+    assert "1 alert has not reached the webhook" in workspace.command("status", status=1).stderr
     receiver.status = 200
-    nightly(desk.root)
-    nightly(desk.root)
+    nightly(workspace.root)
+    nightly(workspace.root)
     assert [alert["kind"] for alert in receiver.received] == ["stale_data"]
-    assert b"s3cret" not in (desk.root / "tailwatch.duckdb").read_bytes()
+    assert b"s3cret" not in (workspace.root / "tailwatch.duckdb").read_bytes()
 
 
-def test_a_failed_run_alerts_once(desk, closes, receiver):
-    desk.configure(hook("failed_run") + '[sources.gone]\nkind = "files"\npath = "nowhere.csv"')
+def test_a_failed_run_alerts_once(workspace, closes, receiver):
+    workspace.configure(hook("failed_run") + '[sources.gone]\nkind = "files"\npath = "nowhere.csv"')
     with pytest.raises(RunFailedError):
-        nightly(desk.load(A=closes).root)
+        nightly(workspace.load(A=closes).root)
     assert len(receiver.received) == 1 and "nowhere.csv" in receiver.received[0]["text"]
-    desk.configure(hook("failed_run"))
-    nightly(desk.root)
+    workspace.configure(hook("failed_run"))
+    nightly(workspace.root)
     assert len(receiver.received) == 1
 
 
-def test_a_prefect_notification_block(desk, closes, receiver):
+def test_a_prefect_notification_block(workspace, closes, receiver):
     from prefect.blocks.notifications import CustomWebhookNotificationBlock
 
-    desk.configure('[alerts]\nblock = "custom-webhook/risk"')
+    workspace.configure('[alerts]\nblock = "custom-webhook/risk"')
     with pytest.raises(RunFailedError, match="no block named custom-webhook/risk"):
-        nightly(desk.load(A=closes).root)
+        nightly(workspace.load(A=closes).root)
     CustomWebhookNotificationBlock(
         name="risk", url=receiver.url, json_data={"text": "{{body}}"}
     ).save("risk")
     receiver.status = 500
     with pytest.raises(RunFailedError):
-        nightly(desk.root)
+        nightly(workspace.root)
     receiver.status = 200
-    nightly(desk.root)
+    nightly(workspace.root)
     assert [alert["text"][:18] for alert in receiver.received] == ["A: no price since "]
-    assert desk.value("SELECT attempts FROM alert_deliveries WHERE delivered_at IS NOT NULL") == 3
+    assert (
+        workspace.value("SELECT attempts FROM alert_deliveries WHERE delivered_at IS NOT NULL") == 3
+    )
 
 
-def test_a_backfill_that_skips_a_new_day_does_not_silence_it(desk, closes, receiver):
-    desk.configure(hook("breach"))
-    nightly(desk.load(A=closes[:395]).root)
-    backfill(desk.load(A=crashed(closes, 397)).root, start=closes.index[-1].date())
-    nightly(desk.root)
+def test_a_backfill_that_skips_a_new_day_does_not_silence_it(workspace, closes, receiver):
+    workspace.configure(hook("breach"))
+    nightly(workspace.load(A=closes[:395]).root)
+    backfill(workspace.load(A=crashed(closes, 397)).root, start=closes.index[-1].date())
+    nightly(workspace.root)
     assert [alert["date"] for alert in receiver.received] == [str(closes.index[397].date())]
 
 
-def test_alerts_that_are_never_accepted_do_not_block_newer_ones(desk, closes, receiver):
-    desk.configure(hook("stale_data"))
+def test_alerts_that_are_never_accepted_do_not_block_newer_ones(workspace, closes, receiver):
+    workspace.configure(hook("stale_data"))
     receiver.status = 400
     for symbols in ("ABC", "D"):
         with pytest.raises(RunFailedError, match="HTTP 400"):
-            nightly(desk.load(**dict.fromkeys(symbols, closes[:302])).root)
-    assert desk.value("SELECT attempts FROM alert_deliveries WHERE alert_id = 4") == 1
+            nightly(workspace.load(**dict.fromkeys(symbols, closes[:302])).root)
+    assert workspace.value("SELECT attempts FROM alert_deliveries WHERE alert_id = 4") == 1
 
 
-def test_a_night_lost_to_the_lock_is_reported(desk, closes, receiver):
-    desk.configure(hook("failed_run"), execution="lock_wait_seconds = 0")
-    desk.load(A=closes[:302])
-    with recorded_run(Workspace.at(desk.root), "backfill"), pytest.raises(RefusalError):
-        nightly(desk.root)
-    assert "a nightly run was refused" in desk.command("status", status=1).stderr
-    nightly(desk.root)
+def test_a_night_lost_to_the_lock_is_reported(workspace, closes, receiver):
+    workspace.configure(hook("failed_run"), execution="lock_wait_seconds = 0")
+    workspace.load(A=closes[:302])
+    with recorded_run(Workspace.at(workspace.root), "backfill"), pytest.raises(RefusalError):
+        nightly(workspace.root)
+    assert "a nightly run was refused" in workspace.command("status", status=1).stderr
+    nightly(workspace.root)
     assert ["held by" in alert["text"] for alert in receiver.received] == [True]
-    desk.command("export", "alerts", "--format", "csv")
-    assert "failed_run" in (desk.root / "exports" / "alerts.csv").read_text()
+    workspace.command("export", "alerts", "--format", "csv")
+    assert "failed_run" in (workspace.root / "exports" / "alerts.csv").read_text()
 
 
-def test_a_breach_in_days_that_arrive_late(desk, closes, receiver):
-    desk.configure(hook("breach"), forecast='models = ["historical"]')
+def test_a_breach_in_days_that_arrive_late(workspace, closes, receiver):
+    workspace.configure(hook("breach"), forecast='models = ["historical"]')
     prices = crashed(closes, 385)
-    nightly(desk.load(A=prices[:384]).root)
-    nightly(desk.load(A=prices[-1:]).root)
-    nightly(desk.load(A=prices).root)
+    nightly(workspace.load(A=prices[:384]).root)
+    nightly(workspace.load(A=prices[-1:]).root)
+    nightly(workspace.load(A=prices).root)
     assert [alert["date"] for alert in receiver.received].count(str(closes.index[385].date())) == 1
 
 
-def test_a_new_headline_does_not_repeat_a_breach(desk, closes, receiver):
-    desk.configure(hook("breach"), forecast='models = ["historical"]')
-    nightly(desk.load(A=closes[:398]).root)
+def test_a_new_headline_does_not_repeat_a_breach(workspace, closes, receiver):
+    workspace.configure(hook("breach"), forecast='models = ["historical"]')
+    nightly(workspace.load(A=closes[:398]).root)
     prices = crashed(closes, 398)
-    nightly(desk.load(A=prices).root)
-    desk.configure(hook("breach"), forecast='models = ["garch_evt"]')
+    nightly(workspace.load(A=prices).root)
+    workspace.configure(hook("breach"), forecast='models = ["garch_evt"]')
     prices.iloc[397] *= 1.0001
-    nightly(desk.load(A=prices).root)
+    nightly(workspace.load(A=prices).root)
     assert len(receiver.received) == 1
 
 
-def test_a_breach_while_the_headline_model_was_broken(desk, closes, receiver, monkeypatch):
+def test_a_breach_while_the_headline_model_was_broken(workspace, closes, receiver, monkeypatch):
     from evtcore.models import _baselines
 
-    desk.configure(hook("breach"), forecast='models = ["historical"]')
+    workspace.configure(hook("breach"), forecast='models = ["historical"]')
     prices = crashed(closes, 399)
-    nightly(desk.load(A=prices[:398]).root)
+    nightly(workspace.load(A=prices[:398]).root)
     with monkeypatch.context() as broken:
         broken.setattr(_baselines, "np", None)
         for days in (399, 400):
             with pytest.raises(RunFailedError, match="model historical"):
-                nightly(desk.load(A=prices[:days]).root)
-    nightly(desk.root)
+                nightly(workspace.load(A=prices[:days]).root)
+    nightly(workspace.root)
     assert [alert["date"] for alert in receiver.received] == [str(closes.index[399].date())]

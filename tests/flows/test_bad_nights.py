@@ -30,8 +30,8 @@ def live(closes):
     return closes.set_axis(pd.bdate_range(end=pd.Timestamp.now().normalize(), periods=len(closes)))
 
 
-def report(desk):
-    return (desk.root / "reports" / "index.html").read_text(encoding="utf-8")
+def report(workspace):
+    return (workspace.root / "reports" / "index.html").read_text(encoding="utf-8")
 
 
 def last_flow_run(tasks_wanted):
@@ -58,95 +58,97 @@ def last_flow_run(tasks_wanted):
 
 
 @pytest.mark.parametrize("close", [0.0, -3.0])
-def test_a_close_of_zero_or_less_is_loud_until_it_is_dealt_with(desk, live, receiver, close):
-    desk.configure(HOOK, forecast=FAST)
-    nightly(desk.load(A=live[:-1]).root)
+def test_a_close_of_zero_or_less_is_loud_until_it_is_dealt_with(workspace, live, receiver, close):
+    workspace.configure(HOOK, forecast=FAST)
+    nightly(workspace.load(A=live[:-1]).root)
     day = live.index[-1].date()
-    desk.command("ingest", desk.write("A", live.mask(live.index == live.index[-1], close)))
-    assert "corrections" in desk.command("run", status=1).stderr
-    assert str(day) in receiver.received[0]["text"] and "corrections" in report(desk)
-    assert desk.rows("SELECT DISTINCT status FROM latest_forecasts") == [("outdated",)]
-    assert f"bad price: A: {day}" in desk.command("status", status=1).stderr
+    workspace.command(
+        "ingest", workspace.write("A", live.mask(live.index == live.index[-1], close))
+    )
+    assert "corrections" in workspace.command("run", status=1).stderr
+    assert str(day) in receiver.received[0]["text"] and "corrections" in report(workspace)
+    assert workspace.sql("SELECT DISTINCT status FROM latest_forecasts") == [("outdated",)]
+    assert f"bad price: A: {day}" in workspace.command("status", status=1).stderr
     with pytest.raises(RunFailedError):
-        nightly(desk.root)
+        nightly(workspace.root)
 
-    desk.configure(f"[symbols.A]\ncorrections = {{ {day} = {live.iloc[-1]} }}", forecast=FAST)
-    nightly(desk.root)
-    assert desk.rows("SELECT DISTINCT as_of, status FROM latest_forecasts") == [(day, "ok")]
-    assert desk.command("status").stderr == "Healthy.\n"
+    workspace.configure(f"[symbols.A]\ncorrections = {{ {day} = {live.iloc[-1]} }}", forecast=FAST)
+    nightly(workspace.root)
+    assert workspace.sql("SELECT DISTINCT as_of, status FROM latest_forecasts") == [(day, "ok")]
+    assert workspace.command("status").stderr == "Healthy.\n"
 
 
-def test_a_breach_says_when_it_may_rest_on_a_wrong_price(desk, live, receiver):
-    desk.configure(HOOK + 'kinds = ["breach"]', forecast=FAST)
-    nightly(desk.load(SLIP=live[:-1], FALL=live[:-1]).root)
+def test_a_breach_says_when_it_may_rest_on_a_wrong_price(workspace, live, receiver):
+    workspace.configure(HOOK + 'kinds = ["breach"]', forecast=FAST)
+    nightly(workspace.load(SLIP=live[:-1], FALL=live[:-1]).root)
     fallen = {
         name: live.mask(live.index == live.index[-1], share * live.iloc[-2])
         for name, share in [("SLIP", 0.1), ("FALL", 0.92)]
     }
     with pytest.raises(RunFailedError, match="unless the close is wrong"):
-        nightly(desk.load(**fallen).root)
+        nightly(workspace.load(**fallen).root)
     doubted = {each["symbol"]: "on a suspect price" in each["text"] for each in receiver.received}
     assert doubted == {"SLIP": True, "FALL": False}
 
 
-def test_a_row_from_the_future_hides_no_breach(desk, live, receiver):
-    desk.configure(HOOK + 'kinds = ["breach"]', forecast=FAST)
-    nightly(desk.load(A=live[:-2]).root)
+def test_a_row_from_the_future_hides_no_breach(workspace, live, receiver):
+    workspace.configure(HOOK + 'kinds = ["breach"]', forecast=FAST)
+    nightly(workspace.load(A=live[:-2]).root)
     typo = live[:-1].rename({live.index[-2]: live.index[-2] + pd.DateOffset(years=36)})
     with pytest.raises(RunFailedError, match=str(typo.index[-1].date())):
-        nightly(desk.load(A=typo).root)
-    assert desk.value("SELECT max(as_of) FROM latest_forecasts") == live.index[-3].date()
+        nightly(workspace.load(A=typo).root)
+    assert workspace.value("SELECT max(as_of) FROM latest_forecasts") == live.index[-3].date()
     live.iloc[-1] *= 0.9
-    nightly(desk.load(A=live).root)
+    nightly(workspace.load(A=live).root)
     assert [alert["date"] for alert in receiver.received] == [str(live.index[-1].date())]
 
 
 def test_an_unset_webhook_variable_fails_the_night_and_loses_no_alert(
-    desk, live, receiver, monkeypatch
+    workspace, live, receiver, monkeypatch
 ):
-    desk.configure(HOOK + 'kinds = ["breach"]', forecast=FAST)
-    nightly(desk.load(A=live[:-1]).root)
+    workspace.configure(HOOK + 'kinds = ["breach"]', forecast=FAST)
+    nightly(workspace.load(A=live[:-1]).root)
     live.iloc[-1] *= 0.9
     monkeypatch.delenv("HOOK")
     with pytest.raises(RunFailedError, match="HOOK"):
-        nightly(desk.load(A=live).root)
-    assert "has not reached the webhook" in desk.command("status", status=1).stderr
-    assert "has not reached the webhook" in report(desk)
+        nightly(workspace.load(A=live).root)
+    assert "has not reached the webhook" in workspace.command("status", status=1).stderr
+    assert "has not reached the webhook" in report(workspace)
     monkeypatch.setenv("HOOK", receiver.url)
-    nightly(desk.root)
-    assert len(receiver.received) == 1 and desk.command("status").stderr == "Healthy.\n"
+    nightly(workspace.root)
+    assert len(receiver.received) == 1 and workspace.command("status").stderr == "Healthy.\n"
 
 
 @pytest.mark.parametrize("fault", ["[backtest]\nrolling_windwo = 20", "[backtest\n", "server"])
-def test_a_refused_night_is_recorded_and_alerted(desk, live, receiver, fault):
-    desk.configure(HOOK, forecast=FAST)
-    nightly(desk.load(A=live[-302:]).root)
+def test_a_refused_night_is_recorded_and_alerted(workspace, live, receiver, fault):
+    workspace.configure(HOOK, forecast=FAST)
+    nightly(workspace.load(A=live[-302:]).root)
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
         url = f"http://127.0.0.1:{unused.getsockname()[1]}/api"
         down = {"PREFECT_API_URL": url, "PREFECT_CLIENT_MAX_RETRIES": "0"}
         if fault != "server":
-            desk.configure(HOOK + fault, forecast=FAST)
-        desk.command("run", status=2, env=down if fault == "server" else None)
+            workspace.configure(HOOK + fault, forecast=FAST)
+        workspace.command("run", status=2, env=down if fault == "server" else None)
     [alert] = receiver.received
     assert "ended as refused" in alert["text"]
     assert (url if fault == "server" else "tailwatch.toml") in alert["text"]
-    desk.configure(HOOK, forecast=FAST)
-    assert "ended as refused" in desk.command("status", status=1).stderr
-    nightly(desk.root)
+    workspace.configure(HOOK, forecast=FAST)
+    assert "ended as refused" in workspace.command("status", status=1).stderr
+    nightly(workspace.root)
     assert len(receiver.received) == 1
 
 
-def test_a_failing_source_is_the_one_failed_task_and_stops_nothing_else(desk, live):
-    desk.configure(
+def test_a_failing_source_is_the_one_failed_task_and_stops_nothing_else(workspace, live):
+    workspace.configure(
         '[sources.gone]\nkind = "files"\npath = "nowhere.csv"\n'
         '[sources.inbox]\nkind = "files"\npath = "inbox/*.csv"',
         forecast=FAST,
     )
-    desk.write("inbox/A", live)
+    workspace.write("inbox/A", live)
     with pytest.raises(RunFailedError, match=r"gone.*nowhere\.csv"):
-        nightly(desk.root)
-    assert desk.value("SELECT count(DISTINCT as_of) FROM forecasts") == 100
+        nightly(workspace.root)
+    assert workspace.value("SELECT count(DISTINCT as_of) FROM forecasts") == 100
     artifact, states, log = last_flow_run({"fetch gone", "fetch inbox", "write report"})
     assert [name for name, state in states.items() if not state.is_completed()] == ["fetch gone"]
     assert "nowhere.csv" in states["fetch gone"].message and "nowhere.csv" in log
@@ -155,49 +157,51 @@ def test_a_failing_source_is_the_one_failed_task_and_stops_nothing_else(desk, li
         assert client.read_flow_run(artifact.flow_run_id).state.is_failed()
 
 
-def test_a_model_that_raises_fails_alone(desk, live):
-    (desk.root / "mine.py").write_text(BROKEN)
+def test_a_model_that_raises_fails_alone(workspace, live):
+    (workspace.root / "mine.py").write_text(BROKEN)
     config = 'plugins = ["mine.py"]\n[forecast]\nwindow = 300\n[models.mine]\nestimator = "broken"'
-    (desk.root / "tailwatch.toml").write_text(config + "\n[execution]\nworkers = 1")
-    desk.command("ingest", desk.write("A", live[-305:]))
-    assert "FAILED model mine: ZeroDivisionError: planted" in desk.command("run", status=1).stderr
+    (workspace.root / "tailwatch.toml").write_text(config + "\n[execution]\nworkers = 1")
+    workspace.command("ingest", workspace.write("A", live[-305:]))
+    assert (
+        "FAILED model mine: ZeroDivisionError: planted" in workspace.command("run", status=1).stderr
+    )
     failed = "SELECT model, count(*) FROM fits WHERE status = 'failed' GROUP BY ALL"
-    assert desk.rows(failed) == [("mine", 5)]
-    assert desk.value("SELECT count(*) FROM forecasts WHERE model = 'ensemble'") == 5 * 3
+    assert workspace.sql(failed) == [("mine", 5)]
+    assert workspace.value("SELECT count(*) FROM forecasts WHERE model = 'ensemble'") == 5 * 3
     _, states, log = last_flow_run({"forecast", "write report"})
     assert states["forecast"].is_failed() and 'mine.py", line 7, in broken' in log
 
 
-def test_a_confirmed_last_close_of_zero_still_needs_action(desk, live):
+def test_a_confirmed_last_close_of_zero_still_needs_action(workspace, live):
     day = live.index[-1].date()
-    desk.configure(f"[symbols.A]\ncorrections = {{ {day} = 0 }}", forecast=FAST)
+    workspace.configure(f"[symbols.A]\ncorrections = {{ {day} = 0 }}", forecast=FAST)
     with pytest.raises(RunFailedError, match="closed at 0, so a holder has lost its whole value"):
-        nightly(desk.load(A=live[:-1]).root)
+        nightly(workspace.load(A=live[:-1]).root)
 
 
-def test_a_source_that_shares_a_stale_symbols_name_keeps_its_cause(desk, live):
-    desk.configure('[sources.A]\nkind = "files"\npath = "nowhere.csv"', forecast=FAST)
+def test_a_source_that_shares_a_stale_symbols_name_keeps_its_cause(workspace, live):
+    workspace.configure('[sources.A]\nkind = "files"\npath = "nowhere.csv"', forecast=FAST)
     with pytest.raises(RunFailedError, match="nowhere"):
-        nightly(desk.load(A=live[:-20], B=live).root)
-    assert "nowhere" in desk.value("SELECT message FROM alerts WHERE kind = 'failed_run'")
+        nightly(workspace.load(A=live[:-20], B=live).root)
+    assert "nowhere" in workspace.value("SELECT message FROM alerts WHERE kind = 'failed_run'")
 
 
-def test_a_feed_that_was_once_current_fails_the_night_when_it_lags(desk, live):
-    desk.configure(forecast=FAST)
-    desk.load(A=live[:-9])
-    with duckdb.connect(desk.root / ".tailwatch" / "working.duckdb") as working:
+def test_a_feed_that_was_once_current_fails_the_night_when_it_lags(workspace, live):
+    workspace.configure(forecast=FAST)
+    workspace.load(A=live[:-9])
+    with duckdb.connect(workspace.root / ".tailwatch" / "working.duckdb") as working:
         working.execute("UPDATE runs SET started_at = ?", [live.index[-10]])
     with pytest.raises(RunFailedError, match="stale prices"):
-        nightly(desk.load(A=live[:-8]).root)
+        nightly(workspace.load(A=live[:-8]).root)
 
 
-def test_latest_forecasts_is_outdated_from_any_change_until_the_next_run(desk, live):
+def test_latest_forecasts_is_outdated_from_any_change_until_the_next_run(workspace, live):
     status = "SELECT DISTINCT status FROM latest_forecasts"
-    desk.configure(forecast=FAST)
-    nightly(desk.load(A=live).root)
-    desk.load(A=live.mask(live.index == live.index[120], 1.01 * live))
-    assert desk.value(status) == "outdated"
-    nightly(desk.load(A=live).root)
-    assert desk.value(status) == "ok"
-    desk.configure(f'[symbols.A]\ncorrections = {{ {live.index[-1].date()} = "drop" }}')
-    assert desk.load(A=live).value(status) == "outdated"
+    workspace.configure(forecast=FAST)
+    nightly(workspace.load(A=live).root)
+    workspace.load(A=live.mask(live.index == live.index[120], 1.01 * live))
+    assert workspace.value(status) == "outdated"
+    nightly(workspace.load(A=live).root)
+    assert workspace.value(status) == "ok"
+    workspace.configure(f'[symbols.A]\ncorrections = {{ {live.index[-1].date()} = "drop" }}')
+    assert workspace.load(A=live).value(status) == "outdated"

@@ -18,51 +18,55 @@ limits = [{ var = 50_000 }, { share_of_value = 0.9, horizon = 10 }]
 NAME = "a fund's <book>"
 
 
-def test_a_book_from_its_first_day_to_a_breach_and_a_passed_limit(desk, market):
+def test_a_book_from_its_first_day_to_a_breach_and_a_passed_limit(workspace, market):
     index, hedge = (market[name][2000:2330] for name in ("SP500", "NASDAQ"))
     today = f"[health]\ntoday = {index.index[-1].date()}\n"
-    desk.configure(BOOK + today, forecast='models = ["ewma_lme"]\nhorizons = [10]')
-    desk.load(A=index[:-1], B=hedge[:-1])
+    workspace.configure(BOOK + today, forecast='models = ["ewma_lme"]\nhorizons = [10]')
+    workspace.load(A=index[:-1], B=hedge[:-1])
     yesterday, day = (each.date() for each in index.index[-2:])
-    holdings = desk.root / "holdings.csv"
+    holdings = workspace.root / "holdings.csv"
     holdings.write_text(f"date,symbol,value\n{yesterday},A,1000000\n{yesterday},B,-200000\n")
-    nightly(desk.root)
-    assert desk.value("SELECT count(*) FROM latest_forecasts WHERE symbol = ?", NAME) == 3
-    assert desk.value("SELECT count(*) FROM limit_use WHERE used < 1") == 2
+    nightly(workspace.root)
+    assert workspace.value("SELECT count(*) FROM latest_forecasts WHERE symbol = ?", NAME) == 3
+    assert workspace.value("SELECT count(*) FROM limit_use WHERE used < 1") == 2
 
-    published = (desk.root / "tailwatch.duckdb").read_bytes()
-    trial = desk.command("whatif", NAME, "--trade", "A=4e6", "B=200000", "--format", "json")
-    assert (desk.root / "tailwatch.duckdb").read_bytes() == published
+    published = (workspace.root / "tailwatch.duckdb").read_bytes()
+    trial = workspace.command("whatif", NAME, "--trade", "A=4e6", "B=200000", "--format", "json")
+    assert (workspace.root / "tailwatch.duckdb").read_bytes() == published
     assert json.loads(trial.stdout)[-1]["var_before"] == pytest.approx(
-        desk.value("SELECT var FROM forecasts WHERE symbol = ? AND level = 0.99", NAME)
+        workspace.value("SELECT var FROM forecasts WHERE symbol = ? AND level = 0.99", NAME)
     )
     assert "limit of 50,000 USD would be exceeded" in trial.stderr
-    assert "no separators" in desk.command("whatif", NAME, "--trade", "A=1.000", status=2).stderr
+    assert (
+        "no separators" in workspace.command("whatif", NAME, "--trade", "A=1.000", status=2).stderr
+    )
     assert "stale prices" not in trial.stderr
-    config = desk.root / "tailwatch.toml"
+    config = workspace.root / "tailwatch.toml"
     current = config.read_text()
     config.write_text(current.replace(today, ""))  # by the real date, the feed stopped long ago
-    assert f"stale prices: {NAME}" in desk.command("whatif", NAME, "--trade", "A=1").stderr
+    assert f"stale prices: {NAME}" in workspace.command("whatif", NAME, "--trade", "A=1").stderr
     config.write_text(current)
 
     fallen = index.copy()
     fallen.iloc[-1] = 0.9 * index.iloc[-2]
-    nightly(desk.load(A=fallen).root)
-    [caveat] = [line for line in desk.command("status").stderr.splitlines() if "CAVEAT" in line]
+    nightly(workspace.load(A=fallen).root)
+    [caveat] = [
+        line for line in workspace.command("status").stderr.splitlines() if "CAVEAT" in line
+    ]
     assert "no close on this day: B" in caveat
-    nightly(desk.load(B=hedge).root)
-    assert "CAVEAT" not in desk.command("status").stderr
-    alerts = desk.rows("SELECT kind, date FROM alerts WHERE symbol = ? ORDER BY kind", NAME)
+    nightly(workspace.load(B=hedge).root)
+    assert "CAVEAT" not in workspace.command("status").stderr
+    alerts = workspace.sql("SELECT kind, date FROM alerts WHERE symbol = ? ORDER BY kind", NAME)
     assert alerts == [("breach", day), ("limit", day)]
     query = "SELECT hits FROM backtests WHERE symbol = ? AND level = 0.99 AND test = 'kupiec'"
-    assert desk.value(query, NAME) == 1
+    assert workspace.value(query, NAME) == 1
 
-    workspace, settings = Workspace.at(desk.root), load_settings(desk.root)
+    workspace, settings = Workspace.at(workspace.root), load_settings(workspace.root)
     subject = diagnose(workspace, settings, NAME, None, index.index[-2].date()).subject
     assert subject.stored and not subject.warning  # and so recomputed to the stored figures
     with pytest.raises(RefusalError, match="holds or has held B"):
         remove_symbols(workspace, settings, ["B"])
     remove_symbols(workspace, settings, [NAME])
     for table in ("holdings", "exposures", "contributions", "limit_use", "stress"):
-        assert desk.value(f"SELECT count(*) FROM {table}") == 0
-    assert desk.value("SELECT count(*) FROM replaced_holdings") == 2
+        assert workspace.value(f"SELECT count(*) FROM {table}") == 0
+    assert workspace.value("SELECT count(*) FROM replaced_holdings") == 2

@@ -24,38 +24,44 @@ def up_to_today(closes):
 
 
 @pytest.fixture(scope="module")
-def ready(new_desk, market):
-    desk = new_desk()
-    desk.configure("[positions]\nSP500 = { value = 1e6 }")
-    desk.load(**{"SP500": market["SP500"][1900:2600], HOSTILE: market["WTI"][:320]})
-    nightly(desk.root)
-    return desk
+def ready(new_workspace, market):
+    workspace = new_workspace()
+    workspace.configure("[positions]\nSP500 = { value = 1e6 }")
+    workspace.load(**{"SP500": market["SP500"][1900:2600], HOSTILE: market["WTI"][:320]})
+    nightly(workspace.root)
+    return workspace
 
 
-def test_from_an_empty_folder_to_a_forecast_on_the_ephemeral_server(desk, market):
-    (desk.root / "tailwatch.toml").unlink()
+def test_from_an_empty_folder_to_a_forecast_on_the_ephemeral_server(workspace, market):
+    (workspace.root / "tailwatch.toml").unlink()
     for name in ("tasks", "config", "flows"):
-        (desk.root / f"{name}.py").write_text("raise SystemExit('the user module was imported')")
-    desk.command("init", own_process=True)
-    assert "exists already" in desk.command("init", status=2).stderr
-    desk.command("ingest", desk.write("SPX", up_to_today(market["SP500"][:1010])), own_process=True)
-    assert "stale forecasts: SPX" in desk.command("status", status=1).stderr
-    result = desk.command("run", server=False)
-    var = desk.value("SELECT var FROM latest_forecasts WHERE model = 'ensemble' AND level = 0.99")
+        (workspace.root / f"{name}.py").write_text(
+            "raise SystemExit('the user module was imported')"
+        )
+    workspace.command("init", own_process=True)
+    assert "exists already" in workspace.command("init", status=2).stderr
+    workspace.command(
+        "ingest", workspace.write("SPX", up_to_today(market["SP500"][:1010])), own_process=True
+    )
+    assert "stale forecasts: SPX" in workspace.command("status", status=1).stderr
+    result = workspace.command("run", server=False)
+    var = workspace.value(
+        "SELECT var FROM latest_forecasts WHERE model = 'ensemble' AND level = 0.99"
+    )
     assert re.search(rf"SPX .* 99% +{var:.2%}", result.stdout) and "Kupiec" in result.stdout
-    assert desk.command("status").stderr == "Healthy.\n"
-    assert (desk.root / "reports" / "index.html").exists()
+    assert workspace.command("status").stderr == "Healthy.\n"
+    assert (workspace.root / "reports" / "index.html").exists()
 
 
-def test_commands_that_read_or_import_start_no_server(desk, ready, closes, tmp_path):
+def test_commands_that_read_or_import_start_no_server(workspace, ready, closes, tmp_path):
     options = {"server": False, "env": {"PREFECT_HOME": str(tmp_path / "prefect")}}
-    desk.command("ingest", desk.write("A", closes), **options)
-    desk.command("status", status=1, **options)
-    desk.command("sql", "SELECT 1", **options)
-    listed = json.loads(desk.command("methods", "--format", "json", **options).stdout)
+    workspace.command("ingest", workspace.write("A", closes), **options)
+    workspace.command("status", status=1, **options)
+    workspace.command("sql", "SELECT 1", **options)
+    listed = json.loads(workspace.command("methods", "--format", "json", **options).stdout)
     assert set(GPD_ESTIMATORS.names()) < {row["name"] for row in listed}
-    (desk.root / "tailwatch.toml").write_text("[forecast]\nwindwo = 3")
-    assert "did you mean window" in desk.command("run", status=2, **options).stderr
+    (workspace.root / "tailwatch.toml").write_text("[forecast]\nwindwo = 3")
+    assert "did you mean window" in workspace.command("run", status=2, **options).stderr
     assert not (tmp_path / "prefect").exists()
 
 
@@ -101,7 +107,7 @@ def test_a_server_that_is_down_is_named(ready):
 
 def test_backtest_prints_the_stored_verdicts(ready):
     rows = json.loads(ready.command("backtest", "--symbol", "SP500", "--format", "json").stdout)
-    stored = ready.rows("SELECT model, level, test, p_value FROM backtests WHERE symbol = 'SP500'")
+    stored = ready.sql("SELECT model, level, test, p_value FROM backtests WHERE symbol = 'SP500'")
     assert {(r["model"], r["level"], r["test"], r["p_value"]) for r in rows} == set(stored)
     assert "rejected by" in ready.command("backtest").stdout
     assert "finite-sample p" in ready.command("backtest", "--model", "historical").stdout
@@ -110,42 +116,42 @@ def test_backtest_prints_the_stored_verdicts(ready):
 def test_export(ready, tmp_path):
     ready.command("export", "--to", tmp_path)
     exported = duckdb.execute("FROM read_parquet(?)", [str(tmp_path / "outcomes.parquet")])
-    assert sorted(exported.fetchall()) == sorted(ready.rows("FROM outcomes"))
+    assert sorted(exported.fetchall()) == sorted(ready.sql("FROM outcomes"))
     ready.command("export", "losses", "--format", "csv", "--symbol", HOSTILE, "--end", "1986-01-10")
     frame = pd.read_csv(ready.root / "exports" / "losses.csv")
     assert frame["symbol"].tolist() == [f"'{HOSTILE}"] * 6
 
 
-def test_status_sees_old_prices_corrections_and_failed_runs(desk, closes):
+def test_status_sees_old_prices_corrections_and_failed_runs(workspace, closes):
     fresh = up_to_today(closes)
-    backfill(desk.load(A=fresh, OLD=closes).root)
-    assert "stale prices: OLD" in desk.command("status", status=1).stderr
+    backfill(workspace.load(A=fresh, OLD=closes).root)
+    assert "stale prices: OLD" in workspace.command("status", status=1).stderr
     retired = '[health]\nretired = ["OLD"]\n'
-    desk.configure(retired)
-    desk.command("status")
-    desk.configure(retired + "[portfolios.P]\nweights = { A = 0.5 }")
-    backfill(desk.root)
-    desk.configure(retired + "[portfolios.P]\nweights = { A = 2 }")
-    assert "stale forecasts: P" in desk.command("status", status=1).stderr
+    workspace.configure(retired)
+    workspace.command("status")
+    workspace.configure(retired + "[portfolios.P]\nweights = { A = 0.5 }")
+    backfill(workspace.root)
+    workspace.configure(retired + "[portfolios.P]\nweights = { A = 2 }")
+    assert "stale forecasts: P" in workspace.command("status", status=1).stderr
     fresh.iloc[5] *= 1.01
-    assert "prices changed" in desk.load(A=fresh).command("status", status=1).stdout
-    desk.configure(retired + '[sources.gone]\nkind = "files"\npath = "nowhere.csv"')
-    assert "FAILED gone" in desk.command("run", status=1).stderr
-    assert "the last `run`" in desk.load(A=fresh).command("status", status=1).stderr
+    assert "prices changed" in workspace.load(A=fresh).command("status", status=1).stdout
+    workspace.configure(retired + '[sources.gone]\nkind = "files"\npath = "nowhere.csv"')
+    assert "FAILED gone" in workspace.command("run", status=1).stderr
+    assert "the last `run`" in workspace.load(A=fresh).command("status", status=1).stderr
 
 
-def test_horizons_are_shown_only_with_the_forecast_they_rest_on(desk, closes):
+def test_horizons_are_shown_only_with_the_forecast_they_rest_on(workspace, closes):
     fresh = up_to_today(closes[-325:])
-    desk.configure(forecast='models = ["garch_evt"]\nhorizons = [10]')
-    printed = desk.load(A=fresh).command("run").stdout
-    [(var, es)] = desk.rows(
+    workspace.configure(forecast='models = ["garch_evt"]\nhorizons = [10]')
+    printed = workspace.load(A=fresh).command("run").stdout
+    [(var, es)] = workspace.sql(
         "SELECT var, es FROM horizon_forecasts WHERE level = 0.99 ORDER BY as_of DESC LIMIT 1"
     )
     assert re.search(rf"A .* 10 +{var:.2%} +{es:.2%} +simulation .* too few", printed)
-    assert repr(var) in (desk.root / "reports" / "index.html").read_text(encoding="utf-8")
-    with duckdb.connect(desk.root / "tailwatch.duckdb") as published:
+    assert repr(var) in (workspace.root / "reports" / "index.html").read_text(encoding="utf-8")
+    with duckdb.connect(workspace.root / "tailwatch.duckdb") as published:
         published.execute("UPDATE horizon_fits SET fit_run_id = 0")
-    assert "horizon missing" in desk.command("status").stdout
+    assert "horizon missing" in workspace.command("status").stdout
 
 
 def test_the_demo_keeps_out_of_a_real_workspace(ready):

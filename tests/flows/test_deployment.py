@@ -29,22 +29,24 @@ def post(port, path, body):
     return wait_for(attempt)
 
 
-def test_serve_fires_its_schedule_and_cleans_up(desk, closes, tmp_path):
+def test_serve_fires_its_schedule_and_cleans_up(workspace, closes, tmp_path):
     port = free_port()
-    desk.configure(
+    workspace.configure(
         f'[schedule]\ncron = "* * * * *"\ntimezone = "Asia/Tokyo"\nport = {port}\n'
         '[sources.inbox]\nkind = "files"\npath = "inbox"'
     )
-    desk.write("inbox/A", closes)
+    workspace.write("inbox/A", closes)
     for name in ("tasks", "config", "flows"):
-        (desk.root / f"{name}.py").write_text("raise SystemExit('the user module was imported')")
+        (workspace.root / f"{name}.py").write_text(
+            "raise SystemExit('the user module was imported')"
+        )
     with (tmp_path / "log").open("w") as log:
         env = {"PREFECT_HOME": str(tmp_path / "prefect")}
-        process = desk.start("serve", server=False, env=env, stdout=log, stderr=log)
+        process = workspace.start("serve", server=False, env=env, stdout=log, stderr=log)
     try:
-        wait_for(lambda: (desk.root / "reports" / "index.html").exists())
+        wait_for(lambda: (workspace.root / "reports" / "index.html").exists())
         assert (
-            desk.value("SELECT count(DISTINCT as_of) FROM forecasts WHERE model = 'ensemble'")
+            workspace.value("SELECT count(DISTINCT as_of) FROM forecasts WHERE model = 'ensemble'")
             == 100
         )
         scheduled, on_demand = sorted(
@@ -54,7 +56,7 @@ def test_serve_fires_its_schedule_and_cleans_up(desk, closes, tmp_path):
         # What the UI's "Custom run" button sends.
         parameters = {"start": str(closes.index[-3].date()), "force": True}
         post(port, f"/deployments/{on_demand['id']}/create_flow_run", {"parameters": parameters})
-        wait_for(lambda: desk.value("SELECT count(DISTINCT as_of) FROM replaced_fits") == 3)
+        wait_for(lambda: workspace.value("SELECT count(DISTINCT as_of) FROM replaced_fits") == 3)
         children = psutil.Process(process.pid).children(recursive=True)
         pids = {child.pid for child in children}
         listening = {
@@ -115,10 +117,12 @@ def jobs_shown(run_id=None):
 
 
 @pytest.mark.parametrize("own_server", [True, False])
-def test_dask_gives_the_local_forecasts_though_a_worker_dies(new_desk, market, cluster, own_server):
+def test_dask_gives_the_local_forecasts_though_a_worker_dies(
+    new_workspace, market, cluster, own_server
+):
     address, client = cluster
     prices = {symbol: closes[1000:2200] for symbol, closes in market.items()}
-    local, remote = new_desk().load(**prices), new_desk().load(**prices)
+    local, remote = new_workspace().load(**prices), new_workspace().load(**prices)
     backfill(local.root)
     remote.configure(execution=f'dask_address = "{address}"')
     pids = client.run(os.getpid)
@@ -137,13 +141,13 @@ def test_dask_gives_the_local_forecasts_though_a_worker_dies(new_desk, market, c
         wait_for(jobs_shown, 60)
 
 
-def test_a_cluster_that_is_down_fails_the_run_with_its_address(desk, closes):
+def test_a_cluster_that_is_down_fails_the_run_with_its_address(workspace, closes):
     env = {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "2s"}
     with socket.socket() as deaf:  # ours, and not listening
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
-        desk.configure(execution=f'dask_address = "{address}"')
-        assert address in desk.load(A=closes).command("backfill", status=1, env=env).stderr
+        workspace.configure(execution=f'dask_address = "{address}"')
+        assert address in workspace.load(A=closes).command("backfill", status=1, env=env).stderr
 
 
 def test_workers_are_asked_whether_they_reach_prefect(cluster, api_url):

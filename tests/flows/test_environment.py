@@ -33,24 +33,26 @@ def no_proxies(monkeypatch, serve):
 @pytest.mark.parametrize(
     "way", ["python", pytest.param("command and its own server", marks=pytest.mark.slow)]
 )
-def test_a_proxy_carries_sources_and_webhooks_but_not_prefect(desk, closes, serve, way):
-    prices = desk.write("A", closes[:302]).read_bytes()
+def test_a_proxy_carries_sources_and_webhooks_but_not_prefect(workspace, closes, serve, way):
+    prices = workspace.write("A", closes[:302]).read_bytes()
     proxy, seen = serve(lambda request: (200, prices) if "127.1:" in request.path else (502, b""))
     # 127.1 is this machine too, but not by a name that is exempt, so it stands for a vendor.
     vendor = serve((404, b""))[0].replace("127.0.0.1", "127.1")
-    desk.configure(
+    workspace.configure(
         f'[sources.A]\nkind = "http"\nurl = "{vendor}/prices"\n[alerts]\nwebhook = "{vendor}/hook"'
     )
     env = {"HTTP_PROXY": proxy, "HTTPS_PROXY": proxy}
     if way == "python":
         script = (sys.executable, "-c", "from tailwatch.flows import nightly; nightly()")
-        process = desk.start(prefix=script, env=env)
+        process = workspace.start(prefix=script, env=env)
     else:
-        process = desk.start("run", server=False, env=env)
+        process = workspace.start("run", server=False, env=env)
     process.communicate(timeout=300)
     assert {request.path for request in seen} == {f"{vendor}/prices", f"{vendor}/hook"}
-    assert desk.value("SELECT count(DISTINCT as_of) FROM forecasts WHERE model = 'ensemble'") == 2
-    assert desk.value("SELECT bool_and(delivered_at IS NOT NULL) FROM alert_deliveries")
+    assert (
+        workspace.value("SELECT count(DISTINCT as_of) FROM forecasts WHERE model = 'ensemble'") == 2
+    )
+    assert workspace.value("SELECT bool_and(delivered_at IS NOT NULL) FROM alert_deliveries")
 
 
 @pytest.mark.parametrize(
@@ -184,13 +186,13 @@ def test_any_command_that_runs_out_of_memory_gives_one_message(tmp_path, error):
     assert "too little memory" in result.stderr
 
 
-def test_a_users_commands_keep_to_the_file_rules_of_windows(desk, closes):
+def test_a_users_commands_keep_to_the_file_rules_of_windows(workspace, closes):
     table = closes[:305].rename("close").rename_axis("date").to_frame()
     table.index += pd.Timestamp.today().normalize() - table.index[-1]
-    table.to_excel(desk.root / "A.xlsx")
-    table.to_csv(desk.root / "B.csv.zip")
-    desk.write("inbox/C", table["close"])
-    desk.configure('[sources.inbox]\nkind = "files"\npath = "inbox"')
+    table.to_excel(workspace.root / "A.xlsx")
+    table.to_csv(workspace.root / "B.csv.zip")
+    workspace.write("inbox/C", table["close"])
+    workspace.configure('[sources.inbox]\nkind = "files"\npath = "inbox"')
     commands = [
         ["ingest", "A.xlsx", "--symbol", 'A:"1"?'],
         ["ingest", "*.zip"],
@@ -203,17 +205,24 @@ def test_a_users_commands_keep_to_the_file_rules_of_windows(desk, closes):
     ]
     script = Path(__file__).parents[1] / "support" / "as_on_windows.py"
     prefix = (sys.executable, "-X", "warn_default_encoding", script)
-    assert "2 symbols" in desk.command(json.dumps(commands), prefix=prefix).stdout
+    assert "2 symbols" in workspace.command(json.dumps(commands), prefix=prefix).stdout
 
 
-def test_redirected_output_is_utf8_on_windows(desk, closes):
-    desk.load(**{"日経": closes[:5]})
+def test_redirected_output_is_utf8_on_windows(workspace, closes):
+    workspace.load(**{"日経": closes[:5]})
     as_on_windows = (
         "import tailwatch.flows.cli as cli, types; sys.stdout.reconfigure(encoding='cp1252'); "
         "cli.sys = types.SimpleNamespace(platform='win32', stdout=sys.stdout, exit=sys.exit, "
         "argv=sys.argv)"
     )
-    query = ("sql", "SELECT DISTINCT symbol FROM prices", "--format", "csv", "--dir", desk.root)
+    query = (
+        "sql",
+        "SELECT DISTINCT symbol FROM prices",
+        "--format",
+        "csv",
+        "--dir",
+        workspace.root,
+    )
     assert command_after(as_on_windows, *query).stdout == "symbol\n日経\n".encode()
 
 

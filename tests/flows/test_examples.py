@@ -49,12 +49,12 @@ def test_the_names_that_a_reader_meets_first_have_an_example():
 
 
 @pytest.fixture(scope="module")
-def folder(new_desk, market):
+def folder(new_workspace, market):
     """A folder with the workspace "risk", which has forecast the S&P 500 to the end of 2018."""
-    desk = new_desk().load(SP500=market["SP500"][-325:])
-    desk.configure(forecast='models = ["ensemble"]')
-    backfill(desk.root)
-    return desk.root.rename(desk.root.with_name("risk")).parent
+    workspace = new_workspace().load(SP500=market["SP500"][-325:])
+    workspace.configure(forecast='models = ["ensemble"]')
+    backfill(workspace.root)
+    return workspace.root.rename(workspace.root.with_name("risk")).parent
 
 
 @pytest.mark.parametrize("name", EXAMPLES)

@@ -33,13 +33,13 @@ main()
 """
 
 
-def holding(desk):
-    return (desk.root / ".tailwatch" / "writer.txt").exists()
+def holding(workspace):
+    return (workspace.root / ".tailwatch" / "writer.txt").exists()
 
 
-def bytes_written(desk):
+def bytes_written(workspace):
     total = 0
-    for file in (desk.root / ".tailwatch").glob("working*"):
+    for file in (workspace.root / ".tailwatch").glob("working*"):
         with suppress(FileNotFoundError):  # the log comes and goes
             total += file.stat().st_size
     return total
@@ -48,50 +48,50 @@ def bytes_written(desk):
 class Scenario:
     """A workspace before `ingest`, between that and `backfill`, and after both."""
 
-    def __init__(self, new_desk, market):
-        self.new_desk, desk = new_desk, new_desk()
-        desk.configure(forecast=MODELS)
-        backfill(desk.load(**{name: each[1000:1350] for name, each in market.items()}).root)
+    def __init__(self, new_workspace, market):
+        self.new_workspace, workspace = new_workspace, new_workspace()
+        workspace.configure(forecast=MODELS)
+        backfill(workspace.load(**{name: each[1000:1350] for name, each in market.items()}).root)
         # The files extend the history and correct a price, so forecasts are retired too.
         for name, each in market.items():
             prices = each[1000:2200].copy()
             prices.iloc[320] *= 1.01
-            desk.write(f"files/{name}", prices)
+            workspace.write(f"files/{name}", prices)
         self.before, self.seconds = {}, {}
         for step in ("ingest", "backfill"):
-            self.before[step] = self.copy(desk)
-            process = desk.start(*self.arguments(step))
-            wait_for(lambda: holding(desk), pause=0.002)
+            self.before[step] = self.copy(workspace)
+            process = workspace.start(*self.arguments(step))
+            wait_for(lambda: holding(workspace), pause=0.002)
             began = time.monotonic()
-            wait_for(lambda: not holding(desk), pause=0.002)
+            wait_for(lambda: not holding(workspace), pause=0.002)
             self.seconds[step] = time.monotonic() - began
             assert process.communicate() and process.returncode == 0
-        self.final = desk.state()
-        self.replaced = desk.value("SELECT count(*) FROM replaced_forecasts")
+        self.final = workspace.state()
+        self.replaced = workspace.value("SELECT count(*) FROM replaced_forecasts")
 
     @staticmethod
     def arguments(step):
         return ["ingest", "files"] if step == "ingest" else ["backfill"]
 
     def copy(self, source):
-        desk = self.new_desk()
-        shutil.copytree(source.root, desk.root, dirs_exist_ok=True)
-        return desk
+        workspace = self.new_workspace()
+        shutil.copytree(source.root, workspace.root, dirs_exist_ok=True)
+        return workspace
 
-    def check_recovery(self, desk, step):
-        assert desk.value("SELECT count(*) FROM forecasts") > 0
+    def check_recovery(self, workspace, step):
+        assert workspace.value("SELECT count(*) FROM forecasts") > 0
         if step == "ingest":
-            desk.command(*self.arguments(step))
-        backfill(desk.root)
-        assert desk.state() == self.final
-        assert desk.value("SELECT count(*) FROM replaced_forecasts") == self.replaced
-        assert not desk.rows("FROM runs WHERE status = 'running'")
-        assert not list(desk.root.rglob("*.tmp"))
+            workspace.command(*self.arguments(step))
+        backfill(workspace.root)
+        assert workspace.state() == self.final
+        assert workspace.value("SELECT count(*) FROM replaced_forecasts") == self.replaced
+        assert not workspace.sql("FROM runs WHERE status = 'running'")
+        assert not list(workspace.root.rglob("*.tmp"))
 
 
 @pytest.fixture(scope="module")
-def scenario(new_desk, market):
-    return Scenario(new_desk, market)
+def scenario(new_workspace, market):
+    return Scenario(new_workspace, market)
 
 
 @pytest.mark.parametrize("seed", seeds(quick=2, slow=8, soak=6))
@@ -99,16 +99,16 @@ def test_kill_at_a_seeded_moment(scenario, seed):
     step = "ingest" if seed % 3 == 0 else "backfill"
     delay = random.Random(seed).random() * scenario.seconds[step]
     while True:
-        desk = scenario.copy(scenario.before[step])
-        process = desk.start(*scenario.arguments(step))
-        wait_for(lambda desk=desk: holding(desk), pause=0.002)
+        workspace = scenario.copy(scenario.before[step])
+        process = workspace.start(*scenario.arguments(step))
+        wait_for(lambda workspace=workspace: holding(workspace), pause=0.002)
         time.sleep(delay)
         process.kill()
         process.communicate()
-        if holding(desk):
+        if holding(workspace):
             break
         delay /= 2  # It finished first, this machine being quicker than when it was timed.
-    scenario.check_recovery(desk, step)
+    scenario.check_recovery(workspace, step)
 
 
 @pytest.mark.parametrize(
@@ -121,11 +121,11 @@ def test_kill_at_a_seeded_moment(scenario, seed):
     ],
 )
 def test_kill_while_publishing(scenario, moment):
-    desk = scenario.copy(scenario.before["backfill"])
+    workspace = scenario.copy(scenario.before["backfill"])
     prefix = (sys.executable, "-c", DIE_AT, moment)
-    desk.command("backfill", prefix=prefix, status=-signal.SIGKILL)
-    assert "ended without publishing" in desk.command("status", status=1).stderr
-    scenario.check_recovery(desk, "backfill")
+    workspace.command("backfill", prefix=prefix, status=-signal.SIGKILL)
+    assert "ended without publishing" in workspace.command("status", status=1).stderr
+    scenario.check_recovery(workspace, "backfill")
 
 
 @pytest.mark.parametrize(
@@ -139,36 +139,36 @@ def test_kill_while_publishing(scenario, moment):
     ],
 )
 def test_a_failed_write(scenario, step, room):
-    desk = scenario.copy(scenario.before[step])
-    limit = int(room * (desk.root / "tailwatch.duckdb").stat().st_size)
-    result = desk.command(
+    workspace = scenario.copy(scenario.before[step])
+    limit = int(room * (workspace.root / "tailwatch.duckdb").stat().st_size)
+    result = workspace.command(
         *scenario.arguments(step),
         status=1,
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)),
     )
     assert "could not write" in result.stderr
-    scenario.check_recovery(desk, step)
+    scenario.check_recovery(workspace, step)
 
 
 def test_two_runs_at_once(scenario):
-    desk = scenario.copy(scenario.before["backfill"])
-    processes = [desk.start("run"), desk.start("run")]
+    workspace = scenario.copy(scenario.before["backfill"])
+    processes = [workspace.start("run"), workspace.start("run")]
     errors = [process.communicate()[1] for process in processes]
     assert [process.returncode for process in processes] == [0, 0], errors
-    assert desk.state() == scenario.final
+    assert workspace.state() == scenario.final
     assert sum("nothing to do" in error for error in errors) == 1
 
 
 @slow
 @pytest.mark.parametrize("stop", ["Ctrl-C", "terminate", "kill"])
-def test_a_stopped_backfill_leaves_no_process_and_resumes(new_desk, market, stop):
-    desk = new_desk()
-    desk.configure(execution="workers = 2")
+def test_a_stopped_backfill_leaves_no_process_and_resumes(new_workspace, market, stop):
+    workspace = new_workspace()
+    workspace.configure(execution="workers = 2")
     market = {f"{name}{copy}": closes[:2500] for name, closes in market.items() for copy in "12"}
-    desk.load(**market)
-    process = desk.start("backfill", server=False)
-    size = bytes_written(desk)
-    wait_for(lambda: bytes_written(desk) > size + 300_000)
+    workspace.load(**market)
+    process = workspace.start("backfill", server=False)
+    size = bytes_written(workspace)
+    wait_for(lambda: bytes_written(workspace) > size + 300_000)
     time.sleep(1)
     family = psutil.Process(process.pid).children(recursive=True)
     assert len(family) >= 3
@@ -180,10 +180,10 @@ def test_a_stopped_backfill_leaves_no_process_and_resumes(new_desk, market, stop
     assert process.returncode != 0 and "Traceback" not in stderr
     wait_for(lambda: not any(map(alive, family)), 20)
 
-    resumed = backfill(desk.root)
-    assert desk.value("SELECT status FROM runs WHERE run_id = 2") == "interrupted"
-    total = desk.value("SELECT count(*) FROM fits")
+    resumed = backfill(workspace.root)
+    assert workspace.value("SELECT status FROM runs WHERE run_id = 2") == "interrupted"
+    total = workspace.value("SELECT count(*) FROM fits")
     assert 0 < resumed.counts["fits"] < total
     days = sum(len(closes) - 300 for closes in market.values())
     earlier = 2 * 50 * len(market)  # the two range models begin at 250 losses
-    assert total == days * desk.value("SELECT count(*) FROM models") + earlier
+    assert total == days * workspace.value("SELECT count(*) FROM models") + earlier

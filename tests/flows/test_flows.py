@@ -14,11 +14,11 @@ from tailwatch.flows import RunFailedError, backfill, backtest, nightly
 SOURCE = '[sources.inbox]\nkind = "files"\npath = "inbox/*.csv"\n'
 
 
-def test_a_crash_is_a_hit_on_its_own_day_and_raises_var_only_afterwards(desk, closes):
+def test_a_crash_is_a_hit_on_its_own_day_and_raises_var_only_afterwards(workspace, closes):
     crashed = closes.copy()
     crashed[380:] *= 0.85
-    backfill(desk.load(A=crashed).root)
-    eve, crash, after = desk.rows(
+    backfill(workspace.load(A=crashed).root)
+    eve, crash, after = workspace.sql(
         "SELECT target_date, var, hit, loss FROM outcomes WHERE model = 'garch_evt' "
         "AND level = 0.99 AND target_date >= ? ORDER BY target_date LIMIT 3",
         closes.index[379],
@@ -28,16 +28,19 @@ def test_a_crash_is_a_hit_on_its_own_day_and_raises_var_only_afterwards(desk, cl
     assert crash[1] < 1.2 * eve[1] and after[1] > 1.5 * crash[1]
 
 
-def test_friday_has_a_forecast_for_monday_that_is_not_backtested(desk, closes):
+def test_friday_has_a_forecast_for_monday_that_is_not_backtested(workspace, closes):
     prices = closes[:"2004-07-16"]
     friday = prices.index[-1].date()
     assert friday.isoweekday() == 5
-    backfill(desk.load(A=prices).root)
-    assert desk.rows("SELECT DISTINCT as_of FROM latest_forecasts") == [(friday,)]
-    assert desk.value("SELECT max(target_date) FROM outcomes") == friday
+    backfill(workspace.load(A=prices).root)
+    assert workspace.sql("SELECT DISTINCT as_of FROM latest_forecasts") == [(friday,)]
+    assert workspace.value("SELECT max(target_date) FROM outcomes") == friday
     query = "SELECT DISTINCT n FROM backtests WHERE model NOT LIKE 'range%'"
-    assert desk.rows(query) == [(len(prices) - 301,)]
-    assert desk.value("SELECT max(n) FROM backtests WHERE model = 'range_evt'") == len(prices) - 251
+    assert workspace.sql(query) == [(len(prices) - 301,)]
+    assert (
+        workspace.value("SELECT max(n) FROM backtests WHERE model = 'range_evt'")
+        == len(prices) - 251
+    )
 
 
 def kupiec_p_value(days, hits, probability):
@@ -47,124 +50,128 @@ def kupiec_p_value(days, hits, probability):
     return stats.chi2.sf(2 * ratio, 1)
 
 
-def test_stored_backtests_by_hand(desk, market):
-    desk.configure(forecast='models = ["garch_normal", "historical"]')
-    backfill(desk.load(A=market["SP500"][1700:2700]).root)
+def test_stored_backtests_by_hand(workspace, market):
+    workspace.configure(forecast='models = ["garch_normal", "historical"]')
+    backfill(workspace.load(A=market["SP500"][1700:2700]).root)
     where = "WHERE model = 'garch_normal' AND level = 0.99"
-    outcomes = desk.rows(f"SELECT target_date, loss, var FROM outcomes {where} ORDER BY 1")
+    outcomes = workspace.sql(f"SELECT target_date, loss, var FROM outcomes {where} ORDER BY 1")
     dates, loss, var = map(np.array, zip(*outcomes, strict=True))
     hit = loss > var
-    assert desk.rows(f"SELECT n, hits, p_value FROM backtests {where} AND test = 'kupiec'") == [
+    assert workspace.sql(f"SELECT n, hits, p_value FROM backtests {where} AND test = 'kupiec'") == [
         (699, hit.sum(), pytest.approx(kupiec_p_value(699, hit.sum(), 0.01)))
     ]
     scored = f"SELECT n, last_date, statistic FROM backtests {where} AND test = 'quantile_loss'"
     scores = (loss - var) * (hit - 0.01)
-    [(days, last_date, score)] = desk.rows(scored)
+    [(days, last_date, score)] = workspace.sql(scored)
     assert 699 - 23 <= days < 699 and last_date == dates[days - 1]
     assert score == pytest.approx(scores[:days].mean())
     query = f"SELECT date, hits, failure_rate, kupiec_p_value, zone FROM rolling_backtests {where}"
     counts = np.convolve(hit, np.ones(250, dtype=int), "valid")
     zones = np.select([counts <= 4, counts <= 9], ["green", "yellow"], "red")
     assert len(set(zones)) > 1
-    assert desk.rows(f"{query} ORDER BY 1") == [
+    assert workspace.sql(f"{query} ORDER BY 1") == [
         (day, count, count / 250, pytest.approx(kupiec_p_value(250, count, 0.01)), zone)
         for day, count, zone in zip(dates[249:], counts, zones, strict=True)
     ]
 
-    desk.configure("[backtest]\nrolling_window = 100")
-    backtest(desk.root)
-    assert desk.rows(scored) == [(699, dates[-1], pytest.approx(scores.mean()))]
-    assert [row[1] for row in desk.rows(f"{query} ORDER BY 1")] == list(
+    workspace.configure("[backtest]\nrolling_window = 100")
+    backtest(workspace.root)
+    assert workspace.sql(scored) == [(699, dates[-1], pytest.approx(scores.mean()))]
+    assert [row[1] for row in workspace.sql(f"{query} ORDER BY 1")] == list(
         np.convolve(hit, np.ones(100, dtype=int), "valid")
     )
 
 
-def test_simulated_p_values_are_for_the_headline_and_on_request(desk, market):
-    backfill(desk.load(A=market["SP500"][1900:2600]).root)
+def test_simulated_p_values_are_for_the_headline_and_on_request(workspace, market):
+    backfill(workspace.load(A=market["SP500"][1900:2600]).root)
     query = (
         "SELECT DISTINCT model FROM backtests "
         "WHERE test = 'dynamic_quantile' AND finite_sample_p_value IS NOT NULL"
     )
-    assert desk.rows(query) == [("ensemble",)]
-    backtest(desk.root, simulated=True)
-    assert len(desk.rows(query)) == desk.value("SELECT count(*) FROM models")
+    assert workspace.sql(query) == [("ensemble",)]
+    backtest(workspace.root, simulated=True)
+    assert len(workspace.sql(query)) == workspace.value("SELECT count(*) FROM models")
 
 
-def test_a_range_and_forecasts_as_first_issued(desk, closes):
+def test_a_range_and_forecasts_as_first_issued(workspace, closes):
     days = closes.index.date
-    backfill(desk.load(A=closes).root)
+    backfill(workspace.load(A=closes).root)
     score = "SELECT statistic FROM {} WHERE model = 'garch_evt' AND level = 0.99 AND test = ?"
-    issued = desk.value(score.format("backtests"), "quantile_loss")
+    issued = workspace.value(score.format("backtests"), "quantile_loss")
     corrected = closes.copy()
     corrected.iloc[250] *= 0.95
-    nightly(desk.load(A=corrected).root)
-    revised = desk.rows("FROM backtests ORDER BY ALL")
-    assert desk.value(score.format("backtests"), "quantile_loss") != issued
+    nightly(workspace.load(A=corrected).root)
+    revised = workspace.sql("FROM backtests ORDER BY ALL")
+    assert workspace.value(score.format("backtests"), "quantile_loss") != issued
 
-    backtest(desk.root, as_issued=True)
-    assert desk.value(score.format("requested_backtests"), "quantile_loss") == issued
-    run = backtest(desk.root, start=days[310], end=days[359], models=["historical"])
-    assert desk.rows(
+    backtest(workspace.root, as_issued=True)
+    assert workspace.value(score.format("requested_backtests"), "quantile_loss") == issued
+    run = backtest(workspace.root, start=days[310], end=days[359], models=["historical"])
+    assert workspace.sql(
         "SELECT DISTINCT n, first_date, last_date FROM requested_backtests WHERE run_id = ?",
         run.run_id,
     ) == [(50, days[311], days[360])]
-    assert desk.rows("FROM backtests ORDER BY ALL") == revised
+    assert workspace.sql("FROM backtests ORDER BY ALL") == revised
 
 
-def test_forecasts_for_a_removed_series_are_not_scored_on_its_successor(desk, closes):
-    desk.configure(forecast='models = ["historical"]')
-    backfill(desk.load(A=closes**0.1).root)
-    desk.command("remove", "A")
-    backfill(desk.load(A=closes).root)
-    backtest(desk.root, as_issued=True)
+def test_forecasts_for_a_removed_series_are_not_scored_on_its_successor(workspace, closes):
+    workspace.configure(forecast='models = ["historical"]')
+    backfill(workspace.load(A=closes**0.1).root)
+    workspace.command("remove", "A")
+    backfill(workspace.load(A=closes).root)
+    backtest(workspace.root, as_issued=True)
     hits = "SELECT level, n, hits FROM {} WHERE test = 'kupiec' ORDER BY level"
-    assert desk.rows(hits.format("requested_backtests")) == desk.rows(hits.format("backtests"))
+    assert workspace.sql(hits.format("requested_backtests")) == workspace.sql(
+        hits.format("backtests")
+    )
 
 
-def test_var_per_calendar_day_says_that_it_cannot_be_backtested(desk, closes):
-    desk.configure('[models.spread]\nweekends = "distribute"\n[models.omit]\nweekends = "omit"')
-    backfill(desk.load(A=closes).root)
-    assert desk.value("SELECT count(*) FROM forecasts WHERE model = 'spread'") == 300
-    assert desk.value("SELECT count(*) FROM outcomes WHERE model = 'spread'") == 0
-    [(verdict, p_value, reason)] = desk.rows(
+def test_var_per_calendar_day_says_that_it_cannot_be_backtested(workspace, closes):
+    workspace.configure(
+        '[models.spread]\nweekends = "distribute"\n[models.omit]\nweekends = "omit"'
+    )
+    backfill(workspace.load(A=closes).root)
+    assert workspace.value("SELECT count(*) FROM forecasts WHERE model = 'spread'") == 300
+    assert workspace.value("SELECT count(*) FROM outcomes WHERE model = 'spread'") == 0
+    [(verdict, p_value, reason)] = workspace.sql(
         "SELECT DISTINCT verdict, p_value, reason FROM backtests WHERE model = 'spread'"
     )
     assert (verdict, p_value) == (None, None) and "cannot be backtested" in reason
-    assert desk.rows("SELECT DISTINCT n FROM backtests WHERE model = 'omit'") == [(99,)]
+    assert workspace.sql("SELECT DISTINCT n FROM backtests WHERE model = 'omit'") == [(99,)]
 
 
-def test_too_little_history(desk, closes):
+def test_too_little_history(workspace, closes):
     with pytest.raises(RefusalError, match="needs 251 prices, and NEW has 40"):
-        backfill(desk.load(NEW=closes[:40]).root)
-    result = nightly(desk.load(A=closes).root)
+        backfill(workspace.load(NEW=closes[:40]).root)
+    result = nightly(workspace.load(A=closes).root)
     said = "too little history: NEW has 40 prices, and ensemble needs 301"
     assert any(note.startswith(said) for note in result.notes)
 
 
-def test_positions_and_portfolios_are_forecast_in_money(desk, market):
-    desk.configure(
+def test_positions_and_portfolios_are_forecast_in_money(workspace, market):
+    workspace.configure(
         "[portfolios.book]\nweights = { A = 0.7, B = 0.3 }\n[positions]\n"
         'book = { value = 1e6 }\nA = { side = "short", value = 5e5 }'
     )
-    backfill(desk.load(A=market["SP500"][:400], B=market["NASDAQ"][:400]).root)
-    rows = desk.rows(
+    backfill(workspace.load(A=market["SP500"][:400], B=market["NASDAQ"][:400]).root)
+    rows = workspace.sql(
         "SELECT symbol, var, var_money FROM latest_forecasts "
         "WHERE model = 'ensemble' AND level = 0.99 AND var_money IS NOT NULL ORDER BY 1"
     )
     assert [row[0] for row in rows] == ["A:short", "book"]
     assert rows[1][2] == pytest.approx(1e6 * (1 - np.exp(-rows[1][1])))
-    assert desk.value("SELECT count(DISTINCT symbol) FROM backtests") == 4
+    assert workspace.value("SELECT count(DISTINCT symbol) FROM backtests") == 4
 
 
-def test_a_flow_run_has_tasks_a_summary_and_a_clean_log(desk, closes, caplog):
-    desk.configure(SOURCE)
-    desk.write("inbox/<b>A|", closes[:-1])
-    nightly(desk.root)
-    desk.write("inbox/<b>A|", closes)  # the same path with new contents
+def test_a_flow_run_has_tasks_a_summary_and_a_clean_log(workspace, closes, caplog):
+    workspace.configure(SOURCE)
+    workspace.write("inbox/<b>A|", closes[:-1])
+    nightly(workspace.root)
+    workspace.write("inbox/<b>A|", closes)  # the same path with new contents
     with caplog.at_level(logging.WARNING):
-        nightly(desk.root)
+        nightly(workspace.root)
     assert not [record for record in caplog.records if record.levelno >= logging.WARNING]
-    assert desk.value("SELECT max(as_of) FROM forecasts") == closes.index[-1].date()
+    assert workspace.value("SELECT max(as_of) FROM forecasts") == closes.index[-1].date()
     with get_client(sync_client=True) as client:
         [artifact] = client.read_artifacts(sort=ArtifactSort.CREATED_DESC, limit=1)
         assert client.read_flow_run(artifact.flow_run_id).state.is_completed()
@@ -179,7 +186,7 @@ def test_a_flow_run_has_tasks_a_summary_and_a_clean_log(desk, closes, caplog):
     assert r"| &lt;b&gt;A\| | ensemble |" in artifact.data
 
 
-def test_an_error_in_one_symbol_does_not_stop_the_others(desk, market, monkeypatch):
+def test_an_error_in_one_symbol_does_not_stop_the_others(workspace, market, monkeypatch):
     from tailwatch.tasks.risk.forecasting import _inputs
 
     def fragile(series, *arguments, real=_inputs.forecast_days):
@@ -189,14 +196,14 @@ def test_an_error_in_one_symbol_does_not_stop_the_others(desk, market, monkeypat
 
     monkeypatch.setattr(_inputs, "forecast_days", fragile)
     with pytest.raises(RunFailedError, match="BAD: ZeroDivisionError: planted"):
-        backfill(desk.load(BAD=market["WTI"][:350], GOOD=market["SP500"][:360]).root)
-    assert desk.rows("SELECT DISTINCT symbol FROM forecasts") == [("GOOD",)]
+        backfill(workspace.load(BAD=market["WTI"][:350], GOOD=market["SP500"][:360]).root)
+    assert workspace.sql("SELECT DISTINCT symbol FROM forecasts") == [("GOOD",)]
 
 
 @pytest.mark.slow
-def test_sixty_nights_equal_one_backfill(new_desk, market):
+def test_sixty_nights_equal_one_backfill(new_workspace, market):
     final = {"A": market["SP500"][2100:2500], "B": market["NASDAQ"][2100:2500]}
-    replay, once = new_desk(), new_desk()
+    replay, once = new_workspace(), new_workspace()
     replay.configure(f"{SOURCE}[backtest]\nrolling_window = 20")
     once.configure("[backtest]\nrolling_window = 20")
     for night in range(341, 401):
@@ -211,17 +218,17 @@ def test_sixty_nights_equal_one_backfill(new_desk, market):
         nightly(replay.root)
     backfill(once.load(**final).root)
     assert replay.state() == once.state()
-    assert replay.rows("SELECT DISTINCT symbol, replaced_because FROM replaced_fits") == [
+    assert replay.sql("SELECT DISTINCT symbol, replaced_because FROM replaced_fits") == [
         ("A", "prices changed")
     ]
 
 
-def test_a_dropped_portfolio_leaves_no_current_forecast(desk, closes):
-    desk.configure("[portfolios.half]\nweights = { A = 0.5 }")
-    nightly(desk.load(A=closes).root)
-    desk.configure()
-    nightly(desk.root)
+def test_a_dropped_portfolio_leaves_no_current_forecast(workspace, closes):
+    workspace.configure("[portfolios.half]\nweights = { A = 0.5 }")
+    nightly(workspace.load(A=closes).root)
+    workspace.configure()
+    nightly(workspace.root)
     for table in ("latest_forecasts", "backtests"):
-        assert desk.rows(f"SELECT DISTINCT symbol FROM {table}") == [("A",)]
-    assert desk.rows("SELECT DISTINCT symbol FROM replaced_forecasts") == [("half",)]
-    assert not any("half" in note for note in nightly(desk.root).notes)
+        assert workspace.sql(f"SELECT DISTINCT symbol FROM {table}") == [("A",)]
+    assert workspace.sql("SELECT DISTINCT symbol FROM replaced_forecasts") == [("half",)]
+    assert not any("half" in note for note in nightly(workspace.root).notes)

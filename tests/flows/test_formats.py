@@ -44,23 +44,23 @@ main()
 """
 
 
-def restore(desk, name, config=None):
+def restore(workspace, name, config=None):
     """Leave the workspace as its release did, with both the published and the working file."""
-    published = desk.root / "tailwatch.duckdb"
+    published = workspace.root / "tailwatch.duckdb"
     published.write_bytes(lzma.decompress((FORMATS / f"{name}.duckdb.xz").read_bytes()))
-    (desk.root / ".tailwatch").mkdir()
-    shutil.copy(published, desk.root / ".tailwatch" / "working.duckdb")
+    (workspace.root / ".tailwatch").mkdir()
+    shutil.copy(published, workspace.root / ".tailwatch" / "working.duckdb")
     if config:
-        shutil.copy(FORMATS / f"{config}.toml", desk.root / "tailwatch.toml")
-    return Record(desk)
+        shutil.copy(FORMATS / f"{config}.toml", workspace.root / "tailwatch.toml")
+    return Record(workspace)
 
 
 class Record:
     """The rows of every public table and view, in the columns that they had at first."""
 
-    def __init__(self, desk):
-        self.desk = desk
-        self.queries = {name: f"SELECT {each} FROM {name}" for name, each in desk.rows(COLUMNS)}
+    def __init__(self, workspace):
+        self.desk = workspace
+        self.queries = {name: f"SELECT {each} FROM {name}" for name, each in workspace.sql(COLUMNS)}
         # The one figure of a view that a later release corrects.
         self.queries["latest_forecasts"] = self.queries["latest_forecasts"].replace(
             ', "es_money"', ""
@@ -68,7 +68,7 @@ class Record:
         self.before = self.rows()
 
     def rows(self):
-        return {name: set(map(repr, self.desk.rows(query))) for name, query in self.queries.items()}
+        return {name: set(map(repr, self.desk.sql(query))) for name, query in self.queries.items()}
 
     def lost(self):
         # A later release redoes the backtests, so only their columns must stay.
@@ -76,69 +76,79 @@ class Record:
         return {name for name in now if self.before[name] - now[name]} - REDONE
 
 
-def test_the_first_format_keeps_every_row_and_needs_no_refit(desk):
-    record = restore(desk, "1")
-    desk.configure("[backtest]\nrolling_window = 20", forecast="levels = [0.99]")
+def test_the_first_format_keeps_every_row_and_needs_no_refit(workspace):
+    record = restore(workspace, "1")
+    workspace.configure("[backtest]\nrolling_window = 20", forecast="levels = [0.99]")
     assert len(record.before["forecasts"]) == 232 and len(record.before["replaced_forecasts"]) == 32
-    last_run = desk.value("SELECT max(run_id) FROM runs")
-    backfill(desk.root)
-    computed = desk.rows("SELECT DISTINCT model FROM fits WHERE run_id > ? ORDER BY 1", last_run)
+    last_run = workspace.value("SELECT max(run_id) FROM runs")
+    backfill(workspace.root)
+    computed = workspace.sql(
+        "SELECT DISTINCT model FROM fits WHERE run_id > ? ORDER BY 1", last_run
+    )
     assert computed == [("range_ensemble",), ("range_evt",)]  # which that release did not have
-    assert desk.value("SELECT max(version) FROM schema_version") == _schema.FORMAT
+    assert workspace.value("SELECT max(version) FROM schema_version") == _schema.FORMAT
     assert not record.lost()
 
 
-def test_every_reading_command_works_before_the_first_run_and_changes_nothing(desk):
-    restore(desk, "1-book", "book")
-    before = (desk.root / "tailwatch.duckdb").read_bytes()
-    symbols = json.loads(desk.command("status", "--format", "json", status=1).stdout)
+def test_every_reading_command_works_before_the_first_run_and_changes_nothing(workspace):
+    restore(workspace, "1-book", "book")
+    before = (workspace.root / "tailwatch.duckdb").read_bytes()
+    symbols = json.loads(workspace.command("status", "--format", "json", status=1).stdout)
     assert {row["symbol"]: row["state"] for row in symbols} == dict.fromkeys(
         ["A", "B", "B:short", "fund"], "stale prices"
     )
     query = "SELECT DISTINCT unit, status FROM latest_forecasts WHERE model = 'ensemble'"
-    assert desk.command("sql", query, "--format", "csv").stdout.split() == ["unit,status", "log,ok"]
-    assert "B:short" in Path(desk.command("report").stdout.strip()).read_text(encoding="utf-8")
-    desk.command("export", "forecasts", "--format", "csv")
-    assert len(pd.read_csv(desk.root / "exports" / "forecasts.csv")) == 36 * 4 * 9
-    diagnosis = desk.command("diagnose", "fund", "--model", "mine")
+    assert workspace.command("sql", query, "--format", "csv").stdout.split() == [
+        "unit,status",
+        "log,ok",
+    ]
+    assert "B:short" in Path(workspace.command("report").stdout.strip()).read_text(encoding="utf-8")
+    workspace.command("export", "forecasts", "--format", "csv")
+    assert len(pd.read_csv(workspace.root / "exports" / "forecasts.csv")) == 36 * 4 * 9
+    diagnosis = workspace.command("diagnose", "fund", "--model", "mine")
     assert "differs" not in diagnosis.stdout + diagnosis.stderr
-    assert (desk.root / "tailwatch.duckdb").read_bytes() == before
+    assert (workspace.root / "tailwatch.duckdb").read_bytes() == before
 
 
 @pytest.mark.parametrize("version", range(1, _schema.FORMAT + 1))
-def test_the_first_night_recomputes_no_forecast_of_a_book(desk, version):
-    record = restore(desk, f"{version}-book", "book" if version < 3 else "holdings")
-    shutil.copy(FORMATS / "holdings.csv", desk.root)
-    counts = nightly(desk.root).counts
+def test_the_first_night_recomputes_no_forecast_of_a_book(workspace, version):
+    record = restore(workspace, f"{version}-book", "book" if version < 3 else "holdings")
+    shutil.copy(FORMATS / "holdings.csv", workspace.root)
+    counts = nightly(workspace.root).counts
     assert not any(
         count for name, count in counts.items() if name.startswith(("fits", "forec", "hori"))
     )
     assert not record.lost()
-    assert_old_duckdb_agrees(desk)
+    assert_old_duckdb_agrees(workspace)
 
 
-def test_a_kill_during_the_migration_loses_nothing(desk):
-    record = restore(desk, "1-book", "book")
-    desk.command("run", prefix=(sys.executable, "-c", DIE_IN_MIGRATION), status=-signal.SIGKILL)
-    with duckdb.connect(desk.root / ".tailwatch" / "working.duckdb") as working:
+def test_a_kill_during_the_migration_loses_nothing(workspace):
+    record = restore(workspace, "1-book", "book")
+    workspace.command(
+        "run", prefix=(sys.executable, "-c", DIE_IN_MIGRATION), status=-signal.SIGKILL
+    )
+    with duckdb.connect(workspace.root / ".tailwatch" / "working.duckdb") as working:
         assert working.sql("FROM schema_version SELECT version").fetchall() == [(1,)]
         assert "unit" not in working.table("series").columns
-    assert "fits" not in nightly(desk.root).counts
+    assert "fits" not in nightly(workspace.root).counts
     assert not record.lost()
 
 
-def test_an_upgrade_renews_what_a_correction_touches_and_says_why(desk):
-    restore(desk, "1-faults", "faults")
+def test_an_upgrade_renews_what_a_correction_touches_and_says_why(workspace):
+    restore(workspace, "1-faults", "faults")
     clean = "SELECT symbol, model, as_of, var, run_id FROM forecasts WHERE symbol = 'CLEAN'"
-    before, runs = desk.rows(f"{clean} ORDER BY ALL"), desk.value("SELECT max(run_id) FROM runs")
+    before, runs = (
+        workspace.sql(f"{clean} ORDER BY ALL"),
+        workspace.value("SELECT max(run_id) FROM runs"),
+    )
     with pytest.raises(RunFailedError) as failure:
-        nightly(desk.root)
+        nightly(workspace.root)
     assert "2122" in failure.value.result.failures["TYPO"]
-    assert desk.rows(f"{clean} ORDER BY ALL") == before
+    assert workspace.sql(f"{clean} ORDER BY ALL") == before
 
     renewed = {
         symbol: (reason, str(first), models)
-        for symbol, reason, first, models in desk.rows(
+        for symbol, reason, first, models in workspace.sql(
             "SELECT symbol, replaced_because, min(as_of), list(DISTINCT model) "
             "FROM replaced_forecasts WHERE replaced_by_run_id > ? GROUP BY ALL",
             runs,
@@ -151,13 +161,16 @@ def test_an_upgrade_renews_what_a_correction_touches_and_says_why(desk):
         "2022-03-29",
     )
     assert renewed["TYPO"][1] == "2122-04-07"
-    assert desk.value("SELECT max(as_of)::VARCHAR FROM latest_forecasts") == "2022-04-08"
-    assert desk.value("SELECT count(DISTINCT as_of) FROM forecasts WHERE symbol = 'UP:short'") == 30
+    assert workspace.value("SELECT max(as_of)::VARCHAR FROM latest_forecasts") == "2022-04-08"
+    assert (
+        workspace.value("SELECT count(DISTINCT as_of) FROM forecasts WHERE symbol = 'UP:short'")
+        == 30
+    )
 
     # The row of 2122 no longer hides the breaches that follow it.
-    [(close,)] = desk.rows("SELECT arg_max(close, date) FROM prices WHERE symbol = 'TYPO'")
-    desk.load(TYPO=pd.Series([0.9 * close], pd.to_datetime(["2022-04-07"])))
+    [(close,)] = workspace.sql("SELECT arg_max(close, date) FROM prices WHERE symbol = 'TYPO'")
+    workspace.load(TYPO=pd.Series([0.9 * close], pd.to_datetime(["2022-04-07"])))
     with pytest.raises(RunFailedError):
-        nightly(desk.root)
+        nightly(workspace.root)
     breaches = "SELECT date::VARCHAR FROM alerts WHERE kind = 'breach' AND symbol = 'TYPO'"
-    assert desk.rows(breaches) == [("2022-04-07",)]
+    assert workspace.sql(breaches) == [("2022-04-07",)]

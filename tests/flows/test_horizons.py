@@ -11,31 +11,33 @@ from tailwatch.tasks.risk.backtesting import _scoring
 from tailwatch.tasks.risk.forecasting import Request
 from tailwatch.tasks.risk.horizons import _jobs
 from tailwatch.tasks.store import Workspace, open_working
-from tailwatch.tasks.store.archive import remove_from_store
+from tailwatch.tasks.store.removal import remove_from_store
 from tailwatch.tasks.store.runs import recorded_run
 
 FEW = 'models = ["garch_evt", "historical"]\n'
 
 
-def horizon_state(desk):
+def horizon_state(workspace):
     queries = (
         "SELECT * EXCLUDE (run_id, definition_id) FROM horizon_forecasts",
         "SELECT * EXCLUDE (run_id, fit_run_id, definition_id) FROM horizon_fits",
         "SELECT * EXCLUDE (run_id, definition_id) FROM horizon_outcomes",
         "SELECT * EXCLUDE (run_id) FROM horizon_backtests",
     )
-    return type(desk.state())({query: desk.rows(f"{query} ORDER BY ALL") for query in queries})
+    return type(workspace.state())(
+        {query: workspace.sql(f"{query} ORDER BY ALL") for query in queries}
+    )
 
 
-def on_record(desk):
+def on_record(workspace):
     query = "SELECT replaced_because, count(*) FROM horizon_forecast_history GROUP BY ALL"
-    return dict(desk.rows(query))
+    return dict(workspace.sql(query))
 
 
-def assert_as_in_a_notebook(desk, symbol, series, model, horizon, **options):
-    definition = load_settings(desk.root).known_models[model]
+def assert_as_in_a_notebook(workspace, symbol, series, model, horizon, **options):
+    definition = load_settings(workspace.root).known_models[model]
     made = forecast_horizon(series, [definition], horizon, **options)[model]
-    stored = desk.rows(
+    stored = workspace.sql(
         "SELECT var, es FROM horizon_forecasts WHERE (symbol, model, horizon) = (?, ?, ?) "
         "ORDER BY as_of, level",
         *(symbol, model, horizon),
@@ -44,9 +46,9 @@ def assert_as_in_a_notebook(desk, symbol, series, model, horizon, **options):
     np.testing.assert_allclose(np.array(stored, dtype=float), expected, rtol=1e-6)
 
 
-def update(desk, start=None, symbols=()):
+def update(workspace, start=None, symbols=()):
     """Run the steps of a backfill that horizons need, without the seconds that Prefect takes."""
-    workspace, settings = Workspace.at(desk.root), load_settings(desk.root)
+    workspace, settings = Workspace.at(workspace.root), load_settings(workspace.root)
     request = Request(tuple(settings.active_models), start)
     with (
         pytest.MonkeyPatch.context() as patch,
@@ -65,11 +67,11 @@ def update(desk, start=None, symbols=()):
 
 
 @pytest.fixture(scope="module")
-def backfilled(new_desk, closes):
-    desk = new_desk()
-    desk.configure(forecast="horizons = [5, 10]")
-    backfill(desk.load(SPX=closes).root)
-    return desk
+def backfilled(new_workspace, closes):
+    workspace = new_workspace()
+    workspace.configure(forecast="horizons = [5, 10]")
+    backfill(workspace.load(SPX=closes).root)
+    return workspace
 
 
 def test_stored_figures_are_those_of_the_library_and_outcomes_add_up(backfilled, closes):
@@ -80,7 +82,7 @@ def test_stored_figures_are_those_of_the_library_and_outcomes_add_up(backfilled,
         "SELECT count(*) FROM forecasts"
     )
     as_of, target, loss, tested = zip(
-        *backfilled.rows(
+        *backfilled.sql(
             "SELECT as_of, target_date, loss, tested FROM horizon_outcomes "
             "WHERE (model, horizon, level) = ('ensemble', 10, 0.95) ORDER BY as_of"
         ),
@@ -93,108 +95,112 @@ def test_stored_figures_are_those_of_the_library_and_outcomes_add_up(backfilled,
 
 
 def test_backtests_score_the_tested_periods_without_the_one_day_rules(backfilled):
-    scored = backfilled.rows(
+    scored = backfilled.sql(
         "SELECT model, horizon, level, n, hits, missing, last_date FROM horizon_backtests "
         "WHERE test = 'kupiec' ORDER BY ALL"
     )
     assert sum(row[4] for row in scored) > 0
-    assert scored == backfilled.rows(
+    assert scored == backfilled.sql(
         "SELECT model, horizon, level, count(*), count_if(hit), 0, max(target_date) "
         "FROM horizon_outcomes WHERE tested GROUP BY ALL ORDER BY ALL"
     )
-    tests = {test for (test,) in backfilled.rows("SELECT test FROM horizon_backtests")}
+    tests = {test for (test,) in backfilled.sql("SELECT test FROM horizon_backtests")}
     assert "quantile_loss" in tests and not tests & {"traffic_light", "frtb_desk"}
 
 
-def test_nights_that_gain_horizons_one_by_one_equal_a_backfill(backfilled, desk, closes):
-    desk.configure(forecast="horizons = [10]")
-    update(desk.load(SPX=closes[:393]))
-    desk.configure(forecast="horizons = [5, 10]")
-    nightly(desk.load(SPX=closes).root)
-    assert horizon_state(desk) == horizon_state(backfilled)
-    assert on_record(desk).keys() == {None}
-    verdicts = desk.rows("FROM horizon_backtests ORDER BY ALL")
-    assert not update(desk).counts
-    assert desk.rows("FROM horizon_backtests ORDER BY ALL") == verdicts
+def test_nights_that_gain_horizons_one_by_one_equal_a_backfill(backfilled, workspace, closes):
+    workspace.configure(forecast="horizons = [10]")
+    update(workspace.load(SPX=closes[:393]))
+    workspace.configure(forecast="horizons = [5, 10]")
+    nightly(workspace.load(SPX=closes).root)
+    assert horizon_state(workspace) == horizon_state(backfilled)
+    assert on_record(workspace).keys() == {None}
+    verdicts = workspace.sql("FROM horizon_backtests ORDER BY ALL")
+    assert not update(workspace).counts
+    assert workspace.sql("FROM horizon_backtests ORDER BY ALL") == verdicts
 
 
-def test_the_life_of_a_horizon_leaves_a_record_and_the_one_day_forecasts_alone(desk, closes):
+def test_the_life_of_a_horizon_leaves_a_record_and_the_one_day_forecasts_alone(workspace, closes):
     prices, each_day = closes[:330], 2 * 3
-    desk.configure(forecast=FEW)
-    update(desk.load(SPX=prices))
-    one_day = desk.rows("FROM forecast_history ORDER BY ALL")
-    assert on_record(desk) == {}
+    workspace.configure(forecast=FEW)
+    update(workspace.load(SPX=prices))
+    one_day = workspace.sql("FROM forecast_history ORDER BY ALL")
+    assert on_record(workspace) == {}
 
-    desk.configure(forecast=FEW + "horizons = [5, 10]")
-    assert update(desk).counts["horizon_forecasts"] == 2 * 30 * each_day
-    desk.configure(forecast=FEW + 'horizons = [10]\nhorizon_method = "square_root"')
-    counts = update(desk, start=prices.index[-10].date()).counts
+    workspace.configure(forecast=FEW + "horizons = [5, 10]")
+    assert update(workspace).counts["horizon_forecasts"] == 2 * 30 * each_day
+    workspace.configure(forecast=FEW + 'horizons = [10]\nhorizon_method = "square_root"')
+    counts = update(workspace, start=prices.index[-10].date()).counts
     assert (counts["horizon_fits_replaced"], counts["horizon_fits_withdrawn"]) == (20, 100)
     gone = {"horizon removed": 30 * each_day, "method changed": 30 * each_day}
-    assert on_record(desk) == {None: 10 * each_day, **gone}
-    assert desk.rows("FROM horizon_backtests") == []  # none of the ten horizons has ended
-    assert desk.rows("FROM forecast_history ORDER BY ALL") == one_day
+    assert on_record(workspace) == {None: 10 * each_day, **gone}
+    assert workspace.sql("FROM horizon_backtests") == []  # none of the ten horizons has ended
+    assert workspace.sql("FROM forecast_history ORDER BY ALL") == one_day
 
     corrected = prices.copy()
     corrected.iloc[-3] *= 0.98
-    update(desk.load(SPX=corrected))
-    assert on_record(desk) == {None: 30 * each_day, "prices changed": 3 * each_day, **gone}
+    update(workspace.load(SPX=corrected))
+    assert on_record(workspace) == {None: 30 * each_day, "prices changed": 3 * each_day, **gone}
     series = LossSeries.from_closes(corrected.index, corrected)
-    assert_as_in_a_notebook(desk, "SPX", series, "garch_evt", 10, method="square_root")
-    assert desk.value(
+    assert_as_in_a_notebook(workspace, "SPX", series, "garch_evt", 10, method="square_root")
+    assert workspace.value(
         "SELECT max(loss) FROM horizon_outcomes WHERE target_date = ?", prices.index[-3]
     ) == pytest.approx(np.log(corrected.iloc[-13] / corrected.iloc[-3]))
 
-    desk.configure(forecast=FEW)
-    assert desk.rows("SELECT DISTINCT horizon FROM horizon_backtests") == [(10,)]
-    update(desk)
-    assert not any(horizon_state(desk).tables.values())
-    assert on_record(desk)["horizon removed"] == 60 * each_day
+    workspace.configure(forecast=FEW)
+    assert workspace.sql("SELECT DISTINCT horizon FROM horizon_backtests") == [(10,)]
+    update(workspace)
+    assert not any(horizon_state(workspace).tables.values())
+    assert on_record(workspace)["horizon removed"] == 60 * each_day
 
 
 @pytest.mark.parametrize("stopped_in", ["save_results", "mark_extended"])
-def test_a_method_that_was_tried_stopped_and_taken_back_leaves_nothing(desk, closes, stopped_in):
+def test_a_method_that_was_tried_stopped_and_taken_back_leaves_nothing(
+    workspace, closes, stopped_in
+):
     def stop(*_):
         raise KeyboardInterrupt
 
-    desk.configure(forecast=FEW + "horizons = [5]")
-    update(desk.load(SPX=closes[:330]))
-    before = horizon_state(desk)
-    desk.configure(forecast=FEW + 'horizons = [5]\nhorizon_method = "square_root"')
+    workspace.configure(forecast=FEW + "horizons = [5]")
+    update(workspace.load(SPX=closes[:330]))
+    before = horizon_state(workspace)
+    workspace.configure(forecast=FEW + 'horizons = [5]\nhorizon_method = "square_root"')
     with pytest.MonkeyPatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(_horizon_stages.horizons, stopped_in, stop)
-        update(desk)
-    desk.configure(forecast=FEW + "horizons = [5]")
-    update(desk)
-    assert horizon_state(desk) == before
+        update(workspace)
+    workspace.configure(forecast=FEW + "horizons = [5]")
+    update(workspace)
+    assert horizon_state(workspace) == before
 
 
-def test_verdicts_lost_to_an_error_return_under_the_earlier_settings(desk, closes):
-    desk.configure(forecast=FEW + "horizons = [5]")
-    update(desk.load(SPX=closes[:330]))
-    before = horizon_state(desk)
-    desk.configure('[backtest]\nbenchmark = "historical"', forecast=FEW + "horizons = [5]")
+def test_verdicts_lost_to_an_error_return_under_the_earlier_settings(workspace, closes):
+    workspace.configure(forecast=FEW + "horizons = [5]")
+    update(workspace.load(SPX=closes[:330]))
+    before = horizon_state(workspace)
+    workspace.configure('[backtest]\nbenchmark = "historical"', forecast=FEW + "horizons = [5]")
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(_scoring, "_rows", lambda *_: 1 / 0)
-        assert "ZeroDivisionError" in update(desk).failures["SPX"]
-    desk.configure(forecast=FEW + "horizons = [5]")
-    update(desk)
-    assert horizon_state(desk) == before
+        assert "ZeroDivisionError" in update(workspace).failures["SPX"]
+    workspace.configure(forecast=FEW + "horizons = [5]")
+    update(workspace)
+    assert horizon_state(workspace) == before
 
 
-def test_a_portfolio_that_is_no_longer_configured_loses_its_horizons(desk, closes):
-    desk.configure("[portfolios.P]\nweights = { SPX = 0.5 }", forecast=FEW + "horizons = [5]")
-    update(desk.load(SPX=closes[:330]))
+def test_a_portfolio_that_is_no_longer_configured_loses_its_horizons(workspace, closes):
+    workspace.configure("[portfolios.P]\nweights = { SPX = 0.5 }", forecast=FEW + "horizons = [5]")
+    update(workspace.load(SPX=closes[:330]))
     held = "SELECT symbol FROM horizon_forecasts UNION SELECT symbol FROM horizon_backtests"
-    assert set(desk.rows(held)) == {("P",), ("SPX",)}
-    desk.configure(forecast=FEW + "horizons = [5]")
-    update(desk)
-    assert desk.rows(held) == [("SPX",)]
-    assert on_record(desk) == {None: 30 * 2 * 3, "removed": 30 * 2 * 3}
+    assert set(workspace.sql(held)) == {("P",), ("SPX",)}
+    workspace.configure(forecast=FEW + "horizons = [5]")
+    update(workspace)
+    assert workspace.sql(held) == [("SPX",)]
+    assert on_record(workspace) == {None: 30 * 2 * 3, "removed": 30 * 2 * 3}
 
 
-def test_failures_are_stored_counted_as_missing_and_errors_tried_again(desk, closes, monkeypatch):
-    desk.configure(
+def test_failures_are_stored_counted_as_missing_and_errors_tried_again(
+    workspace, closes, monkeypatch
+):
+    workspace.configure(
         '[models.calendar]\nfilter = "garch"\nestimator = "mle"\nweekends = "distribute"\n'
         '[models.unfit]\nfilter = "none"\nestimator = "empirical"\nwindow = 100',
         forecast='models = ["garch_evt", "historical", "calendar", "unfit"]\nhorizons = [5]\n'
@@ -209,10 +215,12 @@ def test_failures_are_stored_counted_as_missing_and_errors_tried_again(desk, clo
 
     with monkeypatch.context() as patch:
         patch.setattr(_jobs, "extend_forecasts", faulty)
-        assert "planted" in update(desk.load(SPX=closes[:330])).failures["horizons of historical"]
+        assert (
+            "planted" in update(workspace.load(SPX=closes[:330])).failures["horizons of historical"]
+        )
     failed = "SELECT DISTINCT model, reason FROM horizon_fits WHERE status = 'failed' ORDER BY 1"
     unfit = ("unfit", "there is no one-day forecast")
-    assert desk.rows(failed) == [
+    assert workspace.sql(failed) == [
         ("historical", "the model raised ZeroDivisionError: planted"),
         unfit,
     ]
@@ -220,33 +228,37 @@ def test_failures_are_stored_counted_as_missing_and_errors_tried_again(desk, clo
         "SELECT model, n, missing FROM horizon_backtests WHERE test = 'kupiec' AND level = 0.95 "
         "ORDER BY 1"
     )
-    assert desk.rows(scored)[:3] == [("calendar", 0, 0), ("garch_evt", 5, 0), ("historical", 0, 5)]
-    assert desk.rows("SELECT DISTINCT model FROM horizon_outcomes") == [("garch_evt",)]
-    update(desk)
-    assert desk.rows(failed) == [unfit] and desk.rows(scored)[2] == ("historical", 5, 0)
+    assert workspace.sql(scored)[:3] == [
+        ("calendar", 0, 0),
+        ("garch_evt", 5, 0),
+        ("historical", 0, 5),
+    ]
+    assert workspace.sql("SELECT DISTINCT model FROM horizon_outcomes") == [("garch_evt",)]
+    update(workspace)
+    assert workspace.sql(failed) == [unfit] and workspace.sql(scored)[2] == ("historical", 5, 0)
 
-    workspace = Workspace.at(desk.root)
+    workspace = Workspace.at(workspace.root)
     with recorded_run(workspace, "remove") as run, open_working(workspace) as store:
         remove_from_store(store, run.run_id, ["SPX"])
-    assert not any(horizon_state(desk).tables.values())
-    assert on_record(desk) == {"removed": 3 * 30 * 2}
+    assert not any(horizon_state(workspace).tables.values())
+    assert on_record(workspace) == {"removed": 3 * 30 * 2}
 
 
-def test_a_book_is_forecast_and_scored_on_the_holdings_of_the_day(desk, market):
+def test_a_book_is_forecast_and_scored_on_the_holdings_of_the_day(workspace, market):
     prices = pd.DataFrame({name: market[name] for name in ("SP500", "NASDAQ")})[1000:1330]
     first, traded = prices.index[[310, 315]]
-    (desk.root / "holdings.csv").write_text(
+    (workspace.root / "holdings.csv").write_text(
         f"date,symbol,value\n{first:%F},SP500,1000000\n{traded:%F},NASDAQ,-3000000\n"
     )
-    desk.configure('[books.fund]\nholdings = "holdings.csv"', forecast=FEW + "horizons = [10]")
-    update(desk.load(**prices), symbols=["fund"])
+    workspace.configure('[books.fund]\nholdings = "holdings.csv"', forecast=FEW + "horizons = [10]")
+    update(workspace.load(**prices), symbols=["fund"])
     lost = "SELECT max(loss) FROM horizon_outcomes WHERE symbol = 'fund' AND as_of = ?"
     growth = prices.shift(-10) / prices - 1
-    assert desk.value(lost, first) == pytest.approx(-1e6 * growth["SP500"][first])
-    assert desk.value(lost, traded) == pytest.approx(3e6 * growth["NASDAQ"][traded])
+    assert workspace.value(lost, first) == pytest.approx(-1e6 * growth["SP500"][first])
+    assert workspace.value(lost, traded) == pytest.approx(3e6 * growth["NASDAQ"][traded])
     held = -3e6 * prices["NASDAQ"].iloc[-1] / prices["NASDAQ"][traded]
     days = prices.index.to_numpy().astype("datetime64[D]")
     losses = -held * prices["NASDAQ"].pct_change().to_numpy()[1:]
     series = LossSeries(days[1:], losses, days[:-1], "money")
-    assert_as_in_a_notebook(desk, "fund", series, "garch_evt", 10, days=[len(series) - 1])
-    assert desk.rows("SELECT DISTINCT n FROM horizon_backtests WHERE test = 'kupiec'") == [(1,)]
+    assert_as_in_a_notebook(workspace, "fund", series, "garch_evt", 10, days=[len(series) - 1])
+    assert workspace.sql("SELECT DISTINCT n FROM horizon_backtests WHERE test = 'kupiec'") == [(1,)]

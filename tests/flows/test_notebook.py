@@ -25,14 +25,14 @@ def prices():
 
 
 @pytest.fixture(scope="module")
-def root(new_desk, prices):
-    desk = new_desk()
-    desk.configure(forecast=f"models = {MODELS}\nhorizons = [5]")
+def root(new_workspace, prices):
+    workspace = new_workspace()
+    workspace.configure(forecast=f"models = {MODELS}\nhorizons = [5]")
     for symbol, frame in prices.items():
-        frame.to_csv(desk.root / f"{symbol}.csv")
-    desk.command("ingest", *(f"{symbol}.csv" for symbol in prices))
-    backfill(desk.root)
-    return desk.root
+        frame.to_csv(workspace.root / f"{symbol}.csv")
+    workspace.command("ingest", *(f"{symbol}.csv" for symbol in prices))
+    backfill(workspace.root)
+    return workspace.root
 
 
 def in_notebook(root, prices, horizon):

@@ -6,7 +6,7 @@ from pathlib import Path
 PAGE = (Path(__file__).parents[2] / "docs/how-to/extend.md").read_text(encoding="utf-8")
 
 
-def test_the_documented_plugin_runs_on_the_process_pool(desk, market):
+def test_the_documented_plugin_runs_on_the_process_pool(workspace, market):
     module, config = (
         re.findall(rf"```{kind}\n(.*?)```", PAGE, re.S)[0] for kind in ("python", "toml")
     )
@@ -19,23 +19,25 @@ def marked(*arguments):
     return path(*arguments)
 SmoothedRange.path = marked
 """
-    (desk.root / "my_filters.py").write_text(module + marking)
-    desk.load(SP500=market["SP500"])
-    (desk.root / "tailwatch.toml").write_text(f"{config}\n[execution]\nworkers = 2")
-    desk.command("backfill", "--model", "range_lme")
-    [(days, rate)] = desk.rows("SELECT count(*), avg(hit::INT) FROM outcomes WHERE level = 0.99")
+    (workspace.root / "my_filters.py").write_text(module + marking)
+    workspace.load(SP500=market["SP500"])
+    (workspace.root / "tailwatch.toml").write_text(f"{config}\n[execution]\nworkers = 2")
+    workspace.command("backfill", "--model", "range_lme")
+    [(days, rate)] = workspace.sql(
+        "SELECT count(*), avg(hit::INT) FROM outcomes WHERE level = 0.99"
+    )
     assert days == 4030 and 0.007 < rate < 0.014
-    marks = [mark.stem for mark in desk.root.glob("*.mark")]
+    marks = [mark.stem for mark in workspace.root.glob("*.mark")]
     assert marks and "MainProcess" not in marks
 
 
-def test_a_filter_that_reads_a_column_the_store_lacks_is_refused_by_name(desk, closes):
+def test_a_filter_that_reads_a_column_the_store_lacks_is_refused_by_name(workspace, closes):
     module, config = (
         re.findall(rf"```{kind}\n(.*?)```", PAGE, re.S)[0] for kind in ("python", "toml")
     )
-    (desk.root / "my_filters.py").write_text(f'{module}\nSmoothedRange.columns = ("vix",)')
-    desk.load(SP500=closes)
+    (workspace.root / "my_filters.py").write_text(f'{module}\nSmoothedRange.columns = ("vix",)')
+    workspace.load(SP500=closes)
     running = '[forecast]\nwindow = 300\nmodels = ["range_lme"]'
-    (desk.root / "tailwatch.toml").write_text(f"{config}\n{running}")
-    message = desk.command("run", status=2).stderr
+    (workspace.root / "tailwatch.toml").write_text(f"{config}\n{running}")
+    message = workspace.command("run", status=2).stderr
     assert "models.range_lme.filter" in message and "'vix'" in message

@@ -17,56 +17,62 @@ def other(market, closes):
     return market["NASDAQ"][closes.index]
 
 
-def failures_of(desk):
+def failures_of(workspace):
     with pytest.raises(RunFailedError) as failure:
-        nightly(desk.root)
+        nightly(workspace.root)
     return failure.value.result.failures
 
 
-def breaches(desk, symbol):
+def breaches(workspace, symbol):
     query = "SELECT date, message FROM alerts WHERE kind = 'breach' AND symbol = ? ORDER BY date"
-    return dict(desk.rows(query, symbol))
+    return dict(workspace.sql(query, symbol))
 
 
 @pytest.mark.parametrize("ratio", [-2.02, 0.0])
-def test_a_member_that_closes_at_zero_or_less_is_a_loss_and_a_breach(desk, closes, other, ratio):
-    desk.configure(FUND, forecast=FAST)
-    nightly(desk.load(A=closes[:-1], B=other[:-1]).root)
+def test_a_member_that_closes_at_zero_or_less_is_a_loss_and_a_breach(
+    workspace, closes, other, ratio
+):
+    workspace.configure(FUND, forecast=FAST)
+    nightly(workspace.load(A=closes[:-1], B=other[:-1]).root)
     other.iloc[-1] = ratio * other.iloc[-2]
-    failures = failures_of(desk.load(A=closes, B=other))
+    failures = failures_of(workspace.load(A=closes, B=other))
     day = closes.index[-1].date()
-    loss = desk.value("SELECT loss FROM losses WHERE symbol = 'fund' AND date = ?", day)
+    loss = workspace.value("SELECT loss FROM losses WHERE symbol = 'fund' AND date = ?", day)
     by_hand = 0.8 * (closes.iloc[-1] / closes.iloc[-2] - 1) + 0.2 * (ratio - 1)
-    assert np.expm1(-loss) == pytest.approx(by_hand) and day in breaches(desk, "fund")
+    assert np.expm1(-loss) == pytest.approx(by_hand) and day in breaches(workspace, "fund")
     assert "member B" in failures["fund"] and "corrections" in failures["B"]
 
 
 @pytest.mark.parametrize(("fault", "state"), [("stale run", "frozen"), ("likely split", "suspect")])
-def test_a_portfolio_and_a_short_carry_their_members_findings(desk, closes, other, fault, state):
-    desk.configure(FUND + '[positions]\nB = { side = "short" }', forecast=FAST)
+def test_a_portfolio_and_a_short_carry_their_members_findings(
+    workspace, closes, other, fault, state
+):
+    workspace.configure(FUND + '[positions]\nB = { side = "short" }', forecast=FAST)
     faulty = other.copy()
     faulty[385:] = other.iloc[384] if fault == "stale run" else other[385:] / 2
-    failures = failures_of(desk.load(A=closes, B=faulty))
+    failures = failures_of(workspace.load(A=closes, B=faulty))
     for symbol in ("fund", "B:short"):
-        [(status, caveat)] = desk.rows(NEWEST, symbol)
+        [(status, caveat)] = workspace.sql(NEWEST, symbol)
         assert status != "ok" and f"member B: {fault}" in caveat
         assert failures[symbol].startswith(f"{state} price: member B")
     flagged = "SELECT min(as_of) FROM fits WHERE symbol = 'fund' AND status <> 'ok'"
-    assert desk.value(flagged) == closes.index[385].date()
+    assert workspace.value(flagged) == closes.index[385].date()
 
-    nightly(desk.load(B=other).root)
-    assert desk.value(flagged) is None
+    nightly(workspace.load(B=other).root)
+    assert workspace.value(flagged) is None
 
 
 @pytest.mark.parametrize("times", [1, 4])
-def test_es_in_money_is_the_mean_money_lost_beyond_var(desk, closes, times):
-    desk.configure(
+def test_es_in_money_is_the_mean_money_lost_beyond_var(workspace, closes, times):
+    workspace.configure(
         "[portfolios.B]\nweights = { A = 1 }\n[positions]\nB = { value = 1e6 }\n"
         'A = { side = "short", value = 1e6 }',
         forecast=FAST,
     )
-    backfill(desk.load(A=closes**times).root, start=closes.index[-1].date())
-    rows = desk.rows("SELECT var, es, tail_shape, es_money FROM latest_forecasts WHERE es_money")
+    backfill(workspace.load(A=closes**times).root, start=closes.index[-1].date())
+    rows = workspace.sql(
+        "SELECT var, es, tail_shape, es_money FROM latest_forecasts WHERE es_money"
+    )
     assert len(rows) == 6
     for var, es, shape, money in rows:
         law = stats.genpareto(shape, var, (es - var) * (1 - shape))
@@ -74,95 +80,97 @@ def test_es_in_money_is_the_mean_money_lost_beyond_var(desk, closes, times):
         assert money == pytest.approx(1e6 * mean, rel=1e-5) and money < 1e6 * es
 
 
-def test_old_forecasts_are_scored_on_the_weights_they_were_made_for(desk, closes, other):
+def test_old_forecasts_are_scored_on_the_weights_they_were_made_for(workspace, closes, other):
     hits = "SELECT hits FROM {} WHERE symbol = 'fund' AND test = 'kupiec' AND level = 0.95"
-    desk.configure(FUND, forecast=FAST)
-    backfill(desk.load(A=closes, B=other).root)
-    first = desk.value(hits.format("backtests"))
-    desk.configure("[portfolios.fund]\nweights = { A = 3, B = 3 }", forecast=FAST)
-    desk.command("ingest", desk.write("A", closes))
-    assert desk.value("SELECT count(*) FROM outcomes WHERE symbol = 'fund'") == 0
-    for step in (lambda: None, lambda: nightly(desk.root)):
+    workspace.configure(FUND, forecast=FAST)
+    backfill(workspace.load(A=closes, B=other).root)
+    first = workspace.value(hits.format("backtests"))
+    workspace.configure("[portfolios.fund]\nweights = { A = 3, B = 3 }", forecast=FAST)
+    workspace.command("ingest", workspace.write("A", closes))
+    assert workspace.value("SELECT count(*) FROM outcomes WHERE symbol = 'fund'") == 0
+    for step in (lambda: None, lambda: nightly(workspace.root)):
         step()
-        run = backtest(desk.root, as_issued=True).run_id
-        assert desk.value(f"{hits.format('requested_backtests')} AND run_id = ?", run) == first
-    causes = desk.rows("SELECT DISTINCT symbol, replaced_because FROM replaced_forecasts")
+        run = backtest(workspace.root, as_issued=True).run_id
+        assert workspace.value(f"{hits.format('requested_backtests')} AND run_id = ?", run) == first
+    causes = workspace.sql("SELECT DISTINCT symbol, replaced_because FROM replaced_forecasts")
     assert causes == [("fund", "portfolio changed")]
 
 
-def test_a_short_whose_price_doubles_keeps_its_record_and_goes_on(desk, closes):
-    desk.configure('[positions]\nA = { side = "short", value = 1e6 }', forecast=FAST)
-    nightly(desk.load(A=closes[:395]).root)
-    issued = desk.rows("FROM forecasts WHERE symbol = 'A:short' ORDER BY ALL")
+def test_a_short_whose_price_doubles_keeps_its_record_and_goes_on(workspace, closes):
+    workspace.configure('[positions]\nA = { side = "short", value = 1e6 }', forecast=FAST)
+    nightly(workspace.load(A=closes[:395]).root)
+    issued = workspace.sql("FROM forecasts WHERE symbol = 'A:short' ORDER BY ALL")
     squeezed = closes.copy()
     squeezed[395:] *= 2.35
-    failures_of(desk.load(A=squeezed))  # The move may be a reverse split, until it is confirmed.
-    assert "its whole value" in breaches(desk, "A:short")[closes.index[395].date()]
-    now = desk.rows("FROM forecasts WHERE symbol = 'A:short' ORDER BY ALL")
+    failures_of(
+        workspace.load(A=squeezed)
+    )  # The move may be a reverse split, until it is confirmed.
+    assert "its whole value" in breaches(workspace, "A:short")[closes.index[395].date()]
+    now = workspace.sql("FROM forecasts WHERE symbol = 'A:short' ORDER BY ALL")
     assert now[: len(issued)] == issued and len(now) == len(issued) + 5 * 3
-    assert desk.value("SELECT n FROM backtests WHERE symbol = 'A:short' LIMIT 1") == 99
+    assert workspace.value("SELECT n FROM backtests WHERE symbol = 'A:short' LIMIT 1") == 99
 
     day, close = squeezed.index[395].date(), float(squeezed.iloc[395])
     confirmed = f"[symbols.A]\ncorrections = {{ {day} = {close!r} }}\n"
-    desk.configure(confirmed + '[positions]\nA = { side = "short" }', forecast=FAST)
-    assert not nightly(desk.root).counts.get("fits")
+    workspace.configure(confirmed + '[positions]\nA = { side = "short" }', forecast=FAST)
+    assert not nightly(workspace.root).counts.get("fits")
 
 
-def test_a_new_or_delisted_member_is_named_with_the_remedy(desk, closes, other):
+def test_a_new_or_delisted_member_is_named_with_the_remedy(workspace, closes, other):
     today = pd.bdate_range(end=pd.Timestamp.now().normalize(), periods=len(closes))
     closes, other = closes.set_axis(today), other.set_axis(today)
-    desk.configure(
+    workspace.configure(
         "[portfolios.young]\nweights = { A = 0.5, NEW = 0.5 }\n"
         '[portfolios.old]\nweights = { A = 0.5, GONE = 0.5 }\n[health]\nretired = ["GONE"]',
         forecast=FAST,
     )
-    failures = failures_of(desk.load(A=closes, NEW=other[-40:], GONE=other[:-30]))
+    failures = failures_of(workspace.load(A=closes, NEW=other[-40:], GONE=other[:-30]))
     assert failures.keys() == {"young", "old"}
     assert "member is NEW, with 40. Load a longer history" in failures["young"]
     assert "member GONE holds it back" in failures["old"] and "take it out" in failures["old"]
-    status = desk.command("status", status=1).stderr
+    status = workspace.command("status", status=1).stderr
     assert "member GONE" in status and "member is NEW" in status and "catches up" not in status
 
 
-def test_a_nested_portfolio_loses_what_the_same_flat_one_does(desk, closes, other):
+def test_a_nested_portfolio_loses_what_the_same_flat_one_does(workspace, closes, other):
     other[390:] *= 4
-    desk.configure(
+    workspace.configure(
         "[portfolios]\ninner = { weights = { B = -1 } }\n"
         "nested = { weights = { A = 0.98, inner = 0.02 } }\n"
         "flat = { weights = { A = 0.98, B = -0.02 } }"
     )
-    desk.command("ingest", desk.write("A", closes), desk.write("B", other))
+    workspace.command("ingest", workspace.write("A", closes), workspace.write("B", other))
     query = "SELECT list(loss ORDER BY date) FROM losses WHERE symbol = ?"
-    nested, flat = (desk.value(query, name) for name in ("nested", "flat"))
+    nested, flat = (workspace.value(query, name) for name in ("nested", "flat"))
     assert nested == pytest.approx(flat) and max(nested) > 0.05
 
 
-def test_new_weights_on_the_night_of_a_breach_neither_hide_nor_invent_one(desk, closes, other):
+def test_new_weights_on_the_night_of_a_breach_neither_hide_nor_invent_one(workspace, closes, other):
     other[397:] *= 0.95
-    desk.configure("[portfolios.fund]\nweights = { A = 0.95, B = 0.05 }", forecast=FAST)
-    nightly(desk.load(A=closes[:-1], B=other[:-1]).root)
+    workspace.configure("[portfolios.fund]\nweights = { A = 0.95, B = 0.05 }", forecast=FAST)
+    nightly(workspace.load(A=closes[:-1], B=other[:-1]).root)
     crashed = closes.mask(closes.index == closes.index[-1], 0.92 * closes)
-    desk.configure("[portfolios.fund]\nweights = { A = 0.05, B = 0.95 }", forecast=FAST)
-    nightly(desk.load(A=crashed, B=other).root)
+    workspace.configure("[portfolios.fund]\nweights = { A = 0.05, B = 0.95 }", forecast=FAST)
+    nightly(workspace.load(A=crashed, B=other).root)
     hit = "SELECT hit FROM outcomes WHERE symbol = 'fund' AND level = 0.99 AND target_date = ?"
-    assert desk.value(hit, closes.index[397])
-    [(day, message)] = breaches(desk, "fund").items()
+    assert workspace.value(hit, closes.index[397])
+    [(day, message)] = breaches(workspace, "fund").items()
     assert day == closes.index[-1].date() and "with its earlier weights" in message
 
 
-def test_what_is_configured_but_not_stored_is_unhealthy(desk, closes, other):
+def test_what_is_configured_but_not_stored_is_unhealthy(workspace, closes, other):
     settings = "[health]\nstale_after_weekdays = 200\n[positions]\nA = { value = 1e6 }\n" + FUND
     today = pd.bdate_range(end=pd.Timestamp.now().normalize(), periods=len(closes))
-    desk.configure(settings, forecast=FAST)
-    nightly(desk.load(A=closes.set_axis(today), B=other.set_axis(today)).root)
-    desk.configure(settings.replace("1e6", "9e6").replace("B =", "C ="), forecast=FAST)
-    assert "does not hold A as" in desk.command("status", status=1).stderr
-    desk.command("ingest", desk.write("A", closes.set_axis(today)))
-    assert "does not hold fund as" in desk.command("status", status=1).stderr
-    assert desk.rows(NEWEST, "fund")[0][0] == "outdated"
+    workspace.configure(settings, forecast=FAST)
+    nightly(workspace.load(A=closes.set_axis(today), B=other.set_axis(today)).root)
+    workspace.configure(settings.replace("1e6", "9e6").replace("B =", "C ="), forecast=FAST)
+    assert "does not hold A as" in workspace.command("status", status=1).stderr
+    workspace.command("ingest", workspace.write("A", closes.set_axis(today)))
+    assert "does not hold fund as" in workspace.command("status", status=1).stderr
+    assert workspace.sql(NEWEST, "fund")[0][0] == "outdated"
 
 
-def test_a_late_start_is_named_as_the_cause_of_too_short_a_history(desk, closes):
+def test_a_late_start_is_named_as_the_cause_of_too_short_a_history(workspace, closes):
     start = closes.index[-50].date()
-    desk.configure(f'[positions]\nA = {{ side = "short", start = {start} }}', forecast=FAST)
-    assert f"`start = {start}`. Set an earlier" in failures_of(desk.load(A=closes))["A:short"]
+    workspace.configure(f'[positions]\nA = {{ side = "short", start = {start} }}', forecast=FAST)
+    assert f"`start = {start}`. Set an earlier" in failures_of(workspace.load(A=closes))["A:short"]

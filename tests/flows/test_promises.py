@@ -26,22 +26,22 @@ combine = { method = "learned", lookback = 30 }
 """
 
 
-def test_later_prices_do_not_change_earlier_forecasts(new_desk, closes):
+def test_later_prices_do_not_change_earlier_forecasts(new_workspace, closes):
     wild = closes.copy()
     wild[350:] *= np.exp(np.cumsum(np.random.default_rng(0).normal(0, 0.1, 50)))
-    short, long = new_desk().load(A=closes[:350]), new_desk().load(A=wild)
-    for desk in (short, long):
-        desk.configure(AWKWARD_MODELS)
-        backfill(desk.root)
-    expected = short.rows(f"{FORECASTS} ORDER BY ALL")
+    short, long = new_workspace().load(A=closes[:350]), new_workspace().load(A=wild)
+    for workspace in (short, long):
+        workspace.configure(AWKWARD_MODELS)
+        backfill(workspace.root)
+    expected = short.sql(f"{FORECASTS} ORDER BY ALL")
     # The two range models begin 50 days before the others.
     assert len(expected) == 50 * 3 * (short.value("SELECT count(*) FROM models") + 2)
-    assert long.rows(f"{FORECASTS} WHERE as_of <= ? ORDER BY ALL", closes.index[349]) == expected
+    assert long.sql(f"{FORECASTS} WHERE as_of <= ? ORDER BY ALL", closes.index[349]) == expected
 
 
-def test_order_workers_and_kind_of_run_do_not_matter(new_desk, market):
+def test_order_workers_and_kind_of_run_do_not_matter(new_workspace, market):
     prices = {symbol: market[symbol][1000:1600] for symbol in ("SP500", "NASDAQ")}
-    whole, pieces = new_desk(), new_desk()
+    whole, pieces = new_workspace(), new_workspace()
     whole.configure(AWKWARD_MODELS, execution="workers = 2")
     backfill(whole.load(**prices).root)
 
@@ -55,30 +55,30 @@ def test_order_workers_and_kind_of_run_do_not_matter(new_desk, market):
     assert pieces.state() == whole.state()
 
 
-def test_a_second_run_changes_nothing(desk, closes):
-    nightly(desk.load(A=closes).root)
+def test_a_second_run_changes_nothing(workspace, closes):
+    nightly(workspace.load(A=closes).root)
     tables = ("prices", "losses", "forecast_history", "fits", "backtests", "models", "alerts")
-    before = [desk.rows(f"FROM {table} ORDER BY ALL") for table in (*tables, "data_issues")]
+    before = [workspace.sql(f"FROM {table} ORDER BY ALL") for table in (*tables, "data_issues")]
     for flow in (nightly, backfill, backtest):
-        assert not any(flow(desk.load(A=closes).root).counts.values())
-    assert [desk.rows(f"FROM {t} ORDER BY ALL") for t in (*tables, "data_issues")] == before
+        assert not any(flow(workspace.load(A=closes).root).counts.values())
+    assert [workspace.sql(f"FROM {t} ORDER BY ALL") for t in (*tables, "data_issues")] == before
 
 
-def test_a_new_price_costs_one_day(desk, closes):
-    backfill(desk.load(A=closes[:-1]).root)
-    result = nightly(desk.load(A=closes).root)
-    days = desk.rows("SELECT DISTINCT as_of FROM fits WHERE run_id = ?", result.run_id)
+def test_a_new_price_costs_one_day(workspace, closes):
+    backfill(workspace.load(A=closes[:-1]).root)
+    result = nightly(workspace.load(A=closes).root)
+    days = workspace.sql("SELECT DISTINCT as_of FROM fits WHERE run_id = ?", result.run_id)
     assert days == [(closes.index[-1].date(),)]
 
 
-def test_a_corrected_price_replaces_just_the_windows_that_held_it(desk, closes):
-    first = backfill(desk.load(A=closes).root)
-    issued = desk.rows(f"{FORECASTS} ORDER BY ALL")
+def test_a_corrected_price_replaces_just_the_windows_that_held_it(workspace, closes):
+    first = backfill(workspace.load(A=closes).root)
+    issued = workspace.sql(f"{FORECASTS} ORDER BY ALL")
     corrected = closes.copy()
     corrected.iloc[20] *= 1.02
-    second = nightly(desk.load(A=corrected).root)
+    second = nightly(workspace.load(A=corrected).root)
     # Price 20 is the oldest of the 301 behind the forecast as of price 320.
-    assert desk.rows(
+    assert workspace.sql(
         "SELECT min(as_of), max(as_of), run_id, replaced_by_run_id, replaced_because "
         "FROM forecast_history WHERE replaced_because IS NOT NULL "
         "GROUP BY run_id, replaced_by_run_id, replaced_because, model LIKE 'range%' ORDER BY 1"
@@ -87,82 +87,84 @@ def test_a_corrected_price_replaces_just_the_windows_that_held_it(desk, closes):
         for earliest in (250, 300)
     ]
     history = FORECASTS.replace("forecasts", "forecast_history")
-    assert desk.rows(f"{history} WHERE run_id = ? ORDER BY ALL", first.run_id) == issued
-    assert len(desk.rows(FORECASTS)) == len(issued)
+    assert workspace.sql(f"{history} WHERE run_id = ? ORDER BY ALL", first.run_id) == issued
+    assert len(workspace.sql(FORECASTS)) == len(issued)
 
 
-def test_a_rescaled_history_recomputes_nothing(desk, closes):
-    backfill(desk.load(A=closes).root)
-    assert not nightly(desk.load(A=(closes / 3).round(4)).root).counts.get("fits")
+def test_a_rescaled_history_recomputes_nothing(workspace, closes):
+    backfill(workspace.load(A=closes).root)
+    assert not nightly(workspace.load(A=(closes / 3).round(4)).root).counts.get("fits")
 
 
-def test_a_changed_model_is_never_mixed_with_its_past(desk, closes):
-    desk.configure('[models.mine]\nestimator = "mle"')
-    backfill(desk.load(A=closes).root)
-    desk.configure('[models.mine]\nestimator = "pwmu"')
-    result = backfill(desk.root, start=closes.index[380].date())
+def test_a_changed_model_is_never_mixed_with_its_past(workspace, closes):
+    workspace.configure('[models.mine]\nestimator = "mle"')
+    backfill(workspace.load(A=closes).root)
+    workspace.configure('[models.mine]\nestimator = "pwmu"')
+    result = backfill(workspace.root, start=closes.index[380].date())
     assert (result.counts["fits_replaced"], result.counts["fits_withdrawn"]) == (20, 80)
-    assert desk.rows("SELECT DISTINCT n FROM backtests WHERE model = 'mine'") == [(19,)]
-    assert desk.rows(
+    assert workspace.sql("SELECT DISTINCT n FROM backtests WHERE model = 'mine'") == [(19,)]
+    assert workspace.sql(
         "SELECT definition ->> '$.estimator.method', active, replaced_because, count(*) "
         "FROM forecast_history JOIN models USING (model, definition_id) "
         "WHERE model = 'mine' AND level = 0.99 GROUP BY ALL ORDER BY 1"
     ) == [("mle", False, "model changed", 100), ("pwmu", True, None, 20)]
 
 
-def test_force_keeps_what_it_replaces(desk, closes):
-    backfill(desk.load(A=closes).root)
-    before = desk.state()
-    backfill(desk.root, start=closes.index[390].date(), models=["garch_evt"], force=True)
-    assert desk.state() == before
-    assert desk.rows(
+def test_force_keeps_what_it_replaces(workspace, closes):
+    backfill(workspace.load(A=closes).root)
+    before = workspace.state()
+    backfill(workspace.root, start=closes.index[390].date(), models=["garch_evt"], force=True)
+    assert workspace.state() == before
+    assert workspace.sql(
         "SELECT model, replaced_because, count(*) FROM replaced_fits GROUP BY ALL"
     ) == [("garch_evt", "forced", 10)]
 
 
-def test_a_constant_series_fails_with_a_reason_and_the_others_run(desk, closes):
-    desk.load(PEG=pd.Series(1.9558, closes.index), A=closes)
+def test_a_constant_series_fails_with_a_reason_and_the_others_run(workspace, closes):
+    workspace.load(PEG=pd.Series(1.9558, closes.index), A=closes)
     with pytest.raises(RunFailedError, match=r"PEG.*price changed on only 0") as failure:
-        backfill(desk.root)
-    assert desk.rows("SELECT DISTINCT symbol FROM forecasts") == [("A",)]
-    failed = desk.value("SELECT count(*) FROM fits WHERE status = 'failed' AND reason IS NOT NULL")
+        backfill(workspace.root)
+    assert workspace.sql("SELECT DISTINCT symbol FROM forecasts") == [("A",)]
+    failed = workspace.value(
+        "SELECT count(*) FROM fits WHERE status = 'failed' AND reason IS NOT NULL"
+    )
     assert failed == failure.value.result.counts["fits_failed"] > 0
-    assert desk.value("SELECT arg_max(status, run_id) FROM runs") == "failed"
-    assert desk.rows(
+    assert workspace.value("SELECT arg_max(status, run_id) FROM runs") == "failed"
+    assert workspace.sql(
         "SELECT DISTINCT n, missing, model LIKE 'range%' FROM backtests "
         "WHERE symbol = 'PEG' AND test NOT LIKE 'frtb%' ORDER BY ALL"
     ) == [(0, 99, False), (0, 149, True)]
     with pytest.raises(RunFailedError, match="PEG"):
-        backfill(desk.root)
-    desk.configure('[health]\nretired = ["PEG"]')
-    assert not nightly(desk.root).failures
+        backfill(workspace.root)
+    workspace.configure('[health]\nretired = ["PEG"]')
+    assert not nightly(workspace.root).failures
 
 
-def test_fallbacks_are_stored_and_counted(desk, closes):
+def test_fallbacks_are_stored_and_counted(workspace, closes):
     frozen = closes.copy()
     frozen[240:] = closes.iloc[240]
-    result = backfill(desk.load(A=frozen[:310]).root, models=["garch_evt"])
-    fallbacks = desk.rows("SELECT solver, reason FROM fits WHERE status = 'fallback'")
+    result = backfill(workspace.load(A=frozen[:310]).root, models=["garch_evt"])
+    fallbacks = workspace.sql("SELECT solver, reason FROM fits WHERE status = 'fallback'")
     assert len(fallbacks) == result.counts["fits_fallback"] > 0
     assert all(solver != "compiled" and "stale prices" in reason for solver, reason in fallbacks)
 
 
-def test_a_missing_forecast_is_not_a_day_without_a_hit(desk, closes):
+def test_a_missing_forecast_is_not_a_day_without_a_hit(workspace, closes):
     days = closes.index.date
-    backfill(desk.load(A=closes).root, start=days[300], end=days[329])
-    backfill(desk.root, start=days[340])
-    assert desk.rows("SELECT DISTINCT n, missing FROM backtests WHERE test NOT LIKE 'frtb%'") == [
-        (89, 10)
-    ]
+    backfill(workspace.load(A=closes).root, start=days[300], end=days[329])
+    backfill(workspace.root, start=days[340])
+    assert workspace.sql(
+        "SELECT DISTINCT n, missing FROM backtests WHERE test NOT LIKE 'frtb%'"
+    ) == [(89, 10)]
 
 
-def test_stored_forecasts_are_sane_even_without_a_mean(desk, closes):
+def test_stored_forecasts_are_sane_even_without_a_mean(workspace, closes):
     shocks = np.random.default_rng(3).standard_t(0.7, 400)
     wild = pd.Series(np.exp(np.cumsum(1e-6 * shocks)), closes.index)
-    desk.configure('[models.raw]\nfilter = "none"')
-    backfill(desk.load(A=closes, WILD=wild[:304]).root)
-    assert desk.value("SELECT count(*) FROM forecasts WHERE es IS NULL") > 0
-    assert not desk.rows(
+    workspace.configure('[models.raw]\nfilter = "none"')
+    backfill(workspace.load(A=closes, WILD=wild[:304]).root)
+    assert workspace.value("SELECT count(*) FROM forecasts WHERE es IS NULL") > 0
+    assert not workspace.sql(
         """
         FROM forecasts JOIN fits USING (symbol, model, as_of)
         QUALIFY NOT isfinite(var) OR es < var OR NOT isfinite(es) OR (es IS NULL AND reason IS NULL)
@@ -172,9 +174,9 @@ def test_stored_forecasts_are_sane_even_without_a_mean(desk, closes):
 
 
 @pytest.mark.parametrize("read_only", [True, False])
-def test_an_open_connection_does_not_block_a_run(desk, closes, read_only):
-    backfill(desk.load(A=closes[:-1]).root)
-    published = desk.root / "tailwatch.duckdb"
+def test_an_open_connection_does_not_block_a_run(workspace, closes, read_only):
+    backfill(workspace.load(A=closes[:-1]).root)
+    published = workspace.root / "tailwatch.duckdb"
     published.chmod(0o644)
     script = (
         "import duckdb, sys\n"
@@ -185,66 +187,66 @@ def test_an_open_connection_does_not_block_a_run(desk, closes, read_only):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with subprocess.Popen([sys.executable, "-c", script, published], **pipes) as analyst:
         analyst.stdout.readline()
-        nightly(desk.load(A=closes).root)
-        assert desk.value("SELECT count(DISTINCT as_of) FROM forecasts") == 150
+        nightly(workspace.load(A=closes).root)
+        assert workspace.value("SELECT count(DISTINCT as_of) FROM forecasts") == 150
         analyst.kill()
 
 
-def test_a_notebook_may_hold_the_database_while_it_runs_a_flow(desk, closes):
-    backfill(desk.load(A=closes[:-1]).root)
-    with duckdb.connect(str(desk.root / "tailwatch.duckdb"), read_only=True):
-        nightly(desk.load(A=closes).root)
-    page = (desk.root / "reports" / "index.html").read_text(encoding="utf-8")
+def test_a_notebook_may_hold_the_database_while_it_runs_a_flow(workspace, closes):
+    backfill(workspace.load(A=closes[:-1]).root)
+    with duckdb.connect(str(workspace.root / "tailwatch.duckdb"), read_only=True):
+        nightly(workspace.load(A=closes).root)
+    page = (workspace.root / "reports" / "index.html").read_text(encoding="utf-8")
     assert str(closes.index[-1].date()) in page
 
 
-def test_the_published_copy_restores_a_workspace(new_desk, closes):
-    original, restored = new_desk(), new_desk()
+def test_the_published_copy_restores_a_workspace(new_workspace, closes):
+    original, restored = new_workspace(), new_workspace()
     backfill(original.load(A=closes[:-5]).root)
     shutil.copy(original.root / "tailwatch.duckdb", restored.root)
-    results = [nightly(desk.load(A=closes).root) for desk in (original, restored)]
+    results = [nightly(workspace.load(A=closes).root) for workspace in (original, restored)]
     assert results[0] == results[1] and restored.state() == original.state()
 
 
-def test_duckdb_1_reads_every_table_and_view(desk, closes):
-    desk.configure("[backtest]\nrolling_window = 50")
-    nightly(desk.load(A=closes).root)
-    published = desk.root / "tailwatch.duckdb"
+def test_duckdb_1_reads_every_table_and_view(workspace, closes):
+    workspace.configure("[backtest]\nrolling_window = 50")
+    nightly(workspace.load(A=closes).root)
+    published = workspace.root / "tailwatch.duckdb"
     # Bytes 12 to 20 of the header hold the storage version: 64 is that of DuckDB 1.0.
     assert int.from_bytes(published.read_bytes()[12:20], "little") == 64
-    assert_old_duckdb_agrees(desk)
+    assert_old_duckdb_agrees(workspace)
 
 
-def test_a_model_dropped_from_the_config_keeps_only_forecasts_that_hold(desk, closes):
-    desk.configure(AWKWARD_MODELS)
-    nightly(desk.load(A=closes).root)
-    desk.configure()
-    assert not nightly(desk.root).counts.get("fits_withdrawn")
+def test_a_model_dropped_from_the_config_keeps_only_forecasts_that_hold(workspace, closes):
+    workspace.configure(AWKWARD_MODELS)
+    nightly(workspace.load(A=closes).root)
+    workspace.configure()
+    assert not nightly(workspace.root).counts.get("fits_withdrawn")
     corrected = closes.copy()
     corrected.iloc[390] *= 1.02
-    nightly(desk.load(A=corrected).root)
-    assert desk.rows("SELECT DISTINCT as_of FROM latest_forecasts WHERE model = 'learned'") == [
+    nightly(workspace.load(A=corrected).root)
+    assert workspace.sql("SELECT DISTINCT as_of FROM latest_forecasts WHERE model = 'learned'") == [
         (closes.index[389].date(),)
     ]
 
 
-def test_outdated_forecasts_are_neither_scored_nor_reported_as_current(desk, closes):
-    nightly(desk.load(A=closes, B=closes).root)
-    verdicts = desk.rows("FROM backtests ORDER BY ALL")
+def test_outdated_forecasts_are_neither_scored_nor_reported_as_current(workspace, closes):
+    nightly(workspace.load(A=closes, B=closes).root)
+    verdicts = workspace.sql("FROM backtests ORDER BY ALL")
     corrected = closes.copy()
     corrected.iloc[390] *= 0.8
-    backfill(desk.load(B=corrected).root, symbols=["A"])
+    backfill(workspace.load(B=corrected).root, symbols=["A"])
     with pytest.raises(RunFailedError, match="B: not backtested"):
-        backtest(desk.root)
-    assert desk.rows("FROM backtests ORDER BY ALL") == verdicts
-    desk.command("report")
-    page = (desk.root / "reports" / "index.html").read_text(encoding="utf-8")
+        backtest(workspace.root)
+    assert workspace.sql("FROM backtests ORDER BY ALL") == verdicts
+    workspace.command("report")
+    page = (workspace.root / "reports" / "index.html").read_text(encoding="utf-8")
     assert page.count("prices changed; `tailwatch run` renews them") == 1
 
 
-def test_a_history_cut_short_leaves_no_forecast(desk, closes):
-    nightly(desk.load(A=closes).root)
-    desk.command("ingest", desk.write("A", closes[-100:]), "--replace")
+def test_a_history_cut_short_leaves_no_forecast(workspace, closes):
+    nightly(workspace.load(A=closes).root)
+    workspace.command("ingest", workspace.write("A", closes[-100:]), "--replace")
     with pytest.raises(RefusalError, match="needs 251 prices"):
-        nightly(desk.root)
-    assert desk.rows("FROM forecasts") == desk.rows("FROM backtests") == []
+        nightly(workspace.root)
+    assert workspace.sql("FROM forecasts") == workspace.sql("FROM backtests") == []

@@ -18,10 +18,10 @@ CONFIG = '[alerts]\nwebhook = "${HOOK}"\nkinds = ["breach"]\n[health]\nstale_aft
 
 
 class Account:
-    """A desk, and what is owed to its user. VaR is the sample quantile, so NumPy can check it."""
+    """A workspace, and what is owed to its user. VaR is the sample quantile, so NumPy can check it."""
 
-    def __init__(self, desk, receiver, seed):
-        self.desk, self.receiver, self.random = desk, receiver, random.Random(seed)
+    def __init__(self, workspace, receiver, seed):
+        self.desk, self.receiver, self.random = workspace, receiver, random.Random(seed)
         days = pd.bdate_range(end=pd.Timestamp.now().normalize(), periods=START + 3 * STEPS)
         losses = np.random.default_rng(seed).normal(0, 0.01, (len(days), 2))
         # Larger each time, so that they stay ahead of the quantile that they raise.
@@ -103,9 +103,9 @@ class Account:
 
 @pytest.mark.parametrize("seed", seeds(quick=2, slow=2, soak=4))
 def test_every_new_breach_alerts_once_and_healthy_means_nothing_is_outstanding(
-    desk, receiver, seed
+    workspace, receiver, seed
 ):
-    account = Account(desk, receiver, seed)
+    account = Account(workspace, receiver, seed)
     rare = ["correct", "backfill", "run", "refused_run", "run_with_failed_delivery"]
     steps = [*rare * 2, *["ingest"] * (STEPS - 2 * len(rare))]
     account.random.shuffle(steps)

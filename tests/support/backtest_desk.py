@@ -11,13 +11,13 @@ from evtcore.backtests import COUNT_TESTS
 from tailwatch.config import Settings
 from tailwatch.tasks import store as sql
 from tailwatch.tasks.data.ingest import store_series
+from tailwatch.tasks.data.symbols import FALLBACK_MODEL
 from tailwatch.tasks.risk import backtesting
-from tailwatch.tasks.risk.headline import STAND_IN
 
 LEVELS = [0.9, 0.99]
 # Each model's first day, and how many standard deviations its VaR is at each level.
 MODELS = {
-    STAND_IN: (20, [1.3, 2.0]),
+    FALLBACK_MODEL: (20, [1.3, 2.0]),
     "ensemble": (60, [1.2, 1.8]),
     "historical": (60, [1.0, 2.4]),
     "spread": (60, [1.1, 2.0]),
@@ -111,7 +111,7 @@ class BacktestDesk:
                 QUALIFY row_number() OVER (PARTITION BY model, level ORDER BY as_of) <= 100
             )
             """,
-            {"symbol": symbol, "headline": self.settings.headline, "stand_in": STAND_IN},
+            {"symbol": symbol, "headline": self.settings.headline, "stand_in": FALLBACK_MODEL},
         )
 
     def scored(self, at_checkpoints=True):

@@ -12,15 +12,15 @@ print([connection.execute(query).fetchall() for query in sys.argv[2:]])
 """
 
 
-def assert_old_duckdb_agrees(desk):
+def assert_old_duckdb_agrees(workspace):
     """DuckDB 1.x reads the same rows from every table and view."""
     old = os.environ.get("TAILWATCH_TEST_OLD_DUCKDB")
     if not old:
         pytest.skip("TAILWATCH_TEST_OLD_DUCKDB names no folder with DuckDB 1.x")
-    queries = [f"FROM {name} ORDER BY ALL" for (name,) in desk.rows("SHOW TABLES")]
+    queries = [f"FROM {name} ORDER BY ALL" for (name,) in workspace.sql("SHOW TABLES")]
     seen = subprocess.check_output(
-        [sys.executable, "-c", READ, desk.root / "tailwatch.duckdb", *queries],
+        [sys.executable, "-c", READ, workspace.root / "tailwatch.duckdb", *queries],
         env={**os.environ, "PYTHONPATH": old},
         text=True,
     )
-    assert seen.strip() == str([desk.rows(query) for query in queries])
+    assert seen.strip() == str([workspace.sql(query) for query in queries])

@@ -12,7 +12,7 @@ from ....config import PriceSettings, RefusalError
 from ...base.hashing import text_hash
 from ...base.outcome import Outcome
 from ...store import Store, books as sql, prices as price_sql
-from ...store.journal import add_pending_causes
+from ...store.journal import note_causes
 from ..prices import expand
 from ..tables import naming
 from .reading import read_holdings_file
@@ -48,7 +48,7 @@ def load_holdings(
         if origin not in marks or marks[origin].state != now[origin]:
             with naming(origin):
                 read[origin], notes = read_holdings_file(path, settings, book)
-            outcome.notes += [f"{origin}: {note}" for note in notes]
+            outcome.note("reading", [f"{origin}: {note}" for note in notes])
     if not read:
         return outcome
     stored = sql.holdings_origins(store, book)
@@ -71,10 +71,11 @@ def load_holdings(
     ]
     last = max(stored.keys() - gone | origins.keys())
     if last not in origins and (stored[last] in read or stored[last] not in files):
-        outcome.notes.append(
+        message = (
             f"{book}: its newest holdings are still those of {last}, which no file has any more. "
             f"If that date was a mistake, run `tailwatch remove {book}` and then `tailwatch run`."
         )
+        outcome.note("holdings", [message])
     replaced = sorted([*gone, *changed & stored.keys()])
     sql.retire_holdings(store, run_id, book, replaced)
     new = np.isin(rows["date"], np.array(sorted(changed), "datetime64[D]"))
@@ -86,7 +87,7 @@ def load_holdings(
     if any(
         day <= newest + datetime.timedelta(2 * (newest.weekday() == 4)) for day in {*changed, *gone}
     ):
-        add_pending_causes(store, {book: HOLDINGS_CHANGED})
+        note_causes(store, {book: HOLDINGS_CHANGED})
     outcome.counts.update(
         holdings_dates_added=len(changed - stored.keys()), holdings_dates_restated=len(replaced)
     )

@@ -14,7 +14,7 @@ from ....config import RefusalError, Settings
 from ...base.hashing import mix, text_hash
 from ...base.outcome import Outcome
 from ...store import Store, books as sql, prices as price_sql
-from ...store.journal import PORTFOLIO_CHANGED, add_pending_causes
+from ...store.journal import PORTFOLIO_CHANGED, note_causes, note_changes, set_dependencies
 from ...store.losses import read_losses
 from ..prices import Changes
 from ..tables import listed
@@ -38,9 +38,10 @@ def refresh_books(
             forget_books(store, run_id, [name])
             _write_losses(store, run_id, name, LossSeries.empty())
             price_sql.write_series(store, run_id, {name: None})
-            add_pending_causes(store, {name: "removed"})
-            outcome.notes.append(
-                f"{name} is no longer under [books]; its holdings went to replaced_holdings"
+            note_causes(store, {name: "removed"})
+            outcome.note(
+                "holdings",
+                [f"{name} is no longer under [books]; its holdings went to replaced_holdings"],
             )
         unread: dict[str, list[Issue]] = {}
         for name in settings.books if root else [each for each in stored if each in settings.books]:
@@ -54,9 +55,10 @@ def refresh_books(
                 unread[name] = [Issue(*row) for row in sql.unread_holdings(store, name)]
         issues = {}
         for name in unread:
-            outcome.notes += _fix_closes(store, run_id, name)
+            outcome.note("holdings", _fix_closes(store, run_id, name))
             valued = valued_book(store, settings, name)
-            outcome.notes += _write_definition(store, settings, run_id, valued)
+            set_dependencies(store, {name: valued.book.market.sources})
+            outcome.note("holdings", _write_definition(store, settings, run_id, valued))
             _write_losses(store, run_id, name, _write_days(store, settings, valued))
             issues[name] = unread[name] + book_issues(valued, settings)
         currencies = {book.currency for book in settings.books.values()}
@@ -117,7 +119,7 @@ def _write_definition(
         row = price_sql.Series("book", origin=text, unit="money")
         price_sql.write_series(store, run_id, {valued.name: row})
         if before and _redefines(json.loads(before), json.loads(text)):
-            add_pending_causes(store, {valued.name: PORTFOLIO_CHANGED})
+            note_causes(store, {valued.name: PORTFOLIO_CHANGED})
         if before and (was := json.loads(before)["currency"]) != valued.currency:
             return [
                 f"{valued.name}: its currency has changed from {was} to {valued.currency}, and "
@@ -161,6 +163,9 @@ def _write_days(store: Store, settings: Settings, valued: ValuedBook) -> LossSer
             days.append(row | {"as_of": day, "history": int(history[at]), "fingerprint": mark})
             if period.valued:
                 exposed.append((np.full(len(columns), dates[at]), columns, exposures[at]))
+    changed: list[Any] = [*outdated, *(row["as_of"] for row in days)]
+    if changed:
+        note_changes(store, "inputs", {valued.name: min(changed)})
     sql.delete_days(store, valued.name, sorted(outdated))
     empty = (np.empty(0, "datetime64[D]"), np.empty(0, np.int64), np.empty(0))
     as_of, held, values = (np.concatenate(parts) for parts in zip(empty, *exposed, strict=True))

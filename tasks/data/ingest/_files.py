@@ -67,7 +67,8 @@ def ingest_files(
         if symbols <= stored.failures.keys():
             raise RefusalError("\n".join((result.failures | stored.failures).values()))
         if dry_run:
-            stored.notes = [*reading_notes(readings), *_found_while_reading(readings)]
+            stored.issues = []
+            stored.note("reading", [*reading_notes(readings), *_found_while_reading(readings)])
         else:
             given = {"files": patterns, "replace": replace} | options.model_dump(exclude_unset=True)
             wait = settings.execution.lock_wait_seconds
@@ -78,14 +79,14 @@ def ingest_files(
                     stored.include(refresh_books(store, settings, run.run_id))
                 # A portfolio whose other members are still to be loaded is no fault of these files.
                 for name in sorted(stored.failures.keys() - symbols):
-                    stored.notes.append(f"{name}: {stored.failures.pop(name)}")
+                    stored.note("not built", [f"{name}: {stored.failures.pop(name)}"])
                 run.counts.update(stored.counts)
-                run.notes += stored.notes
+                run.issues += stored.issues
                 run.failures |= result.failures | stored.failures
     result.facts = {reading.origin: reading.facts for reading in readings}
     result.loaded = [row for row in _loaded(readings) if row.symbol not in stored.failures]
     bases = {each.basis for reading in readings for each in reading.deliveries}
-    result.notes = [note for basis, note in _SHOWN_AS.items() if basis in bases]
+    result.note("reading", [note for basis, note in _SHOWN_AS.items() if basis in bases])
     result.include(stored)
     return result
 

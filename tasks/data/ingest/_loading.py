@@ -7,7 +7,7 @@ import numpy as np
 
 from ....config import PriceSettings
 from ....config.errors import RefusalError
-from ...base.outcome import Outcome
+from ...base.outcome import Issue, Outcome
 from ...store import Store, Workspace, prices as sql
 from ..portfolios import refresh_portfolios
 from ..prices import (
@@ -77,7 +77,7 @@ def store_readings(
     with store.transaction():
         result = _store(store, settings, run_id, readings, replace)
         result.include(refresh_derived(store, settings, run_id))
-    result.notes += issue_notes(store, run_id)
+    result.note("data issues", issue_notes(store, run_id))
     return result
 
 
@@ -109,7 +109,7 @@ def _store(
         for issue in reading.issues
     ]
     sql.add_issues(store, run_id, issues)
-    result.notes += reading_notes(readings)
+    result.note("reading", reading_notes(readings))
     return result
 
 
@@ -148,7 +148,7 @@ def _store_source(
     sql.write_marks(store, FETCHED, done)
     return Outcome(
         {name: _summarised(name, causes)} if causes else {},
-        stored.notes + [note for part in parts for note in part.notes],
+        stored.issues + [Issue("source", note) for part in parts for note in part.notes],
         stored.counts,
         [part.traceback for part in parts if part.traceback],
     )

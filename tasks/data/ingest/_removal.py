@@ -16,8 +16,8 @@ from ...store import (
     open_working,
     prices as sql,
 )
-from ...store.archive import remove_from_store
 from ...store.losses import loss_counts
+from ...store.removal import remove_from_store
 from ...store.runs import recorded_run
 from ..books.loading import forget_books
 from ..books.update import refresh_books
@@ -48,10 +48,11 @@ def remove_symbols(workspace: Workspace, settings: Settings, symbols: Sequence[s
             derived.include(refresh_books(store, settings, run.run_id))
         for symbol in symbols:
             origin = series[symbol].origin if symbol in series else None
-            result.notes += _ways_back(settings, symbol, origin or "", marks)
-        result.notes += derived.notes + [f"{k}: {cause}" for k, cause in derived.failures.items()]
+            result.note("removed", _ways_back(settings, symbol, origin or "", marks))
+        result.issues += derived.issues
+        result.note("not built", [f"{k}: {cause}" for k, cause in derived.failures.items()])
         run.counts.update(result.counts)
-        run.notes += result.notes
+        run.issues += result.issues
     return result
 
 

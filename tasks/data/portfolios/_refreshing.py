@@ -12,7 +12,7 @@ from evtcore import LossSeries
 from ....config import Portfolio, PriceSettings, RefusalError
 from ...base.outcome import Outcome
 from ...store import Store, prices as sql
-from ...store.journal import PORTFOLIO_CHANGED, add_pending_causes
+from ...store.journal import PORTFOLIO_CHANGED, note_causes, set_dependencies
 from ...store.losses import read_losses
 from ...store.portfolios import add_replaced_portfolios
 from ..prices import DERIVED, Changes, Issue, stored_where_equal
@@ -78,19 +78,22 @@ def refresh_portfolios(store: Store, settings: PriceSettings, run_id: int) -> Ou
         changes.change_losses(name, old, _on_stored_bits(old, new))
         if row != series.get(name):
             changes.series[name] = row
+    held = {name: definitions[name].weights if name in kinds else {} for name in changes.checked}
+    set_dependencies(store, held)
     changes.write(store, run_id)
-    add_pending_causes(store, causes)
+    note_causes(store, causes)
     add_replaced_portfolios(
         store,
         run_id,
         {name: {key: _plain(each) for key, each in nested(name, before).items()} for name in ended},
     )
     _refresh_positions(store, settings, loaded | definitions.keys(), outcome)
-    outcome.notes += [
+    unused = [
         f"[symbols] names {name}, which has no prices of its own; its settings were not used"
         for name, own in settings.symbols.items()
         if name not in loaded and own.proxy is None
     ]
+    outcome.note("unused settings", unused)
     return outcome
 
 

@@ -9,9 +9,9 @@ import numpy as np
 from evtcore import LossSeries
 
 from ...store import Store, prices as sql
-from ...store.archive import withdraw_forecasts
 from ...store.losses import write_losses
 from ...store.prices import Outgoing, PriceRows
+from ...store.removal import archive_all_forecasts
 from ._delivery import Days, Issue
 from ._history import History, Update
 from ._losses import changed_rows, split_ratios
@@ -144,7 +144,7 @@ class Changes:
         write_losses(store, run_id, self.old_losses, self.new_losses)
         sql.write_corrections(store, self.corrections)
         # Until the next run, old forecasts would be shown and scored as if in the new unit.
-        withdraw_forecasts(store, run_id, self.in_new_unit, "unit changed")
+        archive_all_forecasts(store, run_id, self.in_new_unit, "unit changed")
         sql.write_series(store, run_id, self.series)
         sql.add_restatements(store, run_id, self.restatements)
         if self.old_losses:

@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 
 from ....config import Settings
-from ...base.outcome import Outcome
+from ...base.outcome import Issue, Outcome
 from ...base.text import in_unit
 from ...data.portfolios import TOTAL_LOSS, earlier_losses
 from ...risk.headline import labelled, stand_in_of
@@ -59,7 +59,9 @@ def raise_market_alerts(store: Store, settings: Settings, run_id: int, health: H
         advance_marks(store, examined, run_id, [leaders[symbol] for symbol in examined])
     # A limit that is still exceeded is among the notes of health already.
     standing = [each.message for each in health.exceeded_limits]
-    outcome.notes = [note for note in outcome.notes if not any(each in note for each in standing)]
+    outcome.issues = [
+        it for it in outcome.issues if not any(each in it.message for each in standing)
+    ]
     return outcome
 
 
@@ -146,10 +148,11 @@ def _exceeded(unit: str, day: date, loss: float, var: float, currency: str | Non
 
 
 def raise_failure_alerts(
-    store: Store, settings: Settings, run_id: int, failures: Mapping[str, str], status: str
+    store: Store, settings: Settings, run_id: int, this_run: Outcome, status: str
 ) -> Outcome:
     """Alert on this run's failures, and on earlier nightly runs that died before they could."""
     failed = unnoticed_failures(store)
+    failures = this_run.failures
     has_own_alert = (f"{STALE_PRICES}:",) if "stale_data" in settings.alerts.kinds else ()
     if left := {name: why for name, why in failures.items() if not why.startswith(has_own_alert)}:
         failed.append((run_id, status, Outcome(left).causes))
@@ -163,5 +166,5 @@ def raise_failure_alerts(
 def _store(store: Store, settings: Settings, alerts: Sequence[Alert]) -> Outcome:
     chosen = [alert for alert in alerts if settings.alerts.raises(alert.kind)]
     new = add_alerts(store, chosen, list(destinations(settings)))
-    notes = [f"alert: {alert.message}" for alert in new if alert.kind in _NEWS]
-    return Outcome(notes=notes, counts=Counter(alerts=len(new)))
+    issues = [Issue("alert", f"alert: {alert.message}") for alert in new if alert.kind in _NEWS]
+    return Outcome(issues=issues, counts=Counter(alerts=len(new)))

@@ -3,6 +3,7 @@
 from contextlib import suppress
 
 from ....config import CONFIG_NAME, RefusalError, RunStoppedError, salvage_alert_settings
+from ...base.outcome import Outcome
 from ...store import Workspace, open_working
 from ...store.runs import recorded_run
 from ._delivery import deliver_alerts
@@ -26,7 +27,9 @@ def record_refused_night(workspace: Workspace, refusal: RefusalError) -> None:
     ):
         if settings:
             failures = {"run": str(refusal)}
-            run.include(raise_failure_alerts(store, settings, run.run_id, failures, "refused"))
+            run.include(
+                raise_failure_alerts(store, settings, run.run_id, Outcome(failures), "refused")
+            )
             # A notification block needs Prefect's server, so it waits for the next run.
             alerts = settings.alerts.model_copy(update={"block": None})
             deliver_alerts(store, settings.model_copy(update={"alerts": alerts}))

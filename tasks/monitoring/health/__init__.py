@@ -11,7 +11,7 @@ from ._concerns import (
     summarised,
 )
 from ._judgement import Health, concerns_of, judge, judge_night
-from ._symbols import failed_fits, outdated_symbols, shortfall
+from ._symbols import failed_fits, outdated_symbols, short_histories
 
 __all__ = [
     "LIMIT_EXCEEDED",
@@ -27,6 +27,6 @@ __all__ = [
     "judge_night",
     "limit_in_words",
     "outdated_symbols",
-    "shortfall",
+    "short_histories",
     "summarised",
 ]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from datetime import date
 
 from ....config import Settings
-from ...base.outcome import Outcome
+from ...base.outcome import Issue, Outcome
 from ...data.portfolios import unapplied_positions
 from ...risk.headline import BETTER_MODEL, promotion_advice, stand_in_of
 from ...store import Store, Workspace
@@ -85,7 +85,7 @@ def judge_night(store: Store, settings: Settings) -> tuple[Health, Outcome]:
         ]
     if advice := promotion_advice(store, settings, keep_scores=True):
         notes.append(f"{BETTER_MODEL}: {advice}")
-    return health, Outcome(as_failures(failing), notes)
+    return health, Outcome(as_failures(failing), [Issue("health", note) for note in notes])
 
 
 def judge(

@@ -8,12 +8,13 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from ....config import Settings
+from ...base.outcome import Issue
 from ...data.books.valuation import held_symbols, sold_symbols
 from ...data.portfolios import definitions_of, members_of, redefined_portfolios
 from ...data.prices import with_changed_settings
-from ...data.selection import batches_of_work
+from ...data.symbols import Symbol, headline_for, load_symbols
 from ...risk import forecasting
-from ...risk.headline import labelled, leading_model, leading_models, stand_in_of
+from ...risk.headline import labelled, leading_models, stand_in_of
 from ...store import Store
 from ...store.losses import loss_counts
 from ...store.queries.books import HorizonOutlook, horizon_outlook, newest_book_days
@@ -56,7 +57,7 @@ def frozen_today(settings: Settings, rows: Sequence[Freshness]) -> date | None:
 def leading_freshness(store: Store, settings: Settings) -> list[Freshness]:
     """Return a row for every symbol, under the model that leads for it."""
     counts, books = loss_counts(store), newest_book_days(store)
-    leaders = {symbol: leading_model(settings, count) for symbol, count in counts.items()}
+    leaders = {symbol: headline_for(settings, count) for symbol, count in counts.items()}
     rows = [
         row
         for model in {settings.headline, *leaders.values()}
@@ -75,15 +76,25 @@ def shortfall(settings: Settings, model: str, prices: int) -> str | None:
     needed = settings.known_models[model].losses_needed + 1
     if prices >= needed:
         return None
-    leader = leading_model(settings, prices - 1) if model == settings.headline else model
+    leader = headline_for(settings, prices - 1) if model == settings.headline else model
     stand_in = "" if leader == model else f", so {leader} stands in"
     return f"has {prices} prices, and {model} needs {needed}{stand_in}"
+
+
+def short_histories(
+    settings: Settings, symbols: Mapping[str, Symbol], models: Sequence[str]
+) -> Iterator[Issue]:
+    """Name the symbols that have too few prices for one of the models."""
+    for name, symbol in symbols.items():
+        short = (shortfall(settings, model, symbol.history_length + 1) for model in models)
+        if reason := next(filter(None, short), None):
+            yield Issue("too little history", f"too little history: {name} {reason}", name)
 
 
 def outdated_symbols(
     store: Store,
     settings: Settings,
-    counts: Mapping[str, int],
+    symbols: Mapping[str, Symbol],
     as_defined_then: bool = False,
     full_check: bool = False,
 ) -> dict[str, str]:
@@ -92,27 +103,17 @@ def outdated_symbols(
     With `as_defined_then` every model counts, but only a change in the losses. `full_check`
     compares every fingerprint, and not only those from the first change on.
     """
-    groups: dict[str, dict[str, int]] = {}
-    leaders, causes = leading_models(store, settings), {}
-    for symbol, count in counts.items():
-        groups.setdefault(leaders.get(symbol, settings.headline), {})[symbol] = count
-    for leader, group in groups.items():
+    causes = {}
+    for leader in {symbol.headline for symbol in symbols.values()}:
+        group = {name: symbol for name, symbol in symbols.items() if symbol.headline == leader}
         models = None if as_defined_then else [leader]
-        survey = forecasting.survey_symbols(
-            store,
-            settings,
-            forecasting.Request(()),
-            group,
-            models,
-            as_defined_then=as_defined_then,
-            full_check=full_check,
-        )
-        for batch in batches_of_work(group, survey.doubted):
-            for plan in forecasting.plan_symbols(store, survey, batch):
-                if plan.outdated:
-                    causes[plan.symbol] = plan.outdated[0].because
-                elif because := plan.suspect.get(leader, [None])[-1]:
-                    causes[plan.symbol] = f"to be checked ({because})"
+        for plan in forecasting.check_forecasts(
+            store, settings, group, models, as_defined_then=as_defined_then, full_check=full_check
+        ):
+            if plan.stale:
+                causes[plan.symbol] = plan.stale[0].reason
+            elif reason := plan.to_recheck.get(leader, [None])[-1]:
+                causes[plan.symbol] = f"to be checked ({reason})"
     return causes
 
 
@@ -182,8 +183,8 @@ def symbol_concerns(
         outdated = outdated_books(store, settings, leaders)
         outdated |= dict.fromkeys(with_changed_settings(store, settings), "settings changed")
         outdated |= dict.fromkeys(redefined_portfolios(store, settings), "portfolio changed")
-        counts = {row.symbol: row.prices for row in rows}
-        outdated |= outdated_symbols(store, settings, counts, full_check=full_check)
+        symbols = load_symbols(store, settings)
+        outdated |= outdated_symbols(store, settings, symbols, full_check=full_check)
 
     concerns = {}
     for row in rows:

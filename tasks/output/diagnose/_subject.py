@@ -12,17 +12,9 @@ from evtcore.models import Definition
 
 from ....config import RefusalError, Settings
 from ...base.arguments import require_known
-from ...data.selection import choose_symbols
+from ...data.symbols import Windows, choose_symbols, headline_for, read_windows
 from ...monitoring.health import concerns_of
-from ...risk.forecasting import (
-    Inputs,
-    Request,
-    plan_symbols,
-    read_inputs,
-    same_figures,
-    survey_symbols,
-)
-from ...risk.headline import leading_model
+from ...risk.forecasting import check_forecasts, same_figures
 from ...store import Workspace, open_published
 from ...store.queries.forecasts import StoredForecast, newest_fit_day, stored_forecast
 
@@ -80,21 +72,20 @@ def load_subject(
     """Read the published database, and recompute the forecast with the pipeline's engine."""
     require_known("model", [] if name is None else [name], settings.known_models)
     with open_published(workspace) as store:
-        choose_symbols(store, workspace, [symbol])
+        chosen = choose_symbols(store, workspace, settings, [symbol])
         if name is None:
-            known = read_inputs(store, settings, [symbol])[symbol]
+            known = read_windows(store, settings, chosen.values(), [])[symbol]
             history = known.history[known.series.dates <= np.datetime64(as_of or date.max)]
-            name = leading_model(settings, history[-1] if len(history) else 0)
+            name = headline_for(settings, history[-1] if len(history) else 0)
         model = settings.known_models[name]
-        inputs = read_inputs(store, settings, [symbol], model.columns)[symbol]
-        whole = inputs.series
-        day = _position(inputs, symbol, model, as_of, newest_fit_day(store, symbol, name))
+        windows = read_windows(store, settings, chosen.values(), [model])[symbol]
+        whole = windows.series
+        day = _position(windows, symbol, model, as_of, newest_fit_day(store, symbol, name))
         stored = stored_forecast(store, symbol, name, whole.dates[day].item())
-        survey = survey_symbols(store, settings, Request(()), [symbol], [name], full_check=True)
-        [plan] = plan_symbols(store, survey, [symbol])
+        [plan] = check_forecasts(store, settings, chosen, [name], full_check=True)
         concerns = concerns_of(store, settings, symbol) if day == len(whole) - 1 else []
-    changes = [group.because for group in plan.outdated if whole.dates[day] in group.as_of]
-    [(series, [last], _)] = inputs.until(day).runs(np.array([day]), [model])
+    changes = [group.reason for group in plan.stale if whole.dates[day] in group.as_of]
+    [(series, [last], _)] = windows.until(day).runs(np.array([day]), [model])
     levels = list(settings.forecast.levels)
     parts = list(dict.fromkeys([model, *_members(model, last)]))
     forecasts = forecast(series, parts, levels, [last])
@@ -128,14 +119,18 @@ def _agree(stored: StoredForecast, made: Forecasts) -> bool:
 
 
 def _position(
-    inputs: Inputs, symbol: str, model: Definition, as_of: date | None, newest: date | None
+    windows: Windows, symbol: str, model: Definition, as_of: date | None, newest: date | None
 ) -> int:
     """Return the position of `as_of`; by default that of the newest fit, or else the last."""
-    series, ready, needed = inputs.series, np.flatnonzero(inputs.ready(model)), model.losses_needed
+    series, ready, needed = (
+        windows.series,
+        np.flatnonzero(windows.ready(model)),
+        model.losses_needed,
+    )
     if not len(ready):
         raise RefusalError(
             f"{model.name} needs {needed + 1} prices, but {symbol} has "
-            f"{inputs.history.max(initial=0) + 1}; "
+            f"{windows.history.max(initial=0) + 1}; "
             "load more history, or shorten forecast.window"
         )
     wanted = np.datetime64(as_of or newest or date.max)

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 from evtcore import Ensemble
 
 from ....config import Settings
-from ...data.selection import batches
 from ...monitoring.health import SymbolHealth
 from ...risk.headline import stand_in_of
+from ...risk.steps import batches
 from ...store import Store
 from ...store.queries import history as queries
 from ...store.queries.history import History

@@ -10,13 +10,13 @@ import numpy as np
 from evtcore.backtests import BACKTESTS, COUNT_TESTS
 
 from ....config import Settings
+from ...data.symbols import headline_for
 from ...store import Store
 from ...store.backtests import BacktestState, fitted_definitions, replace_backtests, write_states
 from ...store.journal import mark_done
 from ...store.missing_days import read_lost_days
 from ...store.models import definition_names
 from ...store.rolling import EVERY_DAY, RollingHits, replace_rolling_hits
-from ..headline import leading_model
 from ._counting import Tally, count_results, rolling_hits, tally
 from ._history import REVISION, HitHistory
 from ._renewal import Renewed
@@ -56,7 +56,7 @@ class Ledger:
         It leaves out changes to the losses and forecasts of those days, which the journal shows.
         """
         checkpoint = history.dates[history.checkpoint(self._names, self._leaders)]
-        simulated, lost = leading_model(self._settings, len(history.dates)), self._lost[symbol]
+        simulated, lost = headline_for(self._settings, len(history.dates)), self._lost[symbol]
         left_out = checksum(lost[lost.astype(np.int64) < covered])
         return f"{checkpoint} {self._fitted.get(symbol, '')} {left_out} {simulated}"
 

@@ -11,12 +11,12 @@ from evtcore import LossSeries
 from ....config import Settings
 from ...base.outcome import Outcome
 from ...data.portfolios import earlier_losses
+from ...data.symbols import headline_for
 from ...store import Store
 from ...store.backtests import add_requested, read_for_backtests
 from ...store.losses import read_losses
 from ...store.missing_days import read_lost_days
 from ...store.models import definition_names, uncheckable_definitions
-from ..headline import leading_model
 from ._keeping import Ledger
 from ._renewal import Renewed
 from ._scope import Scope
@@ -50,7 +50,7 @@ def prepare_backtests(
 
 def _with_stand_in(scope: Scope, settings: Settings, series: LossSeries) -> Scope:
     """Simulate for the model that leads a series too short for the headline, in its place."""
-    leader = leading_model(settings, len(series.losses))
+    leader = headline_for(settings, len(series.losses))
     if settings.headline not in scope.simulated or leader in scope.simulated:
         return scope
     return replace(scope, simulated=(*scope.simulated, leader))

@@ -1,6 +1,7 @@
 """What explains each book's newest forecast: contributions, its change, stress and limits."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -12,20 +13,43 @@ from ....config import Settings
 from ...base.outcome import Outcome
 from ...data.books.valuation import ValuedBook, valued_book
 from ...data.books.windows import forecast_book, window_starts
+from ...data.symbols import headline_for
 from ...store import Store, books as sql
-from ..headline import leading_model
+from ..steps import Chunk, Step
 from .limits import limit_rows
 from .stress import stress_rows
 
 
+class BookAnalysis(Step):
+    """Brings `contributions`, `var_changes`, `stress` and `limit_use` up to date."""
+
+    name, title, reads = "book analysis", "Analysing books", ("prices", "inputs", "forecasts")
+
+    def settings_key(self) -> None:
+        """Record no progress."""
+
+    def due(self) -> dict[str, date]:
+        """Return every book."""
+        books = self.settings.books.keys() & set(sql.stored_books(self.store))
+        return dict.fromkeys(sorted(books & self.symbols.keys()), date.min)
+
+    def prepare(self, batch: Mapping[str, date], workers: int) -> list[Chunk]:
+        """Analyse the books here."""
+        analyse_books(self.store, self.settings)
+        return []
+
+    def save(self, rows: dict[str, np.ndarray]) -> None:
+        """Store nothing more."""
+
+
 def analyse_books(store: Store, settings: Settings) -> Outcome:
-    """Bring `contributions`, `var_changes`, `stress` and `limit_use` in line with the forecasts."""
+    """Analyse every book."""
     for name in sorted(settings.books.keys() & set(sql.stored_books(store))):
         valued = valued_book(store, settings, name)
         book = valued.book
         results: dict[str, Sequence[Any]] = {"contributions": [], "var_changes": [], "stress": []}
         if len(book) and book.history[-1]:
-            model = settings.known_models[leading_model(settings, book.history[-1])]
+            model = settings.known_models[headline_for(settings, book.history[-1])]
             if risks := sql.risks_on(store, name, model.name, book.dates[-1].item()):
                 results["contributions"] = list(contribution_rows(valued, book, model, risks))
                 results["var_changes"] = list(_changes(store, valued, model, risks))

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from ....config import Limit, Settings
+from ...data.symbols import headline_for
 from ...store import Store, books as sql, prices as price_sql
 from ...store.losses import loss_counts
-from ..headline import leading_model
 
 
 class _UncheckedError(Exception):
@@ -55,7 +55,7 @@ def limit_rows(store: Store, settings: Settings, book: str) -> Iterator[tuple[An
         forecasts = _Forecasts(store, book, limit.horizon, level)
         allowance = _allowance(store, settings, limit, level)
         for day, net_value, history in days:
-            model = leading_model(settings, history)
+            model = headline_for(settings, history)
             made, var = forecasts.newest(model, day) or (None, None)
             try:
                 if var is None or made != day:
@@ -124,7 +124,7 @@ def _allowance(
             raise _UncheckedError(f"the reference {reference} has no prices; load them")
         made, var = (
             forecasts.newest(model, day)
-            or forecasts.newest(leading_model(settings, count), day)
+            or forecasts.newest(headline_for(settings, count), day)
             or (date.min, 0.0)
         )
         if var <= 0 or np.busday_count(made, day) > settings.health.stale_after_weekdays:

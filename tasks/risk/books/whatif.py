@@ -16,8 +16,8 @@ from ...data.books.instruments import resolve
 from ...data.books.shares import Issue
 from ...data.books.valuation import ValuedBook, valued_book
 from ...data.books.windows import forecast_book
+from ...data.symbols import headline_for
 from ...store import Store, books as sql, prices as price_sql
-from ..headline import leading_model
 from .analysis import contribution_rows
 from .limits import limits_with_trades
 
@@ -69,7 +69,7 @@ def what_if(store: Store, settings: Settings, name: str, trades: Mapping[str, fl
     after = Book(before.market, [*earlier, Holdings(as_of, kept, new[kept])])
     day_after = int(np.searchsorted(after.dates, as_of))
     history = after.history[day_after] if day_after < len(after) else 0
-    model = settings.known_models[leading_model(settings, min(before.history[day], history))]
+    model = settings.known_models[headline_for(settings, min(before.history[day], history))]
     if min(before.history[day], history) < model.losses_needed:
         first = before.market.history_from
         shortest = valued.names[max([*columns, *kept], key=lambda column: first[column])]
@@ -87,7 +87,7 @@ def what_if(store: Store, settings: Settings, name: str, trades: Mapping[str, fl
             )
     notes = [each.detail for each in issues if each.urgent or each.kind == "waiting holdings"]
     notes += [Issue(*row).detail for row in sql.unread_holdings(store, name)]
-    if model.name != (usual := leading_model(settings, before.history[day])):
+    if model.name != (usual := headline_for(settings, before.history[day])):
         notes.append(
             f"what is bought has too little history for {usual}, so both forecasts are by "
             f"{model.name}. A proxy under [symbols] avoids that"

@@ -1,6 +1,15 @@
-"""Forecasting: find what is missing or stale, compute it, and store it."""
+"""Forecasting, for one day and for each horizon: find what is missing or stale, and compute it."""
 
-import lazy_loader
+from ._horizons import HorizonForecasting, archive_dropped_horizons
+from ._one_day import OneDayForecasting, same_figures
+from ._plan import Plan, Request, check_forecasts
 
-# __init__.pyi lists the names. Each loads on first use, which keeps an idle night quick.
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+__all__ = [
+    "HorizonForecasting",
+    "OneDayForecasting",
+    "Plan",
+    "Request",
+    "archive_dropped_horizons",
+    "check_forecasts",
+    "same_figures",
+]

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from ..bulk import offered, transposed
+from ..bulk import as_table, transposed
 from ..database import Store
 
 _TYPES = {
@@ -22,7 +22,7 @@ def _found(store: Store, issues: Sequence[Any]) -> Iterator[None]:
     """Offer issues as the table `_found`, with their order as `place`."""
     typed = ", ".join(f"{name}::VARCHAR::{kind} AS {name}" for name, kind in _TYPES.items())
     columns = transposed([*_TYPES, "place"], ((*issue, at) for at, issue in enumerate(issues)))
-    with offered(store, "incoming", columns):
+    with as_table(store, "incoming", columns):
         store.execute(f"CREATE OR REPLACE TEMP TABLE _found AS SELECT place, {typed} FROM incoming")
     yield
     store.execute("DROP TABLE temp._found")

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..bulk import by_date, delete, insert, offered, stacked, transposed
+from ..archive import copy_to_history
+from ..bulk import by_date, delete, insert, stacked, transposed
 from ..database import Store
 from ..journal import earliest, note_changes
 from ..losses import HAS_BAR
@@ -18,7 +19,6 @@ _Floats = NDArray[np.float64]
 _BAR = ("open", "high", "low")
 _KEPT_ON_RECORD = {
     "prices": ("replaced_prices", "close, open, high, low"),
-    "unusable_prices": ("replaced_prices", "close"),
     "losses": ("replaced_losses", "loss"),
 }
 
@@ -129,22 +129,13 @@ def record_replaced(
     store: Store, run_id: int, table: str, outgoing: Mapping[str, Outgoing]
 ) -> None:
     """Copy rows of `prices`, `unusable_prices` or `losses` to the record, before they change."""
-    record, columns = _KEPT_ON_RECORD[table]
     parts = {
         symbol: {"date": days[reasons.astype(bool)], "reason": reasons[reasons.astype(bool)]}
         for symbol, (days, reasons) in outgoing.items()
     }
     if gone := stacked(parts):
-        with offered(store, "outgoing", gone):
-            store.execute(
-                f"""
-                INSERT INTO {record} BY NAME
-                SELECT {table}.symbol, {table}.date, {columns}, run_id, reason,
-                    ? AS replaced_run_id
-                FROM {table} JOIN outgoing USING (symbol, date)
-                """,
-                [run_id],
-            )
+        reasons = gone.pop("reason")
+        copy_to_history(store, table, gone, run_id, reasons)
 
 
 def record_overruled(store: Store, run_id: int, table: str, rows: Mapping[str, PriceRows]) -> None:
@@ -172,10 +163,6 @@ def write_prices(
         added = {name: added[name] for name in ("symbol", "date", "close")}
     insert(store, table, added, run_id=run_id)
     changed = earliest(*({s: each[s].dates for s in each} for each in (outgoing, incoming)))
-    # A short is forecast from its instrument's bars, which can change without any loss.
-    for (short,) in store.rows("SELECT symbol FROM series WHERE basis = 'short'"):
-        if since := changed.get(short.removesuffix(":short")):
-            changed[short] = since
     note_changes(store, "prices", changed)
 
 

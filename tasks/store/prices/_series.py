@@ -60,3 +60,11 @@ def set_positions(store: Store, rows: Sequence[tuple[str, float, str]]) -> None:
         return
     store.execute("DELETE FROM positions")
     insert(store, "positions", transposed(["symbol", "value", "side"], rows))
+
+
+def series_kinds(store: Store) -> dict[str, tuple[str, str]]:
+    """Return the kind and the unit of every series, books included."""
+    return {
+        symbol: (kind, unit)
+        for symbol, kind, unit in store.rows("SELECT symbol, basis, unit FROM series")
+    }

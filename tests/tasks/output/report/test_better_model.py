@@ -10,7 +10,7 @@ from evtcore.backtests import compare_models
 from tailwatch.config import Settings
 from tailwatch.tasks.risk.headline import promotion_advice
 from tailwatch.tasks.store import Workspace, bulk as _bulk, open_working
-from tailwatch.tasks.store.latest import summarise_afresh
+from tailwatch.tasks.store.latest import rebuild_summaries
 from tailwatch.tasks.store.models import definition_ids, register_models
 from tailwatch.tasks.store.runs import recorded_run
 
@@ -58,7 +58,7 @@ def advice(store, loss, scales, symbols=("A",)):
         "INSERT INTO fits BY NAME SELECT DISTINCT symbol, model, as_of, definition_id, run_id, "
         "'ok' AS status, 0 AS window_hash FROM forecasts"
     )
-    summarise_afresh(store, symbols)
+    rebuild_summaries(store, symbols)
     return promotion_advice(store, SETTINGS)
 
 

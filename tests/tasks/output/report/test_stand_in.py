@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from tailwatch.config import Settings
+from tailwatch.tasks.data.symbols import headline_for
 from tailwatch.tasks.output.summary import full_outlook, sections
-from tailwatch.tasks.risk.headline import leading_model, stand_in_of
+from tailwatch.tasks.risk.headline import stand_in_of
 from tailwatch.tasks.store import open_published
 
 CONFIG = """
@@ -28,7 +29,7 @@ def alerts(desk, kind):
 
 
 def test_the_stand_in_leads_only_between_its_own_need_and_the_headlines():
-    assert [leading_model(Settings(), losses) for losses in (249, 250, 999, 1000)] == [
+    assert [headline_for(Settings(), losses) for losses in (249, 250, 999, 1000)] == [
         "ensemble",
         "range_ensemble",
         "range_ensemble",

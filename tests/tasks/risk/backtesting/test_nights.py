@@ -11,7 +11,7 @@ from seeds import seeds
 from evtcore import Registry
 from evtcore.backtests import BACKTESTS, COUNT_TESTS, Finding
 from tailwatch.tasks import store as sql
-from tailwatch.tasks.risk.headline import STAND_IN
+from tailwatch.tasks.data.symbols import FALLBACK_MODEL
 
 
 @pytest.fixture
@@ -149,7 +149,7 @@ def test_a_young_series_is_always_current_and_has_every_row(new_desk, closes):
 
 
 def test_the_stand_in_sets_the_checkpoints_while_the_headline_has_no_forecast(new_desk, closes):
-    desk = new_desk().load(A=closes[:"2005-04-20"]).forecast(models=[STAND_IN, "historical"])
+    desk = new_desk().load(A=closes[:"2005-04-20"]).forecast(models=[FALLBACK_MODEL, "historical"])
     desk.backtest()
     assert last_dates(desk) == ("2005-04-20", "2005-04-15") and desk.rows() == desk.scored()
 
@@ -159,7 +159,7 @@ def test_withdrawn_and_removed_forecasts_leave_nothing_behind(desk, closes):
     desk.forecast(["A"], models=["ensemble"])
     assert desk.rolling_differences() == []
     assert desk.backtest() == ["A"] and desk.rows() == desk.scored()
-    sql.withdraw_forecasts(desk.store, 1, ["A"], "unit changed")
+    sql.archive_all_forecasts(desk.store, 1, ["A"], "unit changed")
     assert {row[0] for row in desk.rolling()} == {"B"}
     sql.remove_from_store(desk.store, 1, ["B"])
     desk.backtest()

@@ -16,10 +16,10 @@ from tailwatch.tasks.data import ingest
 from tailwatch.tasks.monitoring import health
 from tailwatch.tasks.risk import forecasting
 from tailwatch.tasks.store import Workspace, open_working
-from tailwatch.tasks.store.archive import remove_from_store
 from tailwatch.tasks.store.losses import loss_counts
 from tailwatch.tasks.store.models import register_models
 from tailwatch.tasks.store.queries.challengers import quarterly_scores
+from tailwatch.tasks.store.removal import remove_from_store
 from tailwatch.tasks.store.runs import recorded_run
 from tailwatch.tasks.tools.demo import shipped_prices
 

@@ -14,19 +14,20 @@ from evtcore.horizons import end_to_end, horizon_losses
 from ....config import Settings
 from ...base.outcome import Outcome
 from ...data.books.valuation import held_losses
-from ...data.selection import batches
 from ...store import Store, books as book_sql, horizons as sql
 from ...store.journal import ALL_HISTORY, due, forget_progress, mark_done
 from ...store.losses import read_losses
 from ...store.models import definition_names, uncheckable_definitions
-from .. import backtesting
+from ..steps import batches
+from ._scope import Scope
+from ._scoring import BacktestJob, score as score_one
 
 
 class ScoringJob(NamedTuple):
     """One symbol's backtests by horizon."""
 
     symbol: str
-    horizons: dict[int, backtesting.BacktestJob]
+    horizons: dict[int, BacktestJob]
 
 
 class Scores(NamedTuple):
@@ -87,7 +88,7 @@ def due_backtests(store: Store, settings: Settings, counts: Mapping[str, int]) -
 
 def prepare_backtests(store: Store, settings: Settings, symbols: Sequence[str]) -> list[ScoringJob]:
     """Read what these symbols' backtests need."""
-    scope, periods = backtesting.Scope.routine(settings), dict(sql.tested_periods(store, symbols))
+    scope, periods = Scope.routine(settings), dict(sql.tested_periods(store, symbols))
     shared = (definition_names(store), uncheckable_definitions(store), settings.plugins)
     jobs = []
     for symbol, forecasts, fit_columns in sql.tested_forecasts(store, symbols):
@@ -99,7 +100,7 @@ def prepare_backtests(store: Store, settings: Settings, symbols: Sequence[str]) 
             )
             ends, starts = (tested[key].astype("datetime64[D]") for key in ("target_date", "as_of"))
             series = LossSeries(ends, tested["loss"], starts)
-            jobs[-1].horizons[horizon] = backtesting.BacktestJob(
+            jobs[-1].horizons[horizon] = BacktestJob(
                 symbol, scope, series, own_forecasts, own_fits, *shared
             )
     return jobs
@@ -109,7 +110,7 @@ def score(job: ScoringJob) -> Scores:
     """Run the tests of one symbol, less the supervisors' rules, which are for 250 single days."""
     parts, error = [], ""
     for horizon, each in job.horizons.items():
-        scored = backtesting.score(each)
+        scored = score_one(each)
         kept = ~np.isin(scored.columns["test"], REGULATORY_TESTS)
         columns = {name: column[kept] for name, column in scored.columns.items()}
         parts.append({**columns, "horizon": np.full(kept.sum(), horizon)})

@@ -1,0 +1,104 @@
+"""A book as a symbol: each day applies its own holdings to the past."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+
+from evtcore import Forecasts, LossSeries
+from evtcore.models import Definition, Fix, OnError
+
+from ....config import Settings
+from ...store import Store
+from ..books.valuation import ValuedBook, held_losses, valued_book
+from ..books.windows import day_series, forecast_book, window_starts
+from ._symbol import RealisedLosses, Symbol
+from ._windows import KnownVar, Windows
+
+
+class BookWindows(Windows):
+    """A book. Its `series` has only dates: each day applies its own holdings to the past."""
+
+    def __init__(self, valued: ValuedBook) -> None:
+        dates = valued.book.dates
+        previous = np.insert(dates, 0, np.datetime64("NaT"))[:-1]
+        super().__init__(LossSeries(dates, np.full(len(dates), np.nan), previous, "money"))
+        self._valued = valued
+
+    @property
+    def history(self) -> np.ndarray:
+        return self._valued.book.history
+
+    def until(self, day: int) -> "Windows":
+        return self  # each day's series ends on that day
+
+    def fingerprints(self, model: Definition, days: np.ndarray) -> np.ndarray:
+        book, found = self._valued.book, np.empty(len(days), dtype=np.uint64)
+        starts = window_starts(book, model, days)
+        for period, own in book.by_period(days):
+            at = np.searchsorted(days, own)
+            since = period.calendar[starts[at]]
+            found[at] = self._valued.fingerprints.of(period, since, book.rows[own])
+        return found
+
+    def touched_by(
+        self, fix: Fix, model: Definition, days: np.ndarray, reasons: np.ndarray
+    ) -> np.ndarray:
+        runs = enumerate(self.runs(days, [model]))
+        touched = [fix.suspects(model, each, own, reasons[[at]])[0] for at, (each, own, _) in runs]
+        return np.array(touched, dtype=bool)
+
+    def runs(
+        self, days: np.ndarray, models: Iterable[Definition]
+    ) -> Iterator[tuple[LossSeries, np.ndarray, np.ndarray]]:
+        wanted = {model: days[self.ready(model)[days]] for model in models}
+        for day, series in day_series(self._valued.book, wanted):
+            yield series, np.array([len(series) - 1]), np.array([day])
+
+    def forecast(
+        self,
+        wanted: Mapping[Definition, np.ndarray],
+        levels: Sequence[float],
+        known_var: KnownVar,
+        on_error: OnError,
+    ) -> dict[str, Forecasts]:
+        # Earlier forecasts were for other holdings, so an ensemble cannot learn from them.
+        return forecast_book(self._valued.book, wanted, levels, on_error)
+
+
+class BookSymbol(Symbol):
+    """A book of dated holdings. One that the settings no longer have has no days."""
+
+    kind = "book"
+
+    @classmethod
+    def read_windows(
+        cls,
+        store: Store,
+        settings: Settings,
+        names: Sequence[str],
+        models: Sequence[Definition],
+        since: date,
+    ) -> dict[str, Windows]:
+        """Return the windows of each book's own holdings."""
+        columns = {name: np.empty(0) for model in models for name in model.columns}
+        return {
+            name: BookWindows(valued_book(store, settings, name))
+            if name in settings.books
+            else Windows(replace(LossSeries.empty(), columns=columns))
+            for name in names
+        }
+
+    @classmethod
+    def read_realised_losses(
+        cls, store: Store, settings: Settings, names: Sequence[str], since: date
+    ) -> Iterator[tuple[str, dict[int, RealisedLosses]]]:
+        """Yield the losses had each book not traded. Its stored ones are of other holdings."""
+        horizons = settings.forecast.horizons
+        for name in names:
+            if name in settings.books:
+                held = {days: held_losses(store, settings, name, days) for days in horizons}
+                yield name, {days: RealisedLosses(*each) for days, each in held.items()}
+            else:
+                yield from super().read_realised_losses(store, settings, [name], since)

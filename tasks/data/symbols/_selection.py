@@ -1,0 +1,122 @@
+"""Finding the workspace's symbols, and those that a command was asked for."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import date
+
+from evtcore.models import Definition
+
+from ....config import RefusalError, Settings, with_members
+from ...base.arguments import require_known
+from ...store import Store, Workspace, books as book_sql, open_working
+from ...store.journal import ALL_HISTORY
+from ...store.losses import loss_counts
+from ...store.models import forecast_models
+from ...store.prices import series_kinds
+from ..portfolios import members_of
+from ._book import BookSymbol
+from ._symbol import PortfolioSymbol, RealisedLosses, Symbol, headline_for
+from ._windows import Windows
+
+_CLASSES = {"book": BookSymbol, "portfolio": PortfolioSymbol, "short": PortfolioSymbol}
+
+
+def load_symbols(store: Store, settings: Settings) -> dict[str, Symbol]:
+    """Return every symbol, in order. One that has lost its prices stays while it has forecasts."""
+    kinds, members = series_kinds(store), members_of(settings) | book_sql.newest_holdings(store)
+    symbols = {}
+    for name, length in loss_counts(store).items():
+        kind, unit = kinds.get(name, ("", "log"))
+        headline, held = headline_for(settings, length), tuple(members.get(name, ()))
+        symbols[name] = _CLASSES.get(kind, Symbol)(name, unit, length, headline, held)
+    return symbols
+
+
+def _by_class(symbols: Iterable[Symbol]) -> Iterable[tuple[type[Symbol], list[str]]]:
+    groups: dict[type[Symbol], list[str]] = {}
+    for symbol in symbols:
+        groups.setdefault(type(symbol), []).append(symbol.name)
+    return groups.items()
+
+
+def read_windows(
+    store: Store,
+    settings: Settings,
+    symbols: Iterable[Symbol],
+    models: Sequence[Definition],
+    since: date = ALL_HISTORY,
+) -> dict[str, Windows]:
+    """Return what the models' forecasts from a date on are made from, for symbols of any kind."""
+    windows: dict[str, Windows] = {}
+    for kind, names in _by_class(symbols):
+        windows |= kind.read_windows(store, settings, names, models, since)
+    return windows
+
+
+def read_realised_losses(
+    store: Store, settings: Settings, symbols: Iterable[Symbol], since: date = ALL_HISTORY
+) -> Iterator[tuple[str, dict[int, RealisedLosses]]]:
+    """Yield the losses over each configured horizon, for symbols of any kind."""
+    for kind, names in _by_class(symbols):
+        yield from kind.read_realised_losses(store, settings, names, since)
+
+
+def _no_prices(workspace: Workspace) -> RefusalError:
+    return RefusalError(
+        f"there are no prices in {workspace.root}. Load some with `tailwatch ingest FILE`, "
+        "configure a source, or name the workspace with --dir."
+    )
+
+
+def require_database(workspace: Workspace) -> None:
+    """Refuse a folder that holds no workspace, before anything is created in it."""
+    if not (workspace.published.exists() or workspace.working.exists()):
+        raise _no_prices(workspace)
+
+
+def choose_symbols(
+    store: Store, workspace: Workspace, settings: Settings, asked: Sequence[str]
+) -> dict[str, Symbol]:
+    """Return the symbols asked for, in order; none means all."""
+    if not (symbols := load_symbols(store, settings)):
+        raise _no_prices(workspace)
+    require_known("symbol", asked, symbols)
+    return {name: symbols[name] for name in sorted(set(asked))} or symbols
+
+
+def choose_models(settings: Settings, asked: Sequence[str]) -> tuple[str, ...]:
+    """Return the models asked for with their members; none means all that are active."""
+    require_known("model", asked, settings.known_models)
+    return tuple(with_members(list(asked), settings.known_models) or settings.active_models)
+
+
+def has_prices(workspace: Workspace) -> bool:
+    """Tell whether the working database holds any symbol."""
+    with open_working(workspace) as store:
+        return bool(loss_counts(store))
+
+
+def require_stored_models(workspace: Workspace, asked: Sequence[str]) -> tuple[str, ...]:
+    """Return the models that have forecasts, refusing a request for any other."""
+    with open_working(workspace) as store:
+        stored = forecast_models(store)
+    if not stored:
+        raise RefusalError("there are no forecasts to backtest yet. Run `tailwatch backfill`.")
+    require_known("model with forecasts", asked, stored)
+    return tuple(stored)
+
+
+def require_history(
+    workspace: Workspace, settings: Settings, models: Sequence[str], symbols: Sequence[str] = ()
+) -> None:
+    """Refuse a request for which not one symbol has enough prices."""
+    with open_working(workspace) as store:
+        chosen = choose_symbols(store, workspace, settings, symbols)
+    counts = {name: symbol.history_length for name, symbol in chosen.items()}
+    needed = min(settings.known_models[model].losses_needed for model in models)
+    longest = max(counts, key=counts.__getitem__)
+    if counts[longest] < needed:
+        raise RefusalError(
+            f"too little history: a forecast needs {needed + 1} prices, and {longest} has "
+            f"{counts[longest] + 1}{', the most of any symbol' if len(counts) > 1 else ''}. "
+            "Load more prices, or lower forecast.window in tailwatch.toml."
+        )
