@@ -165,9 +165,9 @@ def _weights(ensemble: Ensemble, one_day: Forecasts) -> Floats:
         if learned:
             weights[:, row] = [json.loads(learned)[name] for name in names]
     # A member whose VaR collapsed has a forecast of its own, so only the ensemble tells.
-    for row in np.flatnonzero(one_day.status == Status.FALLBACK).tolist():
-        said = f"; {one_day.reasons[row]}"
-        weights[[f"; {name} was left out:" in said for name in names], row] = np.nan
+    for row, listed in enumerate(one_day.details.get("members_left_out", ())):
+        if isinstance(listed, str):
+            weights[[name in json.loads(listed) for name in names], row] = np.nan
     return weights
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._blocks import Status
+from .._blocks import Flag, Status
 from .._compile import Floats, Integers
 from .._tail_shape import matching_shape
 from ..filters import Filter, filter_days, find_defects
@@ -83,8 +83,12 @@ def _obstacles(model: Model, one_day: Forecasts, recursions: Floats) -> np.ndarr
     fell_back = np.isnan(recursions).any(axis=1) | ~(_detail(one_day, "volatility") > 0.0)
     if model.filter.volatility == "ewma":
         # It may have no parameter whose absence would tell.
-        for remedy in ("EWMA volatility stands in", "the window's standard deviation stands in"):
-            fell_back |= np.array([remedy in (said or "") for said in one_day.reasons], dtype=bool)
+        flags = _detail(one_day, "flags").astype(np.float64)
+        fell_back |= (np.nan_to_num(flags).astype(np.int64) & Flag.FILTER_FALLBACK.value) != 0
+        unknown = np.isnan(flags) & (one_day.status == Status.FALLBACK)
+        obstacles[unknown] = (
+            "the one-day forecast has no flags to tell whether its filter fell back"
+        )
     obstacles[fell_back] = "the filter could not be fitted"
     return obstacles
 

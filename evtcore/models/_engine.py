@@ -133,8 +133,6 @@ def forecast_days(
             ]
             make = partial(_forecast_ensemble, definition, members, series, levels, known_var)
             results[definition.name] = guard.run(definition.name, make, days)
-        for name in ("flags", "members_left_out"):  # `fits` has no columns for them
-            results[definition.name].details.pop(name, None)
     if on_error is not None:
         asked = {definition.name: days for definition, days in [*wanted.items(), *needed.items()]}
         for name, (failed_days, text) in guard.errors.items():

@@ -154,8 +154,7 @@ def test_an_ensemble_keeps_the_weights_and_the_members_of_its_one_day_forecast(s
     outvoted = replace(
         daily["e"],
         status=np.array([Status.FALLBACK]),
-        reasons=np.array(["garch_evt was left out: its VaR collapsed"], dtype=object),
-        details={"members_used": np.ones(1)},
+        details={"members_used": np.ones(1), "members_left_out": np.array(['["garch_evt"]'])},
     )
     assert extended({**daily, "e": outvoted})[0] == pytest.approx(historical)
 
