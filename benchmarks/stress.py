@@ -20,7 +20,7 @@ from tailwatch.config import Settings
 
 LEVEL, WINDOW, DAYS = 0.99, 1000, 1400
 EVENT = 1050
-# A rise shows within days. A fall takes a month to tell from a lull.
+# A rise shows within days. A fall takes a month to tell from a calm spell.
 RISE_UNKNOWN, FALL_UNKNOWN = 15, 30
 SHOCKS = stats.t(6, scale=(4 / 6) ** 0.5)
 QUANTILE = SHOCKS.ppf(LEVEL)
@@ -112,7 +112,7 @@ def thin(rng: np.random.Generator, share: float) -> Case:
 def lagging(rng: np.random.Generator, share: float) -> Case:
     """On a random share of days nothing trades, and the next trade catches up.
 
-    The truth is for one who does not see the moves in between, and takes their sum for a t law.
+    The truth is for one who does not see the moves in between, and takes their sum to be t.
     """
     losses, volatility = garch(rng)
     trades = rng.random(DAYS) > share

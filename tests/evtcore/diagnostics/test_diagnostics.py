@@ -18,11 +18,15 @@ def test_the_statistics_against_scipy():
     y = np.sort(draw(0.2, 60, 0))
     result = diagnostics.goodness_of_fit(y[::-1], "lme", replications=0)
     known = {"c": result.fit.xi, "loc": 0, "scale": result.fit.sigma}
-    law = stats.genpareto(**known)
+    distribution = stats.genpareto(**known)
     scipy_ad = stats.goodness_of_fit(stats.genpareto, y, known_params=known, n_mc_samples=2)
     assert result.anderson_darling == pytest.approx(scipy_ad.statistic)
-    assert result.cramer_von_mises == pytest.approx(stats.cramervonmises(y, law.cdf).statistic)
-    assert result.rss == pytest.approx(np.sum((stats.ecdf(y).cdf.probabilities - law.cdf(y)) ** 2))
+    assert result.cramer_von_mises == pytest.approx(
+        stats.cramervonmises(y, distribution.cdf).statistic
+    )
+    assert result.rss == pytest.approx(
+        np.sum((stats.ecdf(y).cdf.probabilities - distribution.cdf(y)) ** 2)
+    )
     assert result.r_squared == pytest.approx(1 - result.rss / ((60**2 - 1) / (12 * 60)))
     assert (result.anderson_darling_p, result.replications) == (None, 0)
 
@@ -47,7 +51,7 @@ def test_bootstrap_p_values_have_their_nominal_size():
 
 
 @pytest.mark.parametrize("method", ["mle", "gwnlsm"])
-def test_a_wrong_law_is_rejected_even_by_an_estimator_that_is_often_infeasible(method):
+def test_a_wrong_distribution_is_rejected_even_by_an_estimator_that_is_often_infeasible(method):
     y = stats.lognorm.ppf((np.arange(200) + 0.5) / 200, 0.7)
     result = diagnostics.goodness_of_fit(y, method, replications=199)
     assert result.anderson_darling_p < 0.05

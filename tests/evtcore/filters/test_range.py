@@ -101,14 +101,16 @@ def plain_risk(z):
     e = np.array(largest) - threshold
     m0, m1 = e.mean(), np.mean(e * (1 - (np.arange(1, k + 1) - 0.35) / k))
     xi = clip((k * (2 - m0 / (m0 - 2 * m1)) + 3) / (k + 30), -0.4, 0.7)
-    laws = [
+    distributions = [
         (stats.genpareto(xi, threshold, m0 * (1 - xi)), k / len(z)),
         (stats.genpareto(0.1, 1.57 * size, 0.77 * size), 0.1),
     ]
-    var = np.array([law.isf((1 - np.array(LEVELS)) / share) for law, share in laws])
+    var = np.array(
+        [distribution.isf((1 - np.array(LEVELS)) / share) for distribution, share in distributions]
+    )
     es = [
-        [law.expect(lb=value, conditional=True) for value in row]
-        for (law, _), row in zip(laws, var, strict=True)
+        [distribution.expect(lb=value, conditional=True) for value in row]
+        for (distribution, _), row in zip(distributions, var, strict=True)
     ]
     return var.mean(axis=0), np.mean(es, axis=0)
 
@@ -220,7 +222,7 @@ def test_bars_that_shrink_to_slivers_are_not_used(prices, days):
     assert "too narrow" in made.reasons[0]
 
 
-def test_foresight_is_spearmans_correlation(prices):
+def test_look_ahead_is_spearmans_correlation(prices):
     series = series_of(running_late(prices.iloc[-1001:], 1001).round())
     high, low = series.columns["high"], series.columns["low"]
     expected = stats.spearmanr((high + low)[:-1], -series.losses[1:]).statistic

@@ -36,8 +36,8 @@ def test_reaches_the_optimum_of_scipys_density(xi, distortion):
     found = optimize.minimize(loss, [2, 0.5, xi], method="Nelder-Mead", options={"xatol": 1e-6})
     fit = fit_gev(maxima, "gev_mlq", distortion=distortion)
     assert (fit.mu, fit.sigma, fit.xi) == pytest.approx(found.x, abs=1e-5)
-    law = stats.genextreme(-fit.xi, fit.mu, fit.sigma)
-    assert fit.log_likelihood == pytest.approx(law.logpdf(maxima).sum())
+    distribution = stats.genextreme(-fit.xi, fit.mu, fit.sigma)
+    assert fit.log_likelihood == pytest.approx(distribution.logpdf(maxima).sum())
 
 
 def test_very_heavy_tails_converge():
@@ -48,13 +48,13 @@ def test_very_heavy_tails_converge():
 @pytest.mark.parametrize("xi", [-0.4, -1e-12, 0.0, 1e-12, 0.3, 0.7])
 @pytest.mark.parametrize("level", [0.5, 0.95, 0.999])
 def test_risk_measures_against_scipy(xi, level):
-    fit, law = GevFit("gev_mle", 50, 2.0, 0.5, xi, 0.0), stats.genextreme(-xi, 2.0, 0.5)
+    fit, distribution = GevFit("gev_mle", 50, 2.0, 0.5, xi, 0.0), stats.genextreme(-xi, 2.0, 0.5)
 
     def var(tail):
-        return law.isf(-np.expm1(21 * 0.7 * np.log1p(-tail)))
+        return distribution.isf(-np.expm1(21 * 0.7 * np.log1p(-tail)))
 
-    assert fit.return_level(40) == pytest.approx(law.isf(1 / 40))
-    assert fit.quantile(level) == pytest.approx(law.ppf(level))
+    assert fit.return_level(40) == pytest.approx(distribution.isf(1 / 40))
+    assert fit.quantile(level) == pytest.approx(distribution.ppf(level))
     assert fit.var(level, **DAILY) == pytest.approx(var(1 - level))
     # The substitution tail = (1 - level) exp(-s) removes the pole at 0.
     mean, _ = integrate.fixed_quad(
@@ -100,7 +100,7 @@ def test_bad_samples_fail_clearly(method, maxima, message):
         fit_gev(maxima, method)
 
 
-def test_likelihood_stands_in_when_the_distorted_search_runs_away():
+def test_likelihood_is_the_fallback_when_the_distorted_search_runs_away():
     samples = [draw(0.3, 15, seed) for seed in range(10)]
     pairs = [(fit_gev(each, "gev_mlq", distortion=0.5), fit_gev(each)) for each in samples]
     stood_in = [pair for pair in pairs if pair[0].status is Status.FALLBACK]

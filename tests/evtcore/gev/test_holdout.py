@@ -10,14 +10,14 @@ MAXIMA = stats.genextreme(-0.2).rvs(100, random_state=np.random.default_rng(0))
 
 
 @pytest.mark.parametrize(
-    ("family", "sample", "law", "fixed"),
+    ("family", "sample", "distribution", "fixed"),
     [("gpd", EXCESSES, stats.genpareto, {"floc": 0}), ("gev", MAXIMA, stats.genextreme, {})],
 )
-def test_likelihood_row_matches_a_plain_loop_over_scipy(family, sample, law, fixed):
+def test_likelihood_row_matches_a_plain_loop_over_scipy(family, sample, distribution, fixed):
     generator, squares = np.random.default_rng(4), []
     for _ in range(6):
         train, test = np.split(generator.permutation(np.sort(sample)), 2)
-        predicted = law.ppf([0.9, 0.95], *law.fit(train, **fixed))
+        predicted = distribution.ppf([0.9, 0.95], *distribution.fit(train, **fixed))
         squares.append((predicted - np.quantile(test, [0.9, 0.95])) ** 2)
     result = hold_out(sample, family, splits=6, seed=4)
     assert result.distortions == (1.0, 0.995, 0.975, 0.95)

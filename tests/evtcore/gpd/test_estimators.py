@@ -50,7 +50,7 @@ def test_no_point_of_a_fine_grid_is_likelier_than_the_mle(xi, size):
 
 
 @pytest.mark.parametrize("nudge", [0.0, 1e-9, -1e-7, 1e-5, -1e-3])
-def test_the_mle_is_accurate_around_the_exponential_law(nudge):
+def test_the_mle_is_accurate_around_the_exponential_distribution(nudge):
     # The score for xi vanishes at 0 exactly when the variance equals the squared mean.
     base = quantile_sample(0.0, 100)
     power = optimize.brentq(lambda p: stats.variation(base**p) - 1, 0.5, 2, xtol=1e-15)
@@ -122,7 +122,7 @@ def test_mple_is_held_at_zero_when_the_penalty_outweighs_the_evidence():
     assert fit_gpd(draw(2.0, 100, 0), "mple").xi < 1 < fit_gpd(draw(2.0, 100, 0)).xi
 
 
-def test_mlq_tends_to_the_distorted_law_and_says_so():
+def test_mlq_tends_to_the_distorted_distribution_and_says_so():
     y, d = quantile_sample(0.5, 20_000), 0.94
     fit = fit_gpd(y, "mlq", distortion=d)
     limit = d * 0.5 / (1 + 0.5 - d * 0.5)
@@ -154,7 +154,7 @@ def test_root_m_resists_outliers():
     assert abs(scaled) < 0.3 < plain
 
 
-def test_zhang_stands_in_when_there_is_no_solution():
+def test_zhang_is_the_fallback_when_there_is_no_solution():
     y = [1] * 30 + [2] * 40  # LME's equation has no root when most excesses are the largest
     fit = fit_gpd(y, "lme")
     assert not fit.converged

@@ -50,7 +50,7 @@ def test_var_rises_with_the_level_and_es_is_above_it(method):
 
 
 @pytest.mark.parametrize("xi", [-0.25, 0.0, 0.2])
-def test_the_laws_own_quantiles_give_back_its_parameters(method, xi):
+def test_the_distributions_own_quantiles_give_back_its_parameters(method, xi):
     excesses = stats.genpareto.ppf(np.arange(1, 2001) / 2001, xi, scale=3.0)
     fit = fit_gpd(excesses, method)
     assert fit.converged

@@ -57,9 +57,9 @@ def test_a_new_option_keeps_the_identity_and_a_new_revision_changes_it():
 
     old = stored(define())
     assert define(options={"depth": Option(3, "whole")}).identity() == old.identity()
-    mended = define(revision=2)
-    assert mended.describe()["threshold"] == {"rule": "mine", "revision": 2}
-    assert stored(mended).identity() == mended.identity() != old.identity()
+    fixed = define(revision=2)
+    assert fixed.describe()["threshold"] == {"rule": "mine", "revision": 2}
+    assert stored(fixed).identity() == fixed.identity() != old.identity()
     with pytest.raises(OptionError, match="revision of 'mine'"):
         define(revision=0)
 

@@ -86,7 +86,7 @@ def test_ibovespa_second_order_estimates(shared):
     assert within == {"rho": True, "beta": True}
 
 
-def test_second_order_estimates_of_another_law_do_not_pass():
+def test_second_order_estimates_of_another_distribution_do_not_pass():
     losses = 0.002 * np.random.default_rng(0).choice([-1, 1], 3000) * np.linspace(1, 2, 3000) ** 2
     figures = run_study("gomes", replications=2, closes=np.exp(-losses.cumsum()))
     assert [each.within for each in figures if each.source == "Section 4.3"] == [False, False]

@@ -77,7 +77,7 @@ def test_a_tiny_order_is_hill():
         assert fit_weissman(SAMPLE, "mop", k=100, p=p).xi == pytest.approx(hill, abs=1e-6)
 
 
-def test_hill_stands_in_when_second_order_estimates_are_wild():
+def test_hill_is_the_fallback_when_second_order_estimates_are_wild():
     samples = 1 + np.random.default_rng(0).pareto(3, (200, 500))
     fits = [(sample, fit_weissman(sample, "ch_p")) for sample in samples]
     wild = [(sample, fit) for sample, fit in fits if not -10 <= fit.second_order.rho <= -0.05]
