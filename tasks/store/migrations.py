@@ -17,7 +17,21 @@ if TYPE_CHECKING:  # tailwatch.notebook checks prices without loading DuckDB
 
 FORMAT = 5
 # In the order in which they run.
-_SUBJECTS = ("runs", "prices", "forecasts", "flags", "backtests", "books", "horizons", "headline")
+_SUBJECTS = (
+    "runs",
+    "prices",
+    "forecasts",
+    "flags",
+    "backtests",
+    "holdings",
+    "books",
+    "horizons",
+    "headline",
+    "explain",
+    "desks",
+    "alerts",
+    "record",
+)
 
 
 def stored_format(connection: duckdb.DuckDBPyConnection, path: Path) -> int:

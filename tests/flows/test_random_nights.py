@@ -18,7 +18,7 @@ CONFIG = '[alerts]\nwebhook = "${HOOK}"\nkinds = ["breach"]\n[health]\nstale_aft
 
 
 class Account:
-    """A workspace, and what is owed to its user. VaR is the sample quantile, so NumPy can check it."""
+    """A workspace, and what its user is owed. VaR is a sample quantile, which NumPy can check."""
 
     def __init__(self, workspace, receiver, seed):
         self.desk, self.receiver, self.random = workspace, receiver, random.Random(seed)
