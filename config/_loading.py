@@ -1,23 +1,27 @@
-"""Reading tailwatch.toml, and explaining what is wrong with it."""
+"""Reading tailwatch.toml and its plugins, and explaining what is wrong with them."""
 
 import codecs
 import difflib
+import importlib.util
 import re
+import sys
 import tomllib
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from importlib.resources import files
 from pathlib import Path
 from typing import Any, get_args, get_origin
 
 from pydantic import ValidationError
 
-from ._plugins import load_plugins, locate_plugin
+from ._operations import AlertSettings
 from ._settings import Settings
 from .errors import RefusalError
 
 CONFIG_NAME = "tailwatch.toml"
 _SECRET_KEYS = {"url", "headers", "webhook"}
+_ALERTS_TABLE = re.compile(r"(?ms)^\s*\[alerts\].*?(?=^\s*\[|\Z)")
 # What a line that is not TOML may look like, and the remedy. The line itself may hold a secret.
 _SLIPS = {
     r'"[^"]*\\[^"]*"': "Write a path with forward slashes, or between single quotes",
@@ -34,8 +38,7 @@ _SLIPS = {
 
 def default_config() -> str:
     """Return the commented file that `tailwatch init` writes."""
-    parts = (files(__package__) / name for name in ("default.toml", "default_prices.toml"))
-    return "\n".join(part.read_text(encoding="utf-8") for part in parts)
+    return (files(__package__) / "default.toml").read_text(encoding="utf-8")
 
 
 def load_settings(directory: str | Path = ".") -> Settings:
@@ -76,7 +79,7 @@ def load_settings(directory: str | Path = ".") -> Settings:
         plugins = tables.get("plugins")
         if isinstance(plugins, list) and all(isinstance(name, str) for name in plugins):
             # First, since the models are checked against what these register.
-            tables["plugins"] = [locate_plugin(name, path.parent) for name in plugins]
+            tables["plugins"] = [_locate_plugin(name, path.parent) for name in plugins]
             load_plugins(tables["plugins"])
         return Settings.model_validate(tables)
     except tomllib.TOMLDecodeError as error:
@@ -160,3 +163,47 @@ def _tables(annotation: Any) -> Iterator[Any]:
         yield annotation
     for argument in get_args(annotation):
         yield from _tables(argument)
+
+
+def _locate_plugin(name: str, folder: Path) -> str:
+    """Return a module's name as it is, and a .py file's path from the root of the disk."""
+    return str((folder / Path(name).expanduser()).resolve()) if name.endswith(".py") else name
+
+
+def load_plugins(names: Iterable[str]) -> None:
+    """Import each module or file once in this process. Raises RefusalError."""
+    for name in names:
+        try:
+            if not name.endswith(".py"):
+                importlib.import_module(name)
+            elif (key := f"tailwatch_plugin_{name.encode().hex()}") not in sys.modules:
+                _import_file(key, name)
+        except Exception as error:
+            raise RefusalError(
+                f"plugins: {name} cannot be imported: {type(error).__name__}: {error}. Name an "
+                "installed module or a .py file in the workspace, and check that it runs."
+            ) from error
+
+
+def _import_file(key: str, path: str) -> None:
+    spec = importlib.util.spec_from_file_location(key, path)
+    assert spec and spec.loader
+    module = sys.modules[key] = importlib.util.module_from_spec(spec)
+    try:
+        spec.loader.exec_module(module)
+    except BaseException:
+        del sys.modules[key]
+        raise
+
+
+def salvage_alert_settings(directory: Path) -> Settings | None:
+    """Return the default settings with the file's [alerts], or None if that table is at fault."""
+    path = directory / CONFIG_NAME
+    with suppress(OSError, RefusalError, ValueError, KeyError):
+        text = _decode(path.read_bytes(), path) if path.exists() else ""
+        try:
+            table = tomllib.loads(text)["alerts"]
+        except tomllib.TOMLDecodeError:
+            table = tomllib.loads("".join(_ALERTS_TABLE.findall(text)))["alerts"]
+        return Settings().model_copy(update={"alerts": AlertSettings.model_validate(table)})
+    return None

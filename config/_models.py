@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
 from importlib.resources import files
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -26,8 +26,13 @@ from evtcore import Ensemble, Filter, Model, OptionError, Window, filters
 from evtcore.models import COMBINERS, FAMILIES, Definition
 from evtcore.thresholds import THRESHOLD_RULES
 
-from ._horizons import HorizonMethod, Horizons
 from ._section import Section, respelt
+
+Horizons = Annotated[
+    list[Annotated[StrictInt, Field(ge=2, le=250)]], AfterValidator(lambda days: sorted(set(days)))
+]
+HorizonMethod = Literal["simulation", "square_root", "jockovic"]
+
 
 _Length = Annotated[StrictInt, Field(ge=filters.SHORTEST_WINDOW)]
 _DEFAULT_MODELS = ("ensemble", "range_ensemble", "garch_evt", "historical", "garch_normal")

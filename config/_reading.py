@@ -1,12 +1,12 @@
-"""Settings for reading a table."""
+"""Where tables come from and how they are read: [ingest], [limits] and [sources]."""
 
 import codecs
 import datetime
 import re
 from contextlib import suppress
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from ._section import Name, Positive, Section, TimeZone
 
@@ -85,3 +85,46 @@ class Limits(Section):
     download_megabytes: Positive = 500
     columns: int = Field(default=20_000, ge=2)
     memory_megabytes: Positive = 4000
+
+
+_SOURCE_KEYS = {
+    "files": ("path",),
+    "http": ("url",),
+    "duckdb": ("path", "query"),
+    "yahoo": ("symbols",),
+}
+
+
+class Source(Section):
+    """A place that the nightly run fetches prices from."""
+
+    kind: Literal["files", "http", "duckdb", "yahoo"]
+    path: Name | None = None
+    url: Name | None = Field(default=None, repr=False)
+    headers: dict[str, str] = Field(default={}, repr=False)
+    query: Name | None = None
+    symbols: list[Name] = Field(default_factory=list)
+    start: datetime.date = datetime.date(1990, 1, 1)
+    overlap_days: int = Field(default=14, ge=5, le=36_500)
+    timeout_seconds: Positive = 60
+    retries: int = Field(default=3, ge=0, le=10)
+    backoff_seconds: float = Field(default=1, ge=0, le=60)
+    read: ReadOptions = ReadOptions()
+    repair: bool = False
+    close_margin_minutes: int = Field(default=30, ge=0, le=720)
+
+    @model_validator(mode="after")
+    def _keys_fit_the_kind(self) -> Self:
+        needed = _SOURCE_KEYS[self.kind]
+        allowed = (*needed, "headers", "symbols") if self.kind == "http" else needed
+        for key in ("path", "url", "headers", "query", "symbols"):
+            if key in needed and not getattr(self, key):
+                raise ValueError(f"a source of kind {self.kind} needs `{key}`")
+            if key not in allowed and getattr(self, key):
+                raise ValueError(f"`{key}` has no meaning for a source of kind {self.kind}")
+        for key in ("repair", "close_margin_minutes"):
+            if self.kind != "yahoo" and getattr(self, key) != Source.model_fields[key].default:
+                raise ValueError(f"`{key}` has no meaning for a source of kind {self.kind}")
+        if self.url and ("{symbol}" in self.url) != bool(self.symbols):
+            raise ValueError("`symbols` and {symbol} in `url` go together: give both or neither")
+        return self
