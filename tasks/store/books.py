@@ -7,16 +7,13 @@ from typing import Any
 import numpy as np
 
 from .archive import archive
+from .book_analysis import forget_analysis
 from .bulk import as_table, day_number, insert, repeated, transposed
 from .database import Store
 
 # The tables of which a book's rows are replaced together, with the columns that follow `book`.
 _RESULTS = {
     "book_issues": "symbol kind share detail urgent",
-    "contributions": "as_of level symbol var_contribution es_contribution standalone_var",
-    "var_changes": "as_of level previous_var from_markets from_trades",
-    "stress": "as_of scenario first_date last_date loss level var es note",
-    "limit_use": "as_of name horizon level var allowed used note",
 }
 UNREAD = "unread holdings"
 _BY_DAY = ("exposures", "book_days")
@@ -265,29 +262,4 @@ def forget_book(store: Store, run_id: int, book: str) -> None:
     retire_holdings(store, run_id, book, list(holdings_origins(store, book)))
     for table in (*_RESULTS, *_BY_DAY):
         store.execute(f"DELETE FROM {table} WHERE book = ?", [book])
-
-
-def day_values(store: Store, book: str) -> list[Any]:
-    """Return (as_of, net_value, history) of each day of a book."""
-    query = "SELECT as_of, net_value, history FROM book_days WHERE book = ? ORDER BY as_of"
-    return store.rows(query, [book])
-
-
-def var_by_day(
-    store: Store, symbol: str, model: str, horizon: int, level: float
-) -> dict[datetime.date, float]:
-    """Return a model's stored VaR for a symbol, by as_of."""
-    table = (
-        "forecasts WHERE" if horizon == 1 else f"horizon_forecasts WHERE horizon = {horizon:d} AND"
-    )
-    query = f"SELECT as_of, var FROM {table} symbol = ? AND model = ? AND level = ?"
-    return dict(store.rows(query, [symbol, model, level]))
-
-
-def risks_on(store: Store, symbol: str, model: str, day: datetime.date) -> list[Any]:
-    """Return (level, var, es) of a model's stored forecast, by rising level."""
-    return store.rows(
-        "SELECT level, var, es FROM forecasts WHERE symbol = ? AND model = ? AND as_of = ? "
-        "ORDER BY level",
-        [symbol, model, day],
-    )
+    forget_analysis(store, book)

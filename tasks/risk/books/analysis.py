@@ -14,7 +14,8 @@ from ...base.outcome import Outcome
 from ...data.books.valuation import ValuedBook, valued_book
 from ...data.books.windows import forecast_book, window_starts
 from ...data.symbols import headline_for
-from ...store import Store, books as sql
+from ...store import Store, book_analysis as sql
+from ...store.books import stored_books
 from ..steps import Chunk, Step
 from .limits import limit_rows
 from .stress import stress_rows
@@ -30,7 +31,7 @@ class BookAnalysis(Step):
 
     def due(self) -> dict[str, date]:
         """Return every book."""
-        books = self.settings.books.keys() & set(sql.stored_books(self.store))
+        books = self.settings.books.keys() & set(stored_books(self.store))
         return dict.fromkeys(sorted(books & self.symbols.keys()), date.min)
 
     def prepare(self, batch: Mapping[str, date], workers: int) -> list[Chunk]:
@@ -44,7 +45,7 @@ class BookAnalysis(Step):
 
 def analyse_books(store: Store, settings: Settings) -> Outcome:
     """Analyse every book."""
-    for name in sorted(settings.books.keys() & set(sql.stored_books(store))):
+    for name in sorted(settings.books.keys() & set(stored_books(store))):
         valued = valued_book(store, settings, name)
         book = valued.book
         results: dict[str, Sequence[Any]] = {"contributions": [], "var_changes": [], "stress": []}

@@ -10,7 +10,7 @@ import numpy as np
 
 from ....config import Limit, Settings
 from ...data.symbols import headline_for
-from ...store import Store, books as sql, prices as price_sql
+from ...store import Store, book_analysis as sql, prices as price_sql
 from ...store.losses import loss_counts
 
 

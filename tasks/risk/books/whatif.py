@@ -18,6 +18,7 @@ from ...data.books.valuation import ValuedBook, valued_book
 from ...data.books.windows import forecast_book
 from ...data.symbols import headline_for
 from ...store import Store, books as sql, prices as price_sql
+from ...store.book_analysis import day_values
 from .analysis import contribution_rows
 from .limits import limits_with_trades
 
@@ -48,7 +49,7 @@ def what_if(store: Store, settings: Settings, name: str, trades: Mapping[str, fl
             raise RefusalError(f"{symbol} {fault.detail}.")
     held = valued_book(store, settings, name)
     issues = book_issues(held, settings)
-    if not (len(held.book) and held.book.history[-1] and sql.day_values(store, name)):
+    if not (len(held.book) and held.book.history[-1] and day_values(store, name)):
         cause = next((each.detail for each in issues if each.urgent), "Run `tailwatch run` first.")
         raise RefusalError(f"{name} has no forecast to start from. {cause}")
     as_of, valued = held.book.dates[-1], valued_book(store, settings, name, list(trades))
