@@ -166,7 +166,7 @@ def _weights(ensemble: Ensemble, one_day: Forecasts) -> Floats:
             weights[:, row] = [json.loads(learned)[name] for name in names]
     # A member whose VaR collapsed has a forecast of its own, so only the ensemble tells.
     for row, listed in enumerate(one_day.details.get("members_left_out", ())):
-        if isinstance(listed, str):
+        if listed and isinstance(listed, str):
             weights[[name in json.loads(listed) for name in names], row] = np.nan
     return weights
 
