@@ -67,7 +67,7 @@ class Stages:
                 rebuild_summaries(store, summarised_symbols(store))
             return Outcome()
 
-        self._stage("start afresh", work)
+        self._stage("start from scratch", work)
 
     def fetch(self, source: str) -> None:
         """Load what is new at one configured source."""

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from typer.main import get_command
 
-from tailwatch.flows.cli._app import app
+from tailwatch.flows.cli import app
 from tailwatch.tasks.store import Workspace, open_published
 
 ROOT = Path(__file__).parents[1]

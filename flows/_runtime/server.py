@@ -24,7 +24,7 @@ from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_se
 
 from ...config.errors import RefusalError
 from ...tasks.base.remote import open_client
-from .proxies import exempt_this_machine, is_proxied
+from .environment import exempt_this_machine, is_proxied
 
 _NEEDED_SOON = (
     ".._flows",

@@ -9,7 +9,7 @@ import os
 import signal
 import sys
 
-from .parent import when_parent_ends
+from .workers import when_parent_ends
 
 
 def _serve(port: int, ephemeral: bool, parent: int) -> None:

@@ -4,14 +4,15 @@ import gc
 import os
 import signal
 import sys
+import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import chain, islice
 from typing import Any, TypeVar
 
 from ...config.errors import RunStoppedError
-from .parent import when_parent_ends
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -41,6 +42,24 @@ class Workers:
                 yield running.popleft()()
         while running:
             yield running.popleft()()
+
+
+def when_parent_ends(parent: int, stop: Callable[[], object]) -> None:
+    """Call `stop` from a thread once the process with this id has gone.
+
+    The usual ways fail on Windows. There `os.getppid` never changes, and a thread that waits on a
+    pipe from the parent hangs the loading of NumPy.
+    """
+    import psutil
+
+    def watch() -> None:
+        with suppress(psutil.NoSuchProcess):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
+        stop()
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def _become_worker(parent: int) -> None:

@@ -7,7 +7,11 @@ import io
 import os
 import sys
 
+import lazy_loader
+
 from ...config.errors import RefusalError, RunStoppedError
+
+__getattr__, _, _ = lazy_loader.attach(__name__, submod_attrs={"_app": ["app"]})
 
 
 def main() -> None:

@@ -5,18 +5,7 @@ from typing import Annotated
 
 import typer
 
-from . import (
-    _diagnose,
-    _ingest,
-    _query as _reading,
-    _remove,
-    _report,
-    _run as _running,
-    _setup,
-    _study,
-    _validate,
-    _whatif,
-)
+from . import _ingest, _query, _report, _run, _setup, _study, _validate, _whatif
 
 app = typer.Typer(
     help="Daily Value-at-Risk and Expected Shortfall: prices in, forecasts and backtests out.",
@@ -43,20 +32,20 @@ def _options(
     pass
 
 
-app.command()(_running.demo)
+app.command()(_run.demo)
 app.command()(_setup.init)
 app.command()(_ingest.ingest)
-app.command()(_remove.remove)
-app.command()(_running.run)
-app.command()(_running.backfill)
-app.command()(_running.backtest)
+app.command()(_ingest.remove)
+app.command()(_run.run)
+app.command()(_run.backfill)
+app.command()(_run.backtest)
 app.command()(_report.report)
 app.command()(_validate.validate)
-app.command()(_reading.status)
-app.command()(_diagnose.diagnose)
+app.command()(_query.status)
+app.command()(_report.diagnose)
 app.command()(_whatif.whatif)
 app.command()(_study.study)
-app.command()(_reading.sql)
-app.command()(_reading.export)
+app.command()(_query.sql)
+app.command()(_query.export)
 app.command()(_setup.methods)
-app.command()(_running.serve)
+app.command()(_run.serve)

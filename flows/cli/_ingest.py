@@ -1,4 +1,4 @@
-"""`tailwatch ingest`."""
+"""The commands that add and remove prices: ingest and remove."""
 
 from pathlib import Path
 from typing import Annotated
@@ -18,6 +18,7 @@ from ._options import (
     Sheet,
     SkipRows,
     flag,
+    open_workspace,
     option,
     read_options,
 )
@@ -73,12 +74,9 @@ def ingest(
     output: OutputFormat = Format.TABLE,
 ) -> None:
     """Load prices from CSV, Excel, Parquet or JSON files, plain or zipped."""
-    from ...config import load_settings
     from ...tasks.data.ingest import Loaded, ingest_files
-    from ...tasks.store import Workspace
 
-    workspace = Workspace.at(directory)
-    settings = load_settings(workspace.root)
+    workspace, settings = open_workspace(directory)
     options = read_options(context.params)
     result = ingest_files(workspace, settings, files, options, replace, dry_run)
 
@@ -96,3 +94,18 @@ def ingest(
         say(f"tailwatch: not loaded: {cause}")
     if result.failures:
         raise typer.Exit(1)
+
+
+def remove(
+    symbols: Annotated[list[str], typer.Argument(metavar="SYMBOL...", help="Stored symbols.")],
+    directory: Directory = Path(),
+) -> None:
+    """Take symbols out of the current tables. Their prices and forecasts stay on record."""
+    from ...tasks.data.ingest import remove_symbols
+
+    result = remove_symbols(*open_workspace(directory), symbols)
+    for note in result.notes:
+        say(f"note: {note}")
+    counts = ", ".join(f"{count:,} {what}" for what, count in result.counts.items())
+    say(f"Removed {', '.join(dict.fromkeys(symbols))}: {counts or 'no prices were held'}.")
+    say("The record stays in replaced_prices, replaced_losses and forecast_history.")

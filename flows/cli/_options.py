@@ -1,7 +1,7 @@
 """Options that several commands share."""
 
 from collections.abc import Mapping
-from datetime import datetime
+from datetime import date, datetime
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -11,7 +11,8 @@ import typer
 from ...config.errors import RefusalError
 
 if TYPE_CHECKING:
-    from ...config import ReadOptions
+    from ...config import ReadOptions, Settings
+    from ...tasks.store import Workspace
 
 
 class Format(StrEnum):
@@ -43,6 +44,9 @@ End = Annotated[datetime | None, _date_option("--end", "The last as_of date.")]
 AsOf = Annotated[datetime | None, _date_option("--as-of", "The day (default: the latest).")]
 Symbols = Annotated[list[str] | None, typer.Option("--symbol", help="A symbol; may be repeated.")]
 Models = Annotated[list[str] | None, typer.Option("--model", help="A model; may be repeated.")]
+FullCheck = Annotated[
+    bool, flag("--full-check", "Check all that is stored, not only what changed.")
+]
 
 # How a table is read. The parameters that take these are named as in ReadOptions.
 Column = Annotated[str | None, option("COL", "A heading, or a number from 1.")]
@@ -75,9 +79,15 @@ def read_options(parameters: Mapping[str, Any]) -> "ReadOptions":
         raise RefusalError(f"--{name} {error['input']!r}: {cause}.") from None
 
 
-FullCheck = Annotated[
-    bool,
-    typer.Option(
-        "--full-check", help="Check all stored forecasts against the prices, not only what changed."
-    ),
-]
+def open_workspace(directory: Path) -> tuple["Workspace", "Settings"]:
+    """Return the workspace that --dir names, and its settings."""
+    from ...config import load_settings
+    from ...tasks.store import Workspace
+
+    workspace = Workspace.at(directory)
+    return workspace, load_settings(workspace.root)
+
+
+def day_of(moment: datetime | None) -> date | None:
+    """Return the date in a date option, which Typer gives as a time."""
+    return moment.date() if moment else None

@@ -6,7 +6,17 @@ from typing import Annotated
 
 import typer
 
-from ._options import Directory, End, Format, FullCheck, OutputFormat, Start, Symbols
+from ._options import (
+    Directory,
+    End,
+    Format,
+    FullCheck,
+    OutputFormat,
+    Start,
+    Symbols,
+    day_of,
+    open_workspace,
+)
 from ._output import print_table, say
 
 _RUNS_SHOWN = 5
@@ -38,13 +48,11 @@ def status(
     full_check: FullCheck = False,
 ) -> None:
     """Show each symbol's health and the last runs. Exits 1 if anything needs action."""
-    from ...config import load_settings
     from ...tasks.monitoring.health import SymbolHealth, judge, summarised
-    from ...tasks.store import Workspace, open_published
+    from ...tasks.store import open_published
     from ...tasks.store.queries.forecasts import recent_runs
 
-    workspace = Workspace.at(directory)
-    settings = load_settings(workspace.root)
+    workspace, settings = open_workspace(directory)
     with open_published(workspace) as store:
         health = judge(store, workspace, settings, full_check=full_check)
         runs = recent_runs(store, _RUNS_SHOWN)
@@ -98,7 +106,7 @@ def export(
         to or workspace.root / "exports",
         output.value,
         symbols or [],
-        start.date() if start else None,
-        end.date() if end else None,
+        day_of(start),
+        day_of(end),
     )
     print_table(["file", "rows"], written.items())

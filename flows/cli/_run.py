@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, nullcontext
-from datetime import date, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,25 +10,23 @@ import typer
 
 from ...config.errors import RefusalError
 from .._result import RunFailedError, RunResult
-from ._options import Directory, End, Format, FullCheck, Models, OutputFormat, Start, Symbols
+from ._options import (
+    Directory,
+    End,
+    Format,
+    FullCheck,
+    Models,
+    OutputFormat,
+    Start,
+    Symbols,
+    day_of,
+    open_workspace,
+)
 from ._output import print_table, say
 from ._tables import print_outlook, print_verdicts, say_advice
 
 if TYPE_CHECKING:
-    from ...config import Settings
     from ...tasks.store import Workspace
-
-
-def _open(directory: Path) -> tuple["Workspace", "Settings"]:
-    from ...config import load_settings
-    from ...tasks.store import Workspace
-
-    workspace = Workspace.at(directory)
-    return workspace, load_settings(workspace.root)
-
-
-def _day(moment: datetime | None) -> date | None:
-    return moment.date() if moment else None
 
 
 @contextmanager
@@ -75,10 +72,10 @@ def demo(
     from ...tasks.output.report import write_report
     from ...tasks.tools.demo import load_demo_prices
 
-    workspace, settings = _open(directory)
+    workspace, settings = open_workspace(directory)
     say(f"Loading prices into {workspace.root}. The first run also compiles the numerical kernels.")
     load_demo_prices(workspace, settings)
-    workspace, settings = _open(directory)  # the demo may have written its own settings
+    workspace, settings = open_workspace(directory)  # the demo may have written its own settings
     result = _run_flow("backfill", workspace)
     page = write_report(workspace, settings)
     print_outlook(workspace, settings, [], [], output)
@@ -96,7 +93,7 @@ def run(
     from ...tasks.data.symbols import require_database
 
     with _refusal_recorded(directory):
-        workspace, settings = _open(directory)
+        workspace, settings = open_workspace(directory)
     if not settings.sources:
         require_database(workspace)
     result = _run_flow("nightly", workspace, full_check=full_check)
@@ -119,11 +116,11 @@ def backfill(
     from ...tasks.base.arguments import require_order
     from ...tasks.data.symbols import choose_models, require_database
 
-    workspace, settings = _open(directory)
-    require_order(_day(start), _day(end))
+    workspace, settings = open_workspace(directory)
+    require_order(day_of(start), day_of(end))
     choose_models(settings, models or [])
     require_database(workspace)
-    selection = {"start": _day(start), "end": _day(end), "symbols": symbols, "models": models}
+    selection = {"start": day_of(start), "end": day_of(end), "symbols": symbols, "models": models}
     result = _run_flow("backfill", workspace, force=force, **selection)
     print_outlook(workspace, settings, symbols or [], models or [], output)
     say_advice(workspace, settings)
@@ -151,12 +148,12 @@ def backtest(
     from ...tasks.store import open_published
     from ...tasks.store.queries.forecasts import verdicts
 
-    workspace, _ = _open(directory)
-    require_order(_day(start), _day(end))
+    workspace, _ = open_workspace(directory)
+    require_order(day_of(start), day_of(end))
     require_database(workspace)
-    selection = {"start": _day(start), "end": _day(end), "symbols": symbols, "models": models}
+    selection = {"start": day_of(start), "end": day_of(end), "symbols": symbols, "models": models}
     result = _run_flow("backtest", workspace, as_issued=as_issued, simulated=simulated, **selection)
-    request = result.run_id if is_narrowed(_day(start), _day(end), models, as_issued) else None
+    request = result.run_id if is_narrowed(day_of(start), day_of(end), models, as_issued) else None
     with open_published(workspace) as store:
         table = verdicts(store, symbols or [], models or [], request)
     if output is Format.TABLE:
@@ -170,7 +167,7 @@ def serve(directory: Directory = Path()) -> None:
     """Run the nightly flow on the schedule in tailwatch.toml, until stopped."""
     from ...tasks.data.symbols import require_database
 
-    workspace, settings = _open(directory)
+    workspace, settings = open_workspace(directory)
     if not settings.sources:
         require_database(workspace)
     from .._runtime.schedule import serve_workspace

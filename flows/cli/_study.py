@@ -8,33 +8,29 @@ from typing import Annotated, Any
 
 import typer
 
-from ._options import Directory, Format, OutputFormat
+from ._options import Directory, Format, OutputFormat, option
 from ._output import print_table, say
-
-
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text)
 
 
 def study(
     context: typer.Context,
     name: Annotated[str | None, typer.Argument(help="Leave it out to list the studies.")] = None,
-    replications: Annotated[int | None, _option("N", "Default: the study's full number.")] = None,
-    seed: Annotated[int, _option("N", "The same seed gives the same figures.")] = 0,
+    replications: Annotated[int | None, option("N", "Default: the study's full number.")] = None,
+    seed: Annotated[int, option("N", "The same seed gives the same figures.")] = 0,
     prices: Annotated[
-        Path | None, _option("FILE", "gomes, mlq, holdout: a date,close file of one symbol.")
+        Path | None, option("FILE", "gomes, mlq, holdout: a date,close file of one symbol.")
     ] = None,
     estimator: Annotated[
         list[str] | None,
-        _option("SPEC", "custom: name[:option=value,...][@rule[:option=value,...]]; repeatable."),
+        option("SPEC", "custom: name[:option=value,...][@rule[:option=value,...]]; repeatable."),
     ] = None,
     parent: Annotated[
-        str | None, _option("SPEC", "custom: such as gpd:xi=0.3 (default student_t:df=4).")
+        str | None, option("SPEC", "custom: such as gpd:xi=0.3 (default student_t:df=4).")
     ] = None,
     contamination: Annotated[
-        str | None, _option("SPEC", "custom: scale, mixture or outliers, with options.")
+        str | None, option("SPEC", "custom: scale, mixture or outliers, with options.")
     ] = None,
-    size: Annotated[int | None, _option("N", "custom: the sample size (default 1000).")] = None,
+    size: Annotated[int | None, option("N", "custom: the sample size (default 1000).")] = None,
     k: Annotated[
         int | None,
         typer.Option(
@@ -43,14 +39,14 @@ def study(
     ] = None,
     level: Annotated[
         list[float] | None,
-        _option("L", "custom: a VaR level. holdout: a percentile of the extremes. Repeatable."),
+        option("L", "custom: a VaR level. holdout: a percentile of the extremes. Repeatable."),
     ] = None,
-    family: Annotated[str | None, _option("NAME", "holdout: gpd (the default) or gev.")] = None,
+    family: Annotated[str | None, option("NAME", "holdout: gpd (the default) or gev.")] = None,
     distortion: Annotated[
-        list[float] | None, _option("D", "holdout: a distortion to try; repeatable.")
+        list[float] | None, option("D", "holdout: a distortion to try; repeatable.")
     ] = None,
     block_length: Annotated[
-        int | None, _option("N", "holdout by gev: days in a block (default: to give 100 blocks).")
+        int | None, option("N", "holdout by gev: days in a block (default: to give 100 blocks).")
     ] = None,
     output: OutputFormat = Format.TABLE,
     directory: Directory = Path(),

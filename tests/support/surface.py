@@ -72,7 +72,7 @@ def python_names():
 
 def commands():
     """Return each command's arguments and flags with their defaults."""
-    from tailwatch.flows.cli._app import app
+    from tailwatch.flows.cli import app
 
     return {
         name: {

@@ -1,4 +1,4 @@
-"""Keeping a firm's proxy out of the calls to this machine, such as those to Prefect's server."""
+"""The environment variables that Prefect needs: no telemetry, and no proxy for this machine."""
 
 import os
 import urllib.request
@@ -6,6 +6,20 @@ from urllib.parse import urlsplit
 
 _THIS_MACHINE = ("127.0.0.1", "localhost", "::1")
 _SCHEMES = ("http", "https", "all")
+_PREFECT_DEFAULTS = {
+    "DO_NOT_TRACK": "1",
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+    "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
+    "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "120",
+}
+
+
+def prepare_environment() -> None:
+    """Set what Prefect reads when it is imported, and hands to any server that it starts."""
+    for name, value in _PREFECT_DEFAULTS.items():
+        os.environ.setdefault(name, value)
+    exempt_this_machine()
 
 
 def exempt_this_machine() -> None:
