@@ -4,6 +4,7 @@ import subprocess
 import sys
 import tomllib
 from collections import defaultdict
+from functools import cache
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -14,10 +15,15 @@ LAYERS = ["evtcore", "config", "tasks", "notebook", "flows"]
 ROOMS = ["base", "store", "data", "risk", "monitoring", "output", "tools"]
 
 
+@cache
+def parsed(path):
+    return list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+
+
 def imports(path):
     """Yield the dotted path of each name that a file imports, and whether it was relative."""
     package = path.relative_to(ROOT).parts[:-1]
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+    for node in parsed(path):
         if isinstance(node, ast.Import):
             yield from ((tuple(alias.name.split(".")), False) for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -26,8 +32,10 @@ def imports(path):
             yield from (((*module, alias.name), node.level > 0) for alias in node.names)
 
 
+@cache
 def own_imports():
-    """Yield each importing package, with the package and the name in it that it imports."""
+    """Return each importing file, with the package and the name in it that it imports."""
+    found = []
     for layer in LAYERS:
         for path in (ROOT / layer).rglob("*.py"):
             for names, _ in imports(path):
@@ -35,7 +43,8 @@ def own_imports():
                 while depth < len(names) and ROOT.joinpath(*names[: depth + 1]).is_dir():
                     depth += 1
                 if depth and names[0] in LAYERS:
-                    yield path.relative_to(ROOT), names[:depth], names[depth:]
+                    found.append((path.relative_to(ROOT), names[:depth], names[depth:]))
+    return found
 
 
 def test_a_package_is_used_through_its_init():
@@ -121,7 +130,7 @@ def test_every_package_is_listed_for_the_wheel():
     ("code", "absent"),
     [
         ("import evtcore", {"prefect", "duckdb", "matplotlib", "tailwatch"}),
-        ("import tailwatch.flows.cli._app", {"prefect", "duckdb", "numpy", "pydantic"}),
+        ("from tailwatch.flows.cli import app", {"prefect", "duckdb", "numpy", "pydantic"}),
     ],
 )
 def test_light_imports_stay_light(tmp_path, code, absent):

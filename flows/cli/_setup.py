@@ -13,9 +13,7 @@ def init(directory: Directory = Path()) -> None:
 
     path = directory.expanduser() / CONFIG_NAME
     if path.exists():
-        raise RefusalError(
-            f"{path} exists already. Edit it, or move it away first."
-        )
+        raise RefusalError(f"{path} exists already. Edit it, or move it away first.")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(default_config(), encoding="utf-8")

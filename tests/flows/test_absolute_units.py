@@ -7,8 +7,6 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from tailwatch.flows import nightly
-
 NEWEST = """
     SELECT unit, var, var_money, es, es_money FROM latest_forecasts
     WHERE model = 'ensemble' AND level = 0.99 AND symbol = ?
@@ -25,10 +23,11 @@ def test_it_is_forecast_alerted_and_shown_in_its_own_unit(workspace, values, uni
     series = changes.cumsum() if values == "levels" else changes
     assert series.min() < 0 < series.max()
     (workspace.root / "tailwatch.toml").write_text(
-        '[execution]\nworkers = 1\n[positions]\nX = { side = "short", value = 250 }'
+        '[forecast]\nmodels = ["ensemble"]\n[execution]\nworkers = 1\n'
+        '[positions]\nX = { side = "short", value = 250 }'
     )
     workspace.command("ingest", workspace.write("X", series[:-1]), "--values", values)
-    nightly(workspace.root)
+    workspace.night()
     for symbol in ("X", "X:short"):
         [(stored, var, var_money, es, es_money)] = workspace.sql(NEWEST, symbol)
         assert (stored, var) == (unit, pytest.approx(size * stats.norm.ppf(0.99), rel=0.2))

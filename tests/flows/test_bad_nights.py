@@ -2,12 +2,12 @@
 
 import socket
 
-import duckdb
 import pandas as pd
 import pytest
 from prefect import get_client
 from prefect.client.schemas.filters import ArtifactFilter, FlowRunFilter, LogFilter
 from prefect.client.schemas.sorting import ArtifactSort
+from prefect.settings import temporary_settings
 from processes import wait_for
 
 from tailwatch.flows import RunFailedError, nightly
@@ -60,46 +60,47 @@ def last_flow_run(tasks_wanted):
 @pytest.mark.parametrize("close", [0.0, -3.0])
 def test_a_close_of_zero_or_less_is_loud_until_it_is_dealt_with(workspace, live, receiver, close):
     workspace.configure(HOOK, forecast=FAST)
-    nightly(workspace.load(A=live[:-1]).root)
+    workspace.load(A=live[:-1]).night()
     day = live.index[-1].date()
     workspace.command(
         "ingest", workspace.write("A", live.mask(live.index == live.index[-1], close))
     )
-    assert "corrections" in workspace.command("run", status=1).stderr
+    with pytest.raises(RunFailedError, match="corrections"):
+        workspace.night(report=True)
     assert str(day) in receiver.received[0]["text"] and "corrections" in report(workspace)
     assert workspace.sql("SELECT DISTINCT status FROM latest_forecasts") == [("outdated",)]
     assert f"bad price: A: {day}" in workspace.command("status", status=1).stderr
     with pytest.raises(RunFailedError):
-        nightly(workspace.root)
+        workspace.night()
 
     workspace.configure(f"[symbols.A]\ncorrections = {{ {day} = {live.iloc[-1]} }}", forecast=FAST)
-    nightly(workspace.root)
+    workspace.night()
     assert workspace.sql("SELECT DISTINCT as_of, status FROM latest_forecasts") == [(day, "ok")]
     assert workspace.command("status").stderr == "Healthy.\n"
 
 
 def test_a_breach_says_when_it_may_rest_on_a_wrong_price(workspace, live, receiver):
     workspace.configure(HOOK + 'kinds = ["breach"]', forecast=FAST)
-    nightly(workspace.load(SLIP=live[:-1], FALL=live[:-1]).root)
+    workspace.load(SLIP=live[:-1], FALL=live[:-1]).night()
     fallen = {
         name: live.mask(live.index == live.index[-1], share * live.iloc[-2])
         for name, share in [("SLIP", 0.1), ("FALL", 0.92)]
     }
     with pytest.raises(RunFailedError, match="unless the close is wrong"):
-        nightly(workspace.load(**fallen).root)
+        workspace.load(**fallen).night()
     doubted = {each["symbol"]: "on a suspect price" in each["text"] for each in receiver.received}
     assert doubted == {"SLIP": True, "FALL": False}
 
 
 def test_a_row_from_the_future_hides_no_breach(workspace, live, receiver):
     workspace.configure(HOOK + 'kinds = ["breach"]', forecast=FAST)
-    nightly(workspace.load(A=live[:-2]).root)
+    workspace.load(A=live[:-2]).night()
     typo = live[:-1].rename({live.index[-2]: live.index[-2] + pd.DateOffset(years=36)})
     with pytest.raises(RunFailedError, match=str(typo.index[-1].date())):
-        nightly(workspace.load(A=typo).root)
+        workspace.load(A=typo).night()
     assert workspace.value("SELECT max(as_of) FROM latest_forecasts") == live.index[-3].date()
     live.iloc[-1] *= 0.9
-    nightly(workspace.load(A=live).root)
+    workspace.load(A=live).night()
     assert [alert["date"] for alert in receiver.received] == [str(live.index[-1].date())]
 
 
@@ -107,39 +108,41 @@ def test_an_unset_webhook_variable_fails_the_night_and_loses_no_alert(
     workspace, live, receiver, monkeypatch
 ):
     workspace.configure(HOOK + 'kinds = ["breach"]', forecast=FAST)
-    nightly(workspace.load(A=live[:-1]).root)
+    workspace.load(A=live[:-1]).night()
     live.iloc[-1] *= 0.9
     monkeypatch.delenv("HOOK")
     with pytest.raises(RunFailedError, match="HOOK"):
-        nightly(workspace.load(A=live).root)
+        workspace.load(A=live).night(report=True)
     assert "has not reached the webhook" in workspace.command("status", status=1).stderr
     assert "has not reached the webhook" in report(workspace)
     monkeypatch.setenv("HOOK", receiver.url)
-    nightly(workspace.root)
+    workspace.night()
     assert len(receiver.received) == 1 and workspace.command("status").stderr == "Healthy.\n"
 
 
 @pytest.mark.parametrize("fault", ["[backtest]\nrolling_windwo = 20", "[backtest\n", "server"])
-def test_a_refused_night_is_recorded_and_alerted(workspace, live, receiver, fault):
+def test_a_refused_night_is_recorded_and_alerted(workspace, live, receiver, fault, api_url):
     workspace.configure(HOOK, forecast=FAST)
-    nightly(workspace.load(A=live[-302:]).root)
+    workspace.load(A=live[-302:]).night()
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
         url = f"http://127.0.0.1:{unused.getsockname()[1]}/api"
-        down = {"PREFECT_API_URL": url, "PREFECT_CLIENT_MAX_RETRIES": "0"}
+        down = {"PREFECT_API_URL": url, "PREFECT_CLIENT_MAX_RETRIES": 0}
         if fault != "server":
             workspace.configure(HOOK + fault, forecast=FAST)
-        workspace.command("run", status=2, env=down if fault == "server" else None)
+        with temporary_settings(down if fault == "server" else {}):
+            refusal = workspace.command("run", status=2).stderr
+    assert (f"{url} does not answer" in refusal) == (fault == "server")
     [alert] = receiver.received
     assert "ended as refused" in alert["text"]
     assert (url if fault == "server" else "tailwatch.toml") in alert["text"]
     workspace.configure(HOOK, forecast=FAST)
     assert "ended as refused" in workspace.command("status", status=1).stderr
-    nightly(workspace.root)
+    workspace.night()
     assert len(receiver.received) == 1
 
 
-def test_a_failing_source_is_the_one_failed_task_and_stops_nothing_else(workspace, live):
+def test_a_failing_source_is_the_one_failed_task_and_stops_nothing_else(workspace, live, api_url):
     workspace.configure(
         '[sources.gone]\nkind = "files"\npath = "nowhere.csv"\n'
         '[sources.inbox]\nkind = "files"\npath = "inbox/*.csv"',
@@ -157,7 +160,8 @@ def test_a_failing_source_is_the_one_failed_task_and_stops_nothing_else(workspac
         assert client.read_flow_run(artifact.flow_run_id).state.is_failed()
 
 
-def test_a_model_that_raises_fails_alone(workspace, live):
+@pytest.mark.slow
+def test_a_model_that_raises_fails_alone(workspace, live, api_url):
     (workspace.root / "mine.py").write_text(BROKEN)
     config = 'plugins = ["mine.py"]\n[forecast]\nwindow = 300\n[models.mine]\nestimator = "broken"'
     (workspace.root / "tailwatch.toml").write_text(config + "\n[execution]\nworkers = 1")
@@ -176,32 +180,31 @@ def test_a_confirmed_last_close_of_zero_still_needs_action(workspace, live):
     day = live.index[-1].date()
     workspace.configure(f"[symbols.A]\ncorrections = {{ {day} = 0 }}", forecast=FAST)
     with pytest.raises(RunFailedError, match="closed at 0, so a holder has lost its whole value"):
-        nightly(workspace.load(A=live[:-1]).root)
+        workspace.load(A=live[:-1]).night()
 
 
 def test_a_source_that_shares_a_stale_symbols_name_keeps_its_cause(workspace, live):
     workspace.configure('[sources.A]\nkind = "files"\npath = "nowhere.csv"', forecast=FAST)
     with pytest.raises(RunFailedError, match="nowhere"):
-        nightly(workspace.load(A=live[:-20], B=live).root)
+        workspace.load(A=live[:-20], B=live).night()
     assert "nowhere" in workspace.value("SELECT message FROM alerts WHERE kind = 'failed_run'")
 
 
 def test_a_feed_that_was_once_current_fails_the_night_when_it_lags(workspace, live):
     workspace.configure(forecast=FAST)
     workspace.load(A=live[:-9])
-    with duckdb.connect(workspace.root / ".tailwatch" / "working.duckdb") as working:
-        working.execute("UPDATE runs SET started_at = ?", [live.index[-10]])
+    workspace.plant("UPDATE runs SET started_at = ?", live.index[-10])
     with pytest.raises(RunFailedError, match="stale prices"):
-        nightly(workspace.load(A=live[:-8]).root)
+        workspace.load(A=live[:-8]).night()
 
 
 def test_latest_forecasts_is_outdated_from_any_change_until_the_next_run(workspace, live):
     status = "SELECT DISTINCT status FROM latest_forecasts"
     workspace.configure(forecast=FAST)
-    nightly(workspace.load(A=live).root)
+    workspace.load(A=live).night()
     workspace.load(A=live.mask(live.index == live.index[120], 1.01 * live))
     assert workspace.value(status) == "outdated"
-    nightly(workspace.load(A=live).root)
+    workspace.load(A=live).night()
     assert workspace.value(status) == "ok"
     workspace.configure(f'[symbols.A]\ncorrections = {{ {live.index[-1].date()} = "drop" }}')
     assert workspace.load(A=live).value(status) == "outdated"

@@ -1,14 +1,10 @@
-"""A book through the real flows and commands. tests/tasks/books has its arithmetic."""
+"""A book through the real flows and commands. tests/tasks has its arithmetic."""
 
 import json
 
 import pytest
 
-from tailwatch.config import RefusalError, load_settings
-from tailwatch.flows import nightly
-from tailwatch.tasks.data.ingest import remove_symbols
 from tailwatch.tasks.output.diagnose import diagnose
-from tailwatch.tasks.store import Workspace
 
 BOOK = """
 [books."a fund's <book>"]
@@ -18,7 +14,7 @@ limits = [{ var = 50_000 }, { share_of_value = 0.9, horizon = 10 }]
 NAME = "a fund's <book>"
 
 
-def test_a_book_from_its_first_day_to_a_breach_and_a_passed_limit(workspace, market):
+def test_a_book_from_its_first_day_to_a_breach_and_an_exceeded_limit(workspace, market):
     index, hedge = (market[name][2000:2330] for name in ("SP500", "NASDAQ"))
     today = f"[health]\ntoday = {index.index[-1].date()}\n"
     workspace.configure(BOOK + today, forecast='models = ["ewma_lme"]\nhorizons = [10]')
@@ -26,7 +22,7 @@ def test_a_book_from_its_first_day_to_a_breach_and_a_passed_limit(workspace, mar
     yesterday, day = (each.date() for each in index.index[-2:])
     holdings = workspace.root / "holdings.csv"
     holdings.write_text(f"date,symbol,value\n{yesterday},A,1000000\n{yesterday},B,-200000\n")
-    nightly(workspace.root)
+    workspace.night()
     assert workspace.value("SELECT count(*) FROM latest_forecasts WHERE symbol = ?", NAME) == 3
     assert workspace.value("SELECT count(*) FROM limit_use WHERE used < 1") == 2
 
@@ -49,24 +45,22 @@ def test_a_book_from_its_first_day_to_a_breach_and_a_passed_limit(workspace, mar
 
     fallen = index.copy()
     fallen.iloc[-1] = 0.9 * index.iloc[-2]
-    nightly(workspace.load(A=fallen).root)
+    workspace.load(A=fallen).night()
     [caveat] = [
         line for line in workspace.command("status").stderr.splitlines() if "CAVEAT" in line
     ]
     assert "no close on this day: B" in caveat
-    nightly(workspace.load(B=hedge).root)
+    workspace.load(B=hedge).night()
     assert "CAVEAT" not in workspace.command("status").stderr
     alerts = workspace.sql("SELECT kind, date FROM alerts WHERE symbol = ? ORDER BY kind", NAME)
     assert alerts == [("breach", day), ("limit", day)]
     query = "SELECT hits FROM backtests WHERE symbol = ? AND level = 0.99 AND test = 'kupiec'"
     assert workspace.value(query, NAME) == 1
 
-    workspace, settings = Workspace.at(workspace.root), load_settings(workspace.root)
-    subject = diagnose(workspace, settings, NAME, None, index.index[-2].date()).subject
+    subject = diagnose(workspace.paths, workspace.settings, NAME, None, yesterday).subject
     assert subject.stored and not subject.warning  # and so recomputed to the stored figures
-    with pytest.raises(RefusalError, match="holds or has held B"):
-        remove_symbols(workspace, settings, ["B"])
-    remove_symbols(workspace, settings, [NAME])
+    assert "holds or has held B" in workspace.command("remove", "B", status=2).stderr
+    workspace.command("remove", NAME)
     for table in ("holdings", "exposures", "contributions", "limit_use", "stress"):
         assert workspace.value(f"SELECT count(*) FROM {table}") == 0
     assert workspace.value("SELECT count(*) FROM replaced_holdings") == 2

@@ -4,18 +4,14 @@ import csv
 import io
 import json
 import re
-import socket
-import subprocess
-import sys
-from pathlib import Path
 
 import duckdb
 import pandas as pd
 import pytest
 
 from evtcore.gpd import GPD_ESTIMATORS
-from tailwatch.flows import backfill, nightly
 
+FAST = 'models = ["garch_evt"]'
 HOSTILE = "=cmd|'x'; DROP TABLE prices;--"
 
 
@@ -28,21 +24,20 @@ def ready(new_workspace, market):
     workspace = new_workspace()
     workspace.configure("[positions]\nSP500 = { value = 1e6 }")
     workspace.load(**{"SP500": market["SP500"][1900:2600], HOSTILE: market["WTI"][:320]})
-    nightly(workspace.root)
+    workspace.night()
     return workspace
 
 
 def test_from_an_empty_folder_to_a_forecast_on_the_ephemeral_server(workspace, market):
+    """The one quick test that starts the command, and a server, as processes of their own."""
     (workspace.root / "tailwatch.toml").unlink()
     for name in ("tasks", "config", "flows"):
         (workspace.root / f"{name}.py").write_text(
             "raise SystemExit('the user module was imported')"
         )
-    workspace.command("init", own_process=True)
+    workspace.command("init")
     assert "exists already" in workspace.command("init", status=2).stderr
-    workspace.command(
-        "ingest", workspace.write("SPX", up_to_today(market["SP500"][:1010])), own_process=True
-    )
+    workspace.command("ingest", workspace.write("SPX", up_to_today(market["SP500"][:1010])))
     assert "stale forecasts: SPX" in workspace.command("status", status=1).stderr
     result = workspace.command("run", server=False)
     var = workspace.value(
@@ -53,7 +48,8 @@ def test_from_an_empty_folder_to_a_forecast_on_the_ephemeral_server(workspace, m
     assert (workspace.root / "reports" / "index.html").exists()
 
 
-def test_commands_that_read_or_import_start_no_server(workspace, ready, closes, tmp_path):
+@pytest.mark.slow
+def test_commands_that_read_or_import_start_no_server(workspace, closes, tmp_path):
     options = {"server": False, "env": {"PREFECT_HOME": str(tmp_path / "prefect")}}
     workspace.command("ingest", workspace.write("A", closes), **options)
     workspace.command("status", status=1, **options)
@@ -66,8 +62,7 @@ def test_commands_that_read_or_import_start_no_server(workspace, ready, closes, 
 
 
 def test_the_version_is_the_one_that_runs_record(ready):
-    command = Path(sys.executable).with_name("tailwatch")
-    printed = subprocess.check_output([command, "--version"], text=True)
+    printed = ready.command("--version").stdout
     assert printed == f"tailwatch {ready.value('SELECT max(version) FROM runs')}\n"
 
 
@@ -97,14 +92,6 @@ def test_refusals(ready, arguments, message):
     assert message in result.stderr and result.stdout == ""
 
 
-def test_a_server_that_is_down_is_named(ready):
-    with socket.socket() as unused:
-        unused.bind(("127.0.0.1", 0))
-        url = f"http://127.0.0.1:{unused.getsockname()[1]}/api"
-        env = {"PREFECT_API_URL": url, "PREFECT_CLIENT_MAX_RETRIES": "0"}
-        assert f"{url} does not answer" in ready.command("run", status=2, env=env).stderr
-
-
 def test_backtest_prints_the_stored_verdicts(ready):
     rows = json.loads(ready.command("backtest", "--symbol", "SP500", "--format", "json").stdout)
     stored = ready.sql("SELECT model, level, test, p_value FROM backtests WHERE symbol = 'SP500'")
@@ -124,18 +111,20 @@ def test_export(ready, tmp_path):
 
 def test_status_sees_old_prices_corrections_and_failed_runs(workspace, closes):
     fresh = up_to_today(closes)
-    backfill(workspace.load(A=fresh, OLD=closes).root)
+    workspace.configure(forecast=FAST).load(A=fresh, OLD=closes).backfill()
     assert "stale prices: OLD" in workspace.command("status", status=1).stderr
     retired = '[health]\nretired = ["OLD"]\n'
-    workspace.configure(retired)
+    workspace.configure(retired, forecast=FAST)
     workspace.command("status")
-    workspace.configure(retired + "[portfolios.P]\nweights = { A = 0.5 }")
-    backfill(workspace.root)
-    workspace.configure(retired + "[portfolios.P]\nweights = { A = 2 }")
+    workspace.configure(retired + "[portfolios.P]\nweights = { A = 0.5 }", forecast=FAST)
+    workspace.backfill()
+    workspace.configure(retired + "[portfolios.P]\nweights = { A = 2 }", forecast=FAST)
     assert "stale forecasts: P" in workspace.command("status", status=1).stderr
     fresh.iloc[5] *= 1.01
     assert "prices changed" in workspace.load(A=fresh).command("status", status=1).stdout
-    workspace.configure(retired + '[sources.gone]\nkind = "files"\npath = "nowhere.csv"')
+    workspace.configure(
+        retired + '[sources.gone]\nkind = "files"\npath = "nowhere.csv"', forecast=FAST
+    )
     assert "FAILED gone" in workspace.command("run", status=1).stderr
     assert "the last `run`" in workspace.load(A=fresh).command("status", status=1).stderr
 
@@ -149,8 +138,7 @@ def test_horizons_are_shown_only_with_the_forecast_they_rest_on(workspace, close
     )
     assert re.search(rf"A .* 10 +{var:.2%} +{es:.2%} +simulation .* too few", printed)
     assert repr(var) in (workspace.root / "reports" / "index.html").read_text(encoding="utf-8")
-    with duckdb.connect(workspace.root / "tailwatch.duckdb") as published:
-        published.execute("UPDATE horizon_fits SET fit_run_id = 0")
+    workspace.plant("UPDATE horizon_fits SET fit_run_id = 0")
     assert "horizon missing" in workspace.command("status").stdout
 
 

@@ -14,8 +14,6 @@ import pytest
 from processes import alive, wait_for
 from servers import free_port
 
-from tailwatch.flows import backfill
-
 pytestmark = pytest.mark.slow
 
 
@@ -123,7 +121,7 @@ def test_dask_gives_the_local_forecasts_though_a_worker_dies(
     address, client = cluster
     prices = {symbol: closes[1000:2200] for symbol, closes in market.items()}
     local, remote = new_workspace().load(**prices), new_workspace().load(**prices)
-    backfill(local.root)
+    local.backfill()
     remote.configure(execution=f'dask_address = "{address}"')
     pids = client.run(os.getpid)
 

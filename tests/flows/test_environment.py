@@ -1,5 +1,6 @@
 """Proxies, logins, schedules, memory and the rules of other operating systems."""
 
+import errno
 import json
 import socket
 import socketserver
@@ -8,7 +9,9 @@ import sys
 import threading
 import urllib.request
 from pathlib import Path
+from unittest import mock
 
+import duckdb
 import pandas as pd
 import psutil
 import pytest
@@ -16,7 +19,7 @@ from processes import alive, wait_for
 from servers import free_port, serve as serve
 
 from tailwatch.config import RefusalError, Settings
-from tailwatch.flows._runtime import proxies as _proxies
+from tailwatch.flows._runtime.environment import exempt_this_machine
 from tailwatch.tasks.base.remote import open_client
 
 PROXY_VARIABLES = [f"{each}_proxy" for each in ("http", "https", "all", "no")]
@@ -30,9 +33,8 @@ def no_proxies(monkeypatch, serve):
             monkeypatch.delenv(spelling)
 
 
-@pytest.mark.parametrize(
-    "way", ["python", pytest.param("command and its own server", marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("way", ["python", "command and its own server"])
 def test_a_proxy_carries_sources_and_webhooks_but_not_prefect(workspace, closes, serve, way):
     prices = workspace.write("A", closes[:302]).read_bytes()
     proxy, seen = serve(lambda request: (200, prices) if "127.1:" in request.path else (502, b""))
@@ -65,7 +67,7 @@ def test_a_proxy_carries_sources_and_webhooks_but_not_prefect(workspace, closes,
 def test_the_users_exemptions_are_kept(monkeypatch, before, after):
     for name, value in {"HTTP_PROXY": "http://127.0.0.1:1", **before}.items():
         monkeypatch.setenv(name, value)
-    _proxies.exempt_this_machine()
+    exempt_this_machine()
     assert urllib.request.getproxies()["no"] == after
 
 
@@ -74,7 +76,7 @@ def test_the_system_proxy_of_windows_and_macos_stays_in_use(monkeypatch):
         return urllib.request.getproxies_environment() or {"https": "http://127.0.0.1:1"}
 
     monkeypatch.setattr(urllib.request, "getproxies", as_there)
-    _proxies.exempt_this_machine()
+    exempt_this_machine()
     assert as_there() == {"https": "http://127.0.0.1:1", "no": "127.0.0.1,localhost,::1"}
 
 
@@ -174,18 +176,14 @@ def command_after(preparation, *arguments, **options):
 
 
 @pytest.mark.parametrize(
-    "error", ["MemoryError", "duckdb.OutOfMemoryException", "OSError(errno.ENOMEM, '')"]
+    "error", [MemoryError(), duckdb.OutOfMemoryException(), OSError(errno.ENOMEM, "")], ids=repr
 )
-def test_any_command_that_runs_out_of_memory_gives_one_message(tmp_path, error):
-    preparation = (
-        "import duckdb, errno, unittest.mock as mock, tailwatch.tasks.store as store; "
-        f"store.open_published = mock.Mock(side_effect={error})"
-    )
-    result = command_after(preparation, "sql", "FROM prices", cwd=tmp_path, text=True)
-    assert result.returncode == 1 and "Traceback" not in result.stderr, result.stderr
-    assert "too little memory" in result.stderr
+def test_any_command_that_runs_out_of_memory_gives_one_message(workspace, error):
+    with mock.patch("tailwatch.tasks.store.open_published", side_effect=error):
+        assert "too little memory" in workspace.command("sql", "FROM prices", status=1).stderr
 
 
+@pytest.mark.slow
 def test_a_users_commands_keep_to_the_file_rules_of_windows(workspace, closes):
     table = closes[:305].rename("close").rename_axis("date").to_frame()
     table.index += pd.Timestamp.today().normalize() - table.index[-1]
@@ -208,6 +206,7 @@ def test_a_users_commands_keep_to_the_file_rules_of_windows(workspace, closes):
     assert "2 symbols" in workspace.command(json.dumps(commands), prefix=prefix).stdout
 
 
+@pytest.mark.slow
 def test_redirected_output_is_utf8_on_windows(workspace, closes):
     workspace.load(**{"日経": closes[:5]})
     as_on_windows = (
@@ -226,10 +225,11 @@ def test_redirected_output_is_utf8_on_windows(workspace, closes):
     assert command_after(as_on_windows, *query).stdout == "symbol\n日経\n".encode()
 
 
+@pytest.mark.slow
 def test_a_child_ends_with_its_parent_without_getppid_or_a_pipe():
     child = (
         "import os, sys, time; del os.getppid, os.read; "
-        "from tailwatch.flows._parent import when_parent_ends; "
+        "from tailwatch.flows._runtime.workers import when_parent_ends; "
         "when_parent_ends(int(sys.argv[1]), lambda: os._exit(0)); "
         "print(os.getpid(), flush=True); time.sleep(300)"
     )

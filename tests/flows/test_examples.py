@@ -10,7 +10,6 @@ import matplotlib
 import pytest
 
 import evtcore
-from tailwatch.flows import backfill
 
 matplotlib.use("agg")
 
@@ -53,7 +52,7 @@ def folder(new_workspace, market):
     """A folder with the workspace "risk", which has forecast the S&P 500 to the end of 2018."""
     workspace = new_workspace().load(SP500=market["SP500"][-325:])
     workspace.configure(forecast='models = ["ensemble"]')
-    backfill(workspace.root)
+    workspace.backfill()
     return workspace.root.rename(workspace.root.with_name("risk")).parent
 
 
@@ -61,6 +60,7 @@ def folder(new_workspace, market):
 def test_an_example_prints_what_it_shows(name, request, monkeypatch):
     test, report = EXAMPLES[name], []
     if '"risk"' in test.docstring:
+        request.getfixturevalue("api_url")
         monkeypatch.chdir(request.getfixturevalue("folder"))
     with warnings.catch_warnings():
         results = doctest.DocTestRunner(verbose=False).run(test, out=report.append)

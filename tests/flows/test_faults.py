@@ -4,7 +4,6 @@ database must open, and running again must end as an undisturbed run does."""
 import os
 import random
 import resource
-import shutil
 import signal
 import sys
 import time
@@ -15,9 +14,8 @@ import pytest
 from processes import alive, wait_for
 from seeds import seeds
 
-from tailwatch.flows import backfill
-
-slow = pytest.mark.slow
+pytestmark = pytest.mark.slow
+soak = pytest.mark.soak
 MODELS = 'models = ["garch_evt", "historical"]'
 
 # Publishing is too brief to hit with a timer, so the process kills itself at a file operation.
@@ -49,9 +47,9 @@ class Scenario:
     """A workspace before `ingest`, between that and `backfill`, and after both."""
 
     def __init__(self, new_workspace, market):
-        self.new_workspace, workspace = new_workspace, new_workspace()
+        workspace = new_workspace()
         workspace.configure(forecast=MODELS)
-        backfill(workspace.load(**{name: each[1000:1350] for name, each in market.items()}).root)
+        workspace.load(**{name: each[1000:1350] for name, each in market.items()}).backfill()
         # The files extend the history and correct a price, so forecasts are retired too.
         for name, each in market.items():
             prices = each[1000:2200].copy()
@@ -59,7 +57,7 @@ class Scenario:
             workspace.write(f"files/{name}", prices)
         self.before, self.seconds = {}, {}
         for step in ("ingest", "backfill"):
-            self.before[step] = self.copy(workspace)
+            self.before[step] = new_workspace(like=workspace)
             process = workspace.start(*self.arguments(step))
             wait_for(lambda: holding(workspace), pause=0.002)
             began = time.monotonic()
@@ -73,16 +71,11 @@ class Scenario:
     def arguments(step):
         return ["ingest", "files"] if step == "ingest" else ["backfill"]
 
-    def copy(self, source):
-        workspace = self.new_workspace()
-        shutil.copytree(source.root, workspace.root, dirs_exist_ok=True)
-        return workspace
-
     def check_recovery(self, workspace, step):
         assert workspace.value("SELECT count(*) FROM forecasts") > 0
         if step == "ingest":
             workspace.command(*self.arguments(step))
-        backfill(workspace.root)
+        workspace.backfill()
         assert workspace.state() == self.final
         assert workspace.value("SELECT count(*) FROM replaced_forecasts") == self.replaced
         assert not workspace.sql("FROM runs WHERE status = 'running'")
@@ -94,12 +87,12 @@ def scenario(new_workspace, market):
     return Scenario(new_workspace, market)
 
 
-@pytest.mark.parametrize("seed", seeds(quick=2, slow=8, soak=6))
-def test_kill_at_a_seeded_moment(scenario, seed):
+@pytest.mark.parametrize("seed", seeds(quick=0, slow=4, soak=12))
+def test_kill_at_a_seeded_moment(new_workspace, scenario, seed):
     step = "ingest" if seed % 3 == 0 else "backfill"
     delay = random.Random(seed).random() * scenario.seconds[step]
     while True:
-        workspace = scenario.copy(scenario.before[step])
+        workspace = new_workspace(like=scenario.before[step])
         process = workspace.start(*scenario.arguments(step))
         wait_for(lambda workspace=workspace: holding(workspace), pause=0.002)
         time.sleep(delay)
@@ -115,13 +108,13 @@ def test_kill_at_a_seeded_moment(scenario, seed):
     "moment",
     [
         "os.rename:tailwatch.duckdb",
-        pytest.param("shutil.copyfile:working.duckdb", marks=slow),
-        pytest.param("os.chmod:tailwatch.duckdb", marks=slow),
-        pytest.param("os.remove:writer.txt", marks=slow),
+        "shutil.copyfile:working.duckdb",
+        pytest.param("os.chmod:tailwatch.duckdb", marks=soak),
+        "os.remove:writer.txt",
     ],
 )
-def test_kill_while_publishing(scenario, moment):
-    workspace = scenario.copy(scenario.before["backfill"])
+def test_kill_while_publishing(new_workspace, scenario, moment):
+    workspace = new_workspace(like=scenario.before["backfill"])
     prefix = (sys.executable, "-c", DIE_AT, moment)
     workspace.command("backfill", prefix=prefix, status=-signal.SIGKILL)
     assert "ended without publishing" in workspace.command("status", status=1).stderr
@@ -132,14 +125,14 @@ def test_kill_while_publishing(scenario, moment):
     ("step", "room"),
     [
         ("backfill", 1.0),
-        pytest.param("backfill", 0.02, marks=slow),
-        pytest.param("backfill", 0.5, marks=slow),
-        pytest.param("ingest", 0.02, marks=slow),
-        pytest.param("ingest", 0.5, marks=slow),
+        pytest.param("backfill", 0.02, marks=soak),
+        ("backfill", 0.5),
+        ("ingest", 0.02),
+        pytest.param("ingest", 0.5, marks=soak),
     ],
 )
-def test_a_failed_write(scenario, step, room):
-    workspace = scenario.copy(scenario.before[step])
+def test_a_failed_write(new_workspace, scenario, step, room):
+    workspace = new_workspace(like=scenario.before[step])
     limit = int(room * (workspace.root / "tailwatch.duckdb").stat().st_size)
     result = workspace.command(
         *scenario.arguments(step),
@@ -150,8 +143,8 @@ def test_a_failed_write(scenario, step, room):
     scenario.check_recovery(workspace, step)
 
 
-def test_two_runs_at_once(scenario):
-    workspace = scenario.copy(scenario.before["backfill"])
+def test_two_runs_at_once(new_workspace, scenario):
+    workspace = new_workspace(like=scenario.before["backfill"])
     processes = [workspace.start("run"), workspace.start("run")]
     errors = [process.communicate()[1] for process in processes]
     assert [process.returncode for process in processes] == [0, 0], errors
@@ -159,8 +152,7 @@ def test_two_runs_at_once(scenario):
     assert sum("nothing to do" in error for error in errors) == 1
 
 
-@slow
-@pytest.mark.parametrize("stop", ["Ctrl-C", "terminate", "kill"])
+@pytest.mark.parametrize("stop", ["Ctrl-C", pytest.param("terminate", marks=soak), "kill"])
 def test_a_stopped_backfill_leaves_no_process_and_resumes(new_workspace, market, stop):
     workspace = new_workspace()
     workspace.configure(execution="workers = 2")
@@ -180,7 +172,7 @@ def test_a_stopped_backfill_leaves_no_process_and_resumes(new_workspace, market,
     assert process.returncode != 0 and "Traceback" not in stderr
     wait_for(lambda: not any(map(alive, family)), 20)
 
-    resumed = backfill(workspace.root)
+    resumed = workspace.backfill()
     assert workspace.value("SELECT status FROM runs WHERE run_id = 2") == "interrupted"
     total = workspace.value("SELECT count(*) FROM fits")
     assert 0 < resumed.counts["fits"] < total

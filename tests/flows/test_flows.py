@@ -7,9 +7,11 @@ from prefect.client.schemas.filters import FlowRunFilter
 from prefect.client.schemas.sorting import ArtifactSort
 from processes import wait_for
 from scipy import stats
+from swapping import replace_everywhere
 
+from evtcore.models import forecast_days
 from tailwatch.config import RefusalError
-from tailwatch.flows import RunFailedError, backfill, backtest, nightly
+from tailwatch.flows import RunFailedError, nightly
 
 SOURCE = '[sources.inbox]\nkind = "files"\npath = "inbox/*.csv"\n'
 
@@ -17,7 +19,7 @@ SOURCE = '[sources.inbox]\nkind = "files"\npath = "inbox/*.csv"\n'
 def test_a_crash_is_a_hit_on_its_own_day_and_raises_var_only_afterwards(workspace, closes):
     crashed = closes.copy()
     crashed[380:] *= 0.85
-    backfill(workspace.load(A=crashed).root)
+    workspace.load(A=crashed).backfill()
     eve, crash, after = workspace.sql(
         "SELECT target_date, var, hit, loss FROM outcomes WHERE model = 'garch_evt' "
         "AND level = 0.99 AND target_date >= ? ORDER BY target_date LIMIT 3",
@@ -32,7 +34,7 @@ def test_friday_has_a_forecast_for_monday_that_is_not_backtested(workspace, clos
     prices = closes[:"2004-07-16"]
     friday = prices.index[-1].date()
     assert friday.isoweekday() == 5
-    backfill(workspace.load(A=prices).root)
+    workspace.load(A=prices).backfill()
     assert workspace.sql("SELECT DISTINCT as_of FROM latest_forecasts") == [(friday,)]
     assert workspace.value("SELECT max(target_date) FROM outcomes") == friday
     query = "SELECT DISTINCT n FROM backtests WHERE model NOT LIKE 'range%'"
@@ -52,7 +54,7 @@ def kupiec_p_value(days, hits, probability):
 
 def test_stored_backtests_by_hand(workspace, market):
     workspace.configure(forecast='models = ["garch_normal", "historical"]')
-    backfill(workspace.load(A=market["SP500"][1700:2700]).root)
+    workspace.load(A=market["SP500"][1700:2700]).backfill()
     where = "WHERE model = 'garch_normal' AND level = 0.99"
     outcomes = workspace.sql(f"SELECT target_date, loss, var FROM outcomes {where} ORDER BY 1")
     dates, loss, var = map(np.array, zip(*outcomes, strict=True))
@@ -75,7 +77,7 @@ def test_stored_backtests_by_hand(workspace, market):
     ]
 
     workspace.configure("[backtest]\nrolling_window = 100")
-    backtest(workspace.root)
+    workspace.backtest()
     assert workspace.sql(scored) == [(699, dates[-1], pytest.approx(scores.mean()))]
     assert [row[1] for row in workspace.sql(f"{query} ORDER BY 1")] == list(
         np.convolve(hit, np.ones(100, dtype=int), "valid")
@@ -83,30 +85,30 @@ def test_stored_backtests_by_hand(workspace, market):
 
 
 def test_simulated_p_values_are_for_the_headline_and_on_request(workspace, market):
-    backfill(workspace.load(A=market["SP500"][1900:2600]).root)
+    workspace.load(A=market["SP500"][1900:2600]).backfill()
     query = (
         "SELECT DISTINCT model FROM backtests "
         "WHERE test = 'dynamic_quantile' AND finite_sample_p_value IS NOT NULL"
     )
     assert workspace.sql(query) == [("ensemble",)]
-    backtest(workspace.root, simulated=True)
+    workspace.backtest(simulated=True)
     assert len(workspace.sql(query)) == workspace.value("SELECT count(*) FROM models")
 
 
 def test_a_range_and_forecasts_as_first_issued(workspace, closes):
     days = closes.index.date
-    backfill(workspace.load(A=closes).root)
+    workspace.load(A=closes).backfill()
     score = "SELECT statistic FROM {} WHERE model = 'garch_evt' AND level = 0.99 AND test = ?"
     issued = workspace.value(score.format("backtests"), "quantile_loss")
     corrected = closes.copy()
     corrected.iloc[250] *= 0.95
-    nightly(workspace.load(A=corrected).root)
+    workspace.load(A=corrected).night()
     revised = workspace.sql("FROM backtests ORDER BY ALL")
     assert workspace.value(score.format("backtests"), "quantile_loss") != issued
 
-    backtest(workspace.root, as_issued=True)
+    workspace.backtest(as_issued=True)
     assert workspace.value(score.format("requested_backtests"), "quantile_loss") == issued
-    run = backtest(workspace.root, start=days[310], end=days[359], models=["historical"])
+    run = workspace.backtest(start=days[310], end=days[359], models=["historical"])
     assert workspace.sql(
         "SELECT DISTINCT n, first_date, last_date FROM requested_backtests WHERE run_id = ?",
         run.run_id,
@@ -116,10 +118,10 @@ def test_a_range_and_forecasts_as_first_issued(workspace, closes):
 
 def test_forecasts_for_a_removed_series_are_not_scored_on_its_successor(workspace, closes):
     workspace.configure(forecast='models = ["historical"]')
-    backfill(workspace.load(A=closes**0.1).root)
+    workspace.load(A=closes**0.1).backfill()
     workspace.command("remove", "A")
-    backfill(workspace.load(A=closes).root)
-    backtest(workspace.root, as_issued=True)
+    workspace.load(A=closes).backfill()
+    workspace.backtest(as_issued=True)
     hits = "SELECT level, n, hits FROM {} WHERE test = 'kupiec' ORDER BY level"
     assert workspace.sql(hits.format("requested_backtests")) == workspace.sql(
         hits.format("backtests")
@@ -130,7 +132,7 @@ def test_var_per_calendar_day_says_that_it_cannot_be_backtested(workspace, close
     workspace.configure(
         '[models.spread]\nweekends = "distribute"\n[models.omit]\nweekends = "omit"'
     )
-    backfill(workspace.load(A=closes).root)
+    workspace.load(A=closes).backfill()
     assert workspace.value("SELECT count(*) FROM forecasts WHERE model = 'spread'") == 300
     assert workspace.value("SELECT count(*) FROM outcomes WHERE model = 'spread'") == 0
     [(verdict, p_value, reason)] = workspace.sql(
@@ -142,8 +144,8 @@ def test_var_per_calendar_day_says_that_it_cannot_be_backtested(workspace, close
 
 def test_too_little_history(workspace, closes):
     with pytest.raises(RefusalError, match="needs 251 prices, and NEW has 40"):
-        backfill(workspace.load(NEW=closes[:40]).root)
-    result = nightly(workspace.load(A=closes).root)
+        workspace.load(NEW=closes[:40]).backfill()
+    result = workspace.load(A=closes).night()
     said = "too little history: NEW has 40 prices, and ensemble needs 301"
     assert any(note.startswith(said) for note in result.notes)
 
@@ -153,7 +155,7 @@ def test_positions_and_portfolios_are_forecast_in_money(workspace, market):
         "[portfolios.book]\nweights = { A = 0.7, B = 0.3 }\n[positions]\n"
         'book = { value = 1e6 }\nA = { side = "short", value = 5e5 }'
     )
-    backfill(workspace.load(A=market["SP500"][:400], B=market["NASDAQ"][:400]).root)
+    workspace.load(A=market["SP500"][:400], B=market["NASDAQ"][:400]).backfill()
     rows = workspace.sql(
         "SELECT symbol, var, var_money FROM latest_forecasts "
         "WHERE model = 'ensemble' AND level = 0.99 AND var_money IS NOT NULL ORDER BY 1"
@@ -163,10 +165,10 @@ def test_positions_and_portfolios_are_forecast_in_money(workspace, market):
     assert workspace.value("SELECT count(DISTINCT symbol) FROM backtests") == 4
 
 
-def test_a_flow_run_has_tasks_a_summary_and_a_clean_log(workspace, closes, caplog):
+def test_a_flow_run_has_tasks_a_summary_and_a_clean_log(workspace, closes, caplog, api_url):
     workspace.configure(SOURCE)
     workspace.write("inbox/<b>A|", closes[:-1])
-    nightly(workspace.root)
+    workspace.night()
     workspace.write("inbox/<b>A|", closes)  # the same path with new contents
     with caplog.at_level(logging.WARNING):
         nightly(workspace.root)
@@ -187,16 +189,15 @@ def test_a_flow_run_has_tasks_a_summary_and_a_clean_log(workspace, closes, caplo
 
 
 def test_an_error_in_one_symbol_does_not_stop_the_others(workspace, market, monkeypatch):
-    from tailwatch.tasks.risk.forecasting import _inputs
-
-    def fragile(series, *arguments, real=_inputs.forecast_days):
+    def fragile(series, *arguments):
         if len(series) == 349:
             raise ZeroDivisionError("planted")
-        return real(series, *arguments)
+        return forecast_days(series, *arguments)
 
-    monkeypatch.setattr(_inputs, "forecast_days", fragile)
+    workspace.load(BAD=market["WTI"][:350], GOOD=market["SP500"][:360])
+    replace_everywhere(monkeypatch, forecast_days, fragile)
     with pytest.raises(RunFailedError, match="BAD: ZeroDivisionError: planted"):
-        backfill(workspace.load(BAD=market["WTI"][:350], GOOD=market["SP500"][:360]).root)
+        workspace.backfill()
     assert workspace.sql("SELECT DISTINCT symbol FROM forecasts") == [("GOOD",)]
 
 
@@ -215,8 +216,8 @@ def test_sixty_nights_equal_one_backfill(new_workspace, market):
         replay.write("inbox/A", known)
         if not 365 <= night < 370:
             replay.write("inbox/B", final["B"][:night])
-        nightly(replay.root)
-    backfill(once.load(**final).root)
+        replay.night(report=True)
+    once.load(**final).backfill()
     assert replay.state() == once.state()
     assert replay.sql("SELECT DISTINCT symbol, replaced_because FROM replaced_fits") == [
         ("A", "prices changed")
@@ -225,10 +226,10 @@ def test_sixty_nights_equal_one_backfill(new_workspace, market):
 
 def test_a_dropped_portfolio_leaves_no_current_forecast(workspace, closes):
     workspace.configure("[portfolios.half]\nweights = { A = 0.5 }")
-    nightly(workspace.load(A=closes).root)
+    workspace.load(A=closes).night()
     workspace.configure()
-    nightly(workspace.root)
+    workspace.night()
     for table in ("latest_forecasts", "backtests"):
         assert workspace.sql(f"SELECT DISTINCT symbol FROM {table}") == [("A",)]
     assert workspace.sql("SELECT DISTINCT symbol FROM replaced_forecasts") == [("half",)]
-    assert not any("half" in note for note in nightly(workspace.root).notes)
+    assert not any("half" in note for note in workspace.night().notes)

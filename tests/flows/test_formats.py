@@ -21,10 +21,11 @@ import pandas as pd
 import pytest
 from old_duckdb import assert_old_duckdb_agrees
 
-from tailwatch.flows import RunFailedError, backfill, nightly
-from tailwatch.tasks.store import migrations as _schema
+from tailwatch.flows import RunFailedError
+from tailwatch.tasks.store import migrations
 
 FORMATS = Path(__file__).with_name("formats")
+RELEASED_FORMATS = [1, 2, 3, 4]
 REDONE = {"backtests", "horizon_backtests"}
 COLUMNS = """
     SELECT table_name, string_agg('"' || column_name || '"', ', ' ORDER BY column_index)
@@ -59,7 +60,7 @@ class Record:
     """The rows of every public table and view, in the columns that they had at first."""
 
     def __init__(self, workspace):
-        self.desk = workspace
+        self.workspace = workspace
         self.queries = {name: f"SELECT {each} FROM {name}" for name, each in workspace.sql(COLUMNS)}
         # The one figure of a view that a later release corrects.
         self.queries["latest_forecasts"] = self.queries["latest_forecasts"].replace(
@@ -68,7 +69,9 @@ class Record:
         self.before = self.rows()
 
     def rows(self):
-        return {name: set(map(repr, self.desk.sql(query))) for name, query in self.queries.items()}
+        return {
+            name: set(map(repr, self.workspace.sql(query))) for name, query in self.queries.items()
+        }
 
     def lost(self):
         # A later release redoes the backtests, so only their columns must stay.
@@ -81,12 +84,12 @@ def test_the_first_format_keeps_every_row_and_needs_no_refit(workspace):
     workspace.configure("[backtest]\nrolling_window = 20", forecast="levels = [0.99]")
     assert len(record.before["forecasts"]) == 232 and len(record.before["replaced_forecasts"]) == 32
     last_run = workspace.value("SELECT max(run_id) FROM runs")
-    backfill(workspace.root)
+    workspace.backfill()
     computed = workspace.sql(
         "SELECT DISTINCT model FROM fits WHERE run_id > ? ORDER BY 1", last_run
     )
     assert computed == [("range_ensemble",), ("range_evt",)]  # which that release did not have
-    assert workspace.value("SELECT max(version) FROM schema_version") == _schema.FORMAT
+    assert workspace.value("SELECT max(version) FROM schema_version") == migrations.FORMAT
     assert not record.lost()
 
 
@@ -110,11 +113,15 @@ def test_every_reading_command_works_before_the_first_run_and_changes_nothing(wo
     assert (workspace.root / "tailwatch.duckdb").read_bytes() == before
 
 
-@pytest.mark.parametrize("version", range(1, _schema.FORMAT + 1))
+@pytest.mark.parametrize("version", RELEASED_FORMATS)
 def test_the_first_night_recomputes_no_forecast_of_a_book(workspace, version):
     record = restore(workspace, f"{version}-book", "book" if version < 3 else "holdings")
     shutil.copy(FORMATS / "holdings.csv", workspace.root)
-    counts = nightly(workspace.root).counts
+    stored = "SELECT symbol, model, as_of, level, var, es, run_id FROM forecasts ORDER BY ALL"
+    before, replaced = workspace.sql(stored), workspace.value("SELECT count(*) FROM replaced_fits")
+    counts = workspace.night(report=True).counts
+    assert workspace.sql(stored) == before != []
+    assert workspace.value("SELECT count(*) FROM replaced_fits") == replaced
     assert not any(
         count for name, count in counts.items() if name.startswith(("fits", "forec", "hori"))
     )
@@ -122,6 +129,7 @@ def test_the_first_night_recomputes_no_forecast_of_a_book(workspace, version):
     assert_old_duckdb_agrees(workspace)
 
 
+@pytest.mark.slow
 def test_a_kill_during_the_migration_loses_nothing(workspace):
     record = restore(workspace, "1-book", "book")
     workspace.command(
@@ -130,11 +138,11 @@ def test_a_kill_during_the_migration_loses_nothing(workspace):
     with duckdb.connect(workspace.root / ".tailwatch" / "working.duckdb") as working:
         assert working.sql("FROM schema_version SELECT version").fetchall() == [(1,)]
         assert "unit" not in working.table("series").columns
-    assert "fits" not in nightly(workspace.root).counts
+    assert "fits" not in workspace.night().counts
     assert not record.lost()
 
 
-def test_an_upgrade_renews_what_a_correction_touches_and_says_why(workspace):
+def test_an_upgrade_recomputes_what_a_correction_touches_and_says_why(workspace):
     restore(workspace, "1-faults", "faults")
     clean = "SELECT symbol, model, as_of, var, run_id FROM forecasts WHERE symbol = 'CLEAN'"
     before, runs = (
@@ -142,11 +150,11 @@ def test_an_upgrade_renews_what_a_correction_touches_and_says_why(workspace):
         workspace.value("SELECT max(run_id) FROM runs"),
     )
     with pytest.raises(RunFailedError) as failure:
-        nightly(workspace.root)
+        workspace.night()
     assert "2122" in failure.value.result.failures["TYPO"]
     assert workspace.sql(f"{clean} ORDER BY ALL") == before
 
-    renewed = {
+    recomputed = {
         symbol: (reason, str(first), models)
         for symbol, reason, first, models in workspace.sql(
             "SELECT symbol, replaced_because, min(as_of), list(DISTINCT model) "
@@ -154,13 +162,13 @@ def test_an_upgrade_renews_what_a_correction_touches_and_says_why(workspace):
             runs,
         )
     }
-    reason, first, models = renewed["HALT"]
+    reason, first, models = recomputed["HALT"]
     assert reason.startswith("corrected: ") and first >= "2022-03-08" and "historical" not in models
-    assert renewed["fund"][:2] == (
+    assert recomputed["fund"][:2] == (
         "corrected: a member's close of zero or less now counts",
         "2022-03-29",
     )
-    assert renewed["TYPO"][1] == "2122-04-07"
+    assert recomputed["TYPO"][1] == "2122-04-07"
     assert workspace.value("SELECT max(as_of)::VARCHAR FROM latest_forecasts") == "2022-04-08"
     assert (
         workspace.value("SELECT count(DISTINCT as_of) FROM forecasts WHERE symbol = 'UP:short'")
@@ -171,6 +179,6 @@ def test_an_upgrade_renews_what_a_correction_touches_and_says_why(workspace):
     [(close,)] = workspace.sql("SELECT arg_max(close, date) FROM prices WHERE symbol = 'TYPO'")
     workspace.load(TYPO=pd.Series([0.9 * close], pd.to_datetime(["2022-04-07"])))
     with pytest.raises(RunFailedError):
-        nightly(workspace.root)
+        workspace.night()
     breaches = "SELECT date::VARCHAR FROM alerts WHERE kind = 'breach' AND symbol = 'TYPO'"
     assert workspace.sql(breaches) == [("2022-04-07",)]

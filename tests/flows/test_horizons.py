@@ -1,18 +1,14 @@
 import numpy as np
 import pandas as pd
 import pytest
+from driver import State
+from swapping import replace_everywhere
 
 from evtcore import LossSeries
-from evtcore.horizons import forecast_horizon
-from tailwatch.config import load_settings
-from tailwatch.flows import _horizon_stages, _stages, backfill, nightly
-from tailwatch.flows._runtime.pool import worker_pool
-from tailwatch.tasks.risk.backtesting import _scoring
-from tailwatch.tasks.risk.forecasting import Request
-from tailwatch.tasks.risk.horizons import _jobs
-from tailwatch.tasks.store import Workspace, open_working
-from tailwatch.tasks.store.removal import remove_from_store
-from tailwatch.tasks.store.runs import recorded_run
+from evtcore.backtests import run_backtests
+from evtcore.horizons import extend_forecasts, forecast_horizon
+from tailwatch.flows import RunFailedError
+from tailwatch.tasks.risk.forecasting import HorizonForecasting
 
 FEW = 'models = ["garch_evt", "historical"]\n'
 
@@ -24,9 +20,7 @@ def horizon_state(workspace):
         "SELECT * EXCLUDE (run_id, definition_id) FROM horizon_outcomes",
         "SELECT * EXCLUDE (run_id) FROM horizon_backtests",
     )
-    return type(workspace.state())(
-        {query: workspace.sql(f"{query} ORDER BY ALL") for query in queries}
-    )
+    return State({query: workspace.sql(f"{query} ORDER BY ALL") for query in queries})
 
 
 def on_record(workspace):
@@ -35,7 +29,7 @@ def on_record(workspace):
 
 
 def assert_as_in_a_notebook(workspace, symbol, series, model, horizon, **options):
-    definition = load_settings(workspace.root).known_models[model]
+    definition = workspace.settings.known_models[model]
     made = forecast_horizon(series, [definition], horizon, **options)[model]
     stored = workspace.sql(
         "SELECT var, es FROM horizon_forecasts WHERE (symbol, model, horizon) = (?, ?, ?) "
@@ -46,31 +40,11 @@ def assert_as_in_a_notebook(workspace, symbol, series, model, horizon, **options
     np.testing.assert_allclose(np.array(stored, dtype=float), expected, rtol=1e-6)
 
 
-def update(workspace, start=None, symbols=()):
-    """Run the steps of a backfill that horizons need, without the seconds that Prefect takes."""
-    workspace, settings = Workspace.at(workspace.root), load_settings(workspace.root)
-    request = Request(tuple(settings.active_models), start)
-    with (
-        pytest.MonkeyPatch.context() as patch,
-        recorded_run(workspace, "backfill") as run,
-        worker_pool(settings),
-    ):
-        for name in ("forecast_horizons", "backtest_horizons"):
-            step = getattr(_horizon_stages, name).__wrapped__
-            # With no horizon configured, neither task may be started.
-            patch.setattr(_horizon_stages, name, step if settings.forecast.horizons else None)
-        here = (workspace, settings, run.run_id)
-        run.include(_stages.derive_positions.__wrapped__(*here))
-        run.include(_stages.forecast.__wrapped__(*here, request, symbols))
-        outcome = _horizon_stages.update_horizons(*here, request, symbols)
-    return outcome
-
-
 @pytest.fixture(scope="module")
 def backfilled(new_workspace, closes):
     workspace = new_workspace()
     workspace.configure(forecast="horizons = [5, 10]")
-    backfill(workspace.load(SPX=closes).root)
+    workspace.load(SPX=closes).backfill()
     return workspace
 
 
@@ -110,27 +84,27 @@ def test_backtests_score_the_tested_periods_without_the_one_day_rules(backfilled
 
 def test_nights_that_gain_horizons_one_by_one_equal_a_backfill(backfilled, workspace, closes):
     workspace.configure(forecast="horizons = [10]")
-    update(workspace.load(SPX=closes[:393]))
+    workspace.load(SPX=closes[:393]).backfill()
     workspace.configure(forecast="horizons = [5, 10]")
-    nightly(workspace.load(SPX=closes).root)
+    workspace.load(SPX=closes).night()
     assert horizon_state(workspace) == horizon_state(backfilled)
     assert on_record(workspace).keys() == {None}
     verdicts = workspace.sql("FROM horizon_backtests ORDER BY ALL")
-    assert not update(workspace).counts
+    assert not any(workspace.backfill().counts.values())
     assert workspace.sql("FROM horizon_backtests ORDER BY ALL") == verdicts
 
 
 def test_the_life_of_a_horizon_leaves_a_record_and_the_one_day_forecasts_alone(workspace, closes):
     prices, each_day = closes[:330], 2 * 3
     workspace.configure(forecast=FEW)
-    update(workspace.load(SPX=prices))
+    workspace.load(SPX=prices).backfill()
     one_day = workspace.sql("FROM forecast_history ORDER BY ALL")
     assert on_record(workspace) == {}
 
     workspace.configure(forecast=FEW + "horizons = [5, 10]")
-    assert update(workspace).counts["horizon_forecasts"] == 2 * 30 * each_day
+    assert workspace.backfill().counts["horizon_forecasts"] == 2 * 30 * each_day
     workspace.configure(forecast=FEW + 'horizons = [10]\nhorizon_method = "square_root"')
-    counts = update(workspace, start=prices.index[-10].date()).counts
+    counts = workspace.backfill(start=prices.index[-10].date()).counts
     assert (counts["horizon_fits_replaced"], counts["horizon_fits_withdrawn"]) == (20, 100)
     gone = {"horizon removed": 30 * each_day, "method changed": 30 * each_day}
     assert on_record(workspace) == {None: 10 * each_day, **gone}
@@ -139,7 +113,7 @@ def test_the_life_of_a_horizon_leaves_a_record_and_the_one_day_forecasts_alone(w
 
     corrected = prices.copy()
     corrected.iloc[-3] *= 0.98
-    update(workspace.load(SPX=corrected))
+    workspace.load(SPX=corrected).backfill()
     assert on_record(workspace) == {None: 30 * each_day, "prices changed": 3 * each_day, **gone}
     series = LossSeries.from_closes(corrected.index, corrected)
     assert_as_in_a_notebook(workspace, "SPX", series, "garch_evt", 10, method="square_root")
@@ -149,50 +123,52 @@ def test_the_life_of_a_horizon_leaves_a_record_and_the_one_day_forecasts_alone(w
 
     workspace.configure(forecast=FEW)
     assert workspace.sql("SELECT DISTINCT horizon FROM horizon_backtests") == [(10,)]
-    update(workspace)
+    workspace.backfill()
     assert not any(horizon_state(workspace).tables.values())
     assert on_record(workspace)["horizon removed"] == 60 * each_day
 
 
-@pytest.mark.parametrize("stopped_in", ["save_results", "mark_extended"])
-def test_a_method_that_was_tried_stopped_and_taken_back_leaves_nothing(
-    workspace, closes, stopped_in
-):
-    def stop(*_):
+@pytest.mark.parametrize("saved", [False, True])
+def test_a_method_that_was_tried_stopped_and_taken_back_leaves_nothing(workspace, closes, saved):
+    def stop(step, rows, save=HorizonForecasting.save):
+        if saved:  # as when a symbol's first chunks are committed, and its last is not
+            save(step, rows)
+            step.store.execute("COMMIT")
         raise KeyboardInterrupt
 
     workspace.configure(forecast=FEW + "horizons = [5]")
-    update(workspace.load(SPX=closes[:330]))
+    workspace.load(SPX=closes[:330]).backfill()
     before = horizon_state(workspace)
     workspace.configure(forecast=FEW + 'horizons = [5]\nhorizon_method = "square_root"')
     with pytest.MonkeyPatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(_horizon_stages.horizons, stopped_in, stop)
-        update(workspace)
+        patch.setattr(HorizonForecasting, "save", stop)
+        workspace.backfill()
     workspace.configure(forecast=FEW + "horizons = [5]")
-    update(workspace)
+    workspace.backfill()
     assert horizon_state(workspace) == before
 
 
 def test_verdicts_lost_to_an_error_return_under_the_earlier_settings(workspace, closes):
     workspace.configure(forecast=FEW + "horizons = [5]")
-    update(workspace.load(SPX=closes[:330]))
+    workspace.load(SPX=closes[:330]).backfill()
     before = horizon_state(workspace)
     workspace.configure('[backtest]\nbenchmark = "historical"', forecast=FEW + "horizons = [5]")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_scoring, "_rows", lambda *_: 1 / 0)
-        assert "ZeroDivisionError" in update(workspace).failures["SPX"]
+        replace_everywhere(patch, run_backtests, lambda *_, **__: 1 / 0)
+        with pytest.raises(RunFailedError, match="SPX: ZeroDivisionError"):
+            workspace.backfill()
     workspace.configure(forecast=FEW + "horizons = [5]")
-    update(workspace)
+    workspace.backfill()
     assert horizon_state(workspace) == before
 
 
 def test_a_portfolio_that_is_no_longer_configured_loses_its_horizons(workspace, closes):
     workspace.configure("[portfolios.P]\nweights = { SPX = 0.5 }", forecast=FEW + "horizons = [5]")
-    update(workspace.load(SPX=closes[:330]))
+    workspace.load(SPX=closes[:330]).backfill()
     held = "SELECT symbol FROM horizon_forecasts UNION SELECT symbol FROM horizon_backtests"
     assert set(workspace.sql(held)) == {("P",), ("SPX",)}
     workspace.configure(forecast=FEW + "horizons = [5]")
-    update(workspace)
+    workspace.backfill()
     assert workspace.sql(held) == [("SPX",)]
     assert on_record(workspace) == {None: 30 * 2 * 3, "removed": 30 * 2 * 3}
 
@@ -206,18 +182,16 @@ def test_failures_are_stored_counted_as_missing_and_errors_tried_again(
         forecast='models = ["garch_evt", "historical", "calendar", "unfit"]\nhorizons = [5]\n'
         "levels = [0.95, 0.995]",
     )
-    real = _jobs.extend_forecasts
 
     def faulty(series, wanted, *rest):
         if any(model.name == "historical" for model in wanted[5]):
             raise ZeroDivisionError("planted")
-        return real(series, wanted, *rest)
+        return extend_forecasts(series, wanted, *rest)
 
     with monkeypatch.context() as patch:
-        patch.setattr(_jobs, "extend_forecasts", faulty)
-        assert (
-            "planted" in update(workspace.load(SPX=closes[:330])).failures["horizons of historical"]
-        )
+        replace_everywhere(patch, extend_forecasts, faulty)
+        with pytest.raises(RunFailedError, match=r"horizons of historical: .*planted"):
+            workspace.load(SPX=closes[:330]).backfill()
     failed = "SELECT DISTINCT model, reason FROM horizon_fits WHERE status = 'failed' ORDER BY 1"
     unfit = ("unfit", "there is no one-day forecast")
     assert workspace.sql(failed) == [
@@ -234,12 +208,10 @@ def test_failures_are_stored_counted_as_missing_and_errors_tried_again(
         ("historical", 0, 5),
     ]
     assert workspace.sql("SELECT DISTINCT model FROM horizon_outcomes") == [("garch_evt",)]
-    update(workspace)
+    workspace.backfill()
     assert workspace.sql(failed) == [unfit] and workspace.sql(scored)[2] == ("historical", 5, 0)
 
-    workspace = Workspace.at(workspace.root)
-    with recorded_run(workspace, "remove") as run, open_working(workspace) as store:
-        remove_from_store(store, run.run_id, ["SPX"])
+    workspace.command("remove", "SPX")
     assert not any(horizon_state(workspace).tables.values())
     assert on_record(workspace) == {"removed": 3 * 30 * 2}
 
@@ -251,7 +223,7 @@ def test_a_book_is_forecast_and_scored_on_the_holdings_of_the_day(workspace, mar
         f"date,symbol,value\n{first:%F},SP500,1000000\n{traded:%F},NASDAQ,-3000000\n"
     )
     workspace.configure('[books.fund]\nholdings = "holdings.csv"', forecast=FEW + "horizons = [10]")
-    update(workspace.load(**prices), symbols=["fund"])
+    workspace.load(**prices).backfill(symbols=["fund"])
     lost = "SELECT max(loss) FROM horizon_outcomes WHERE symbol = 'fund' AND as_of = ?"
     growth = prices.shift(-10) / prices - 1
     assert workspace.value(lost, first) == pytest.approx(-1e6 * growth["SP500"][first])

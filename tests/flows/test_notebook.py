@@ -9,7 +9,6 @@ from arch.data import nasdaq, wti
 from pandas.testing import assert_frame_equal
 
 from tailwatch.config import RefusalError
-from tailwatch.flows import backfill
 from tailwatch.notebook import DataWarning, backtest, forecast, read
 
 MODELS = ["ensemble", "range_ensemble", "garch_evt", "historical"]
@@ -31,7 +30,7 @@ def root(new_workspace, prices):
     for symbol, frame in prices.items():
         frame.to_csv(workspace.root / f"{symbol}.csv")
     workspace.command("ingest", *(f"{symbol}.csv" for symbol in prices))
-    backfill(workspace.root)
+    workspace.backfill()
     return workspace.root
 
 

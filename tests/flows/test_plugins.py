@@ -3,9 +3,12 @@
 import re
 from pathlib import Path
 
+import pytest
+
 PAGE = (Path(__file__).parents[2] / "docs/how-to/extend.md").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_the_documented_plugin_runs_on_the_process_pool(workspace, market):
     module, config = (
         re.findall(rf"```{kind}\n(.*?)```", PAGE, re.S)[0] for kind in ("python", "toml")
@@ -31,6 +34,7 @@ SmoothedRange.path = marked
     assert marks and "MainProcess" not in marks
 
 
+@pytest.mark.slow
 def test_a_filter_that_reads_a_column_the_store_lacks_is_refused_by_name(workspace, closes):
     module, config = (
         re.findall(rf"```{kind}\n(.*?)```", PAGE, re.S)[0] for kind in ("python", "toml")
@@ -39,5 +43,5 @@ def test_a_filter_that_reads_a_column_the_store_lacks_is_refused_by_name(workspa
     workspace.load(SP500=closes)
     running = '[forecast]\nwindow = 300\nmodels = ["range_lme"]'
     (workspace.root / "tailwatch.toml").write_text(f"{config}\n{running}")
-    message = workspace.command("run", status=2).stderr
+    message = workspace.command("run", status=2, server=False).stderr
     assert "models.range_lme.filter" in message and "'vix'" in message

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import integrate, stats
 
-from tailwatch.flows import RunFailedError, backfill, backtest, nightly
+from tailwatch.flows import RunFailedError
 
 FAST = 'models = ["garch_evt"]'
 FUND = "[portfolios.fund]\nweights = { A = 0.8, B = 0.2 }\n"
@@ -19,7 +19,7 @@ def other(market, closes):
 
 def failures_of(workspace):
     with pytest.raises(RunFailedError) as failure:
-        nightly(workspace.root)
+        workspace.night()
     return failure.value.result.failures
 
 
@@ -33,7 +33,7 @@ def test_a_member_that_closes_at_zero_or_less_is_a_loss_and_a_breach(
     workspace, closes, other, ratio
 ):
     workspace.configure(FUND, forecast=FAST)
-    nightly(workspace.load(A=closes[:-1], B=other[:-1]).root)
+    workspace.load(A=closes[:-1], B=other[:-1]).night()
     other.iloc[-1] = ratio * other.iloc[-2]
     failures = failures_of(workspace.load(A=closes, B=other))
     day = closes.index[-1].date()
@@ -44,9 +44,7 @@ def test_a_member_that_closes_at_zero_or_less_is_a_loss_and_a_breach(
 
 
 @pytest.mark.parametrize(("fault", "state"), [("stale run", "frozen"), ("likely split", "suspect")])
-def test_a_portfolio_and_a_short_carry_their_members_findings(
-    workspace, closes, other, fault, state
-):
+def test_a_portfolio_and_a_short_carry_their_members_issues(workspace, closes, other, fault, state):
     workspace.configure(FUND + '[positions]\nB = { side = "short" }', forecast=FAST)
     faulty = other.copy()
     faulty[385:] = other.iloc[384] if fault == "stale run" else other[385:] / 2
@@ -58,7 +56,7 @@ def test_a_portfolio_and_a_short_carry_their_members_findings(
     flagged = "SELECT min(as_of) FROM fits WHERE symbol = 'fund' AND status <> 'ok'"
     assert workspace.value(flagged) == closes.index[385].date()
 
-    nightly(workspace.load(B=other).root)
+    workspace.load(B=other).night()
     assert workspace.value(flagged) is None
 
 
@@ -69,28 +67,30 @@ def test_es_in_money_is_the_mean_money_lost_beyond_var(workspace, closes, times)
         'A = { side = "short", value = 1e6 }',
         forecast=FAST,
     )
-    backfill(workspace.load(A=closes**times).root, start=closes.index[-1].date())
+    workspace.load(A=closes**times).backfill(start=closes.index[-1].date())
     rows = workspace.sql(
         "SELECT var, es, tail_shape, es_money FROM latest_forecasts WHERE es_money"
     )
     assert len(rows) == 6
     for var, es, shape, money in rows:
-        law = stats.genpareto(shape, var, (es - var) * (1 - shape))
-        mean, _ = integrate.quad(lambda q, law=law: -np.expm1(-law.ppf(q)), 0, 1)
+        distribution = stats.genpareto(shape, var, (es - var) * (1 - shape))
+        mean, _ = integrate.quad(
+            lambda q, distribution=distribution: -np.expm1(-distribution.ppf(q)), 0, 1
+        )
         assert money == pytest.approx(1e6 * mean, rel=1e-5) and money < 1e6 * es
 
 
 def test_old_forecasts_are_scored_on_the_weights_they_were_made_for(workspace, closes, other):
     hits = "SELECT hits FROM {} WHERE symbol = 'fund' AND test = 'kupiec' AND level = 0.95"
     workspace.configure(FUND, forecast=FAST)
-    backfill(workspace.load(A=closes, B=other).root)
+    workspace.load(A=closes, B=other).backfill()
     first = workspace.value(hits.format("backtests"))
     workspace.configure("[portfolios.fund]\nweights = { A = 3, B = 3 }", forecast=FAST)
     workspace.command("ingest", workspace.write("A", closes))
     assert workspace.value("SELECT count(*) FROM outcomes WHERE symbol = 'fund'") == 0
-    for step in (lambda: None, lambda: nightly(workspace.root)):
+    for step in (lambda: None, lambda: workspace.night()):
         step()
-        run = backtest(workspace.root, as_issued=True).run_id
+        run = workspace.backtest(as_issued=True).run_id
         assert workspace.value(f"{hits.format('requested_backtests')} AND run_id = ?", run) == first
     causes = workspace.sql("SELECT DISTINCT symbol, replaced_because FROM replaced_forecasts")
     assert causes == [("fund", "portfolio changed")]
@@ -98,7 +98,7 @@ def test_old_forecasts_are_scored_on_the_weights_they_were_made_for(workspace, c
 
 def test_a_short_whose_price_doubles_keeps_its_record_and_goes_on(workspace, closes):
     workspace.configure('[positions]\nA = { side = "short", value = 1e6 }', forecast=FAST)
-    nightly(workspace.load(A=closes[:395]).root)
+    workspace.load(A=closes[:395]).night()
     issued = workspace.sql("FROM forecasts WHERE symbol = 'A:short' ORDER BY ALL")
     squeezed = closes.copy()
     squeezed[395:] *= 2.35
@@ -113,7 +113,7 @@ def test_a_short_whose_price_doubles_keeps_its_record_and_goes_on(workspace, clo
     day, close = squeezed.index[395].date(), float(squeezed.iloc[395])
     confirmed = f"[symbols.A]\ncorrections = {{ {day} = {close!r} }}\n"
     workspace.configure(confirmed + '[positions]\nA = { side = "short" }', forecast=FAST)
-    assert not nightly(workspace.root).counts.get("fits")
+    assert not workspace.night().counts.get("fits")
 
 
 def test_a_new_or_delisted_member_is_named_with_the_remedy(workspace, closes, other):
@@ -148,10 +148,10 @@ def test_a_nested_portfolio_loses_what_the_same_flat_one_does(workspace, closes,
 def test_new_weights_on_the_night_of_a_breach_neither_hide_nor_invent_one(workspace, closes, other):
     other[397:] *= 0.95
     workspace.configure("[portfolios.fund]\nweights = { A = 0.95, B = 0.05 }", forecast=FAST)
-    nightly(workspace.load(A=closes[:-1], B=other[:-1]).root)
+    workspace.load(A=closes[:-1], B=other[:-1]).night()
     crashed = closes.mask(closes.index == closes.index[-1], 0.92 * closes)
     workspace.configure("[portfolios.fund]\nweights = { A = 0.05, B = 0.95 }", forecast=FAST)
-    nightly(workspace.load(A=crashed, B=other).root)
+    workspace.load(A=crashed, B=other).night()
     hit = "SELECT hit FROM outcomes WHERE symbol = 'fund' AND level = 0.99 AND target_date = ?"
     assert workspace.value(hit, closes.index[397])
     [(day, message)] = breaches(workspace, "fund").items()
@@ -162,7 +162,7 @@ def test_what_is_configured_but_not_stored_is_unhealthy(workspace, closes, other
     settings = "[health]\nstale_after_weekdays = 200\n[positions]\nA = { value = 1e6 }\n" + FUND
     today = pd.bdate_range(end=pd.Timestamp.now().normalize(), periods=len(closes))
     workspace.configure(settings, forecast=FAST)
-    nightly(workspace.load(A=closes.set_axis(today), B=other.set_axis(today)).root)
+    workspace.load(A=closes.set_axis(today), B=other.set_axis(today)).night()
     workspace.configure(settings.replace("1e6", "9e6").replace("B =", "C ="), forecast=FAST)
     assert "does not hold A as" in workspace.command("status", status=1).stderr
     workspace.command("ingest", workspace.write("A", closes.set_axis(today)))

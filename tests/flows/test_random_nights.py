@@ -8,20 +8,18 @@ import pandas as pd
 import pytest
 from seeds import seeds
 
-from tailwatch.config import RefusalError, load_settings
-from tailwatch.flows import RunFailedError, backfill, nightly
-from tailwatch.tasks.monitoring.health import judge
-from tailwatch.tasks.store import Workspace, open_published
+from tailwatch.config import RefusalError
+from tailwatch.flows import RunFailedError
 
 WINDOW, START, STEPS = 300, 310, 18
 CONFIG = '[alerts]\nwebhook = "${HOOK}"\nkinds = ["breach"]\n[health]\nstale_after_weekdays = 200\n'
 
 
-class Account:
+class Expectation:
     """A workspace, and what its user is owed. VaR is a sample quantile, which NumPy can check."""
 
     def __init__(self, workspace, receiver, seed):
-        self.desk, self.receiver, self.random = workspace, receiver, random.Random(seed)
+        self.workspace, self.receiver, self.random = workspace, receiver, random.Random(seed)
         days = pd.bdate_range(end=pd.Timestamp.now().normalize(), periods=START + 3 * STEPS)
         losses = np.random.default_rng(seed).normal(0, 0.01, (len(days), 2))
         # Larger each time, so that they stay ahead of the quantile that they raise.
@@ -35,10 +33,10 @@ class Account:
         self.run()
 
     def configure(self, more=""):
-        self.desk.configure(CONFIG + more, forecast='models = ["historical"]\nlevels = [0.99]')
+        self.workspace.configure(CONFIG + more, forecast='models = ["historical"]\nlevels = [0.99]')
 
     def deliver(self, *symbols):
-        self.desk.load(**{name: self.closes[name][: self.loaded[name]] for name in symbols})
+        self.workspace.load(**{name: self.closes[name][: self.loaded[name]] for name in symbols})
 
     def breaches(self, symbol, first):
         losses = -np.log(self.closes[symbol]).diff()
@@ -68,7 +66,7 @@ class Account:
         days = self.closes.index.date[WINDOW : max(self.loaded.values())]
         start, end = sorted(self.random.choices(days, k=2))
         bounds = self.random.choice([{}, {"start": start}, {"end": end}, {"start": days[-1]}])
-        backfill(self.desk.root, force=self.random.random() < 0.5, **bounds)
+        self.workspace.backfill(force=self.random.random() < 0.5, **bounds)
         self.outstanding.discard("corrected")  # renewed, or withdrawn as the user asked
 
     def run(self, accepted=True):
@@ -78,7 +76,7 @@ class Account:
         self.examined = dict(self.loaded)
         self.receiver.status = 200 if accepted else 403
         try:
-            nightly(self.desk.root)
+            self.workspace.night()
             self.outstanding = set()
         except RunFailedError as error:
             assert not accepted and "403" in str(error)
@@ -91,28 +89,26 @@ class Account:
     def refused_run(self):
         self.configure("typo = 1")
         with pytest.raises(RefusalError):
-            nightly(self.desk.root)
+            self.workspace.night()
         self.configure()
         self.outstanding.add("refused")
 
     def healthy(self):
-        workspace = Workspace.at(self.desk.root)
-        with open_published(workspace) as store:
-            return not judge(store, workspace, load_settings(workspace.root)).problems
+        return self.workspace.command("status", status=None).returncode == 0
 
 
-@pytest.mark.parametrize("seed", seeds(quick=2, slow=2, soak=4))
+@pytest.mark.parametrize("seed", seeds(quick=1, slow=2, soak=5))
 def test_every_new_breach_alerts_once_and_healthy_means_nothing_is_outstanding(
     workspace, receiver, seed
 ):
-    account = Account(workspace, receiver, seed)
+    expected = Expectation(workspace, receiver, seed)
     rare = ["correct", "backfill", "run", "refused_run", "run_with_failed_delivery"]
     steps = [*rare * 2, *["ingest"] * (STEPS - 2 * len(rare))]
-    account.random.shuffle(steps)
+    expected.random.shuffle(steps)
     for number, step in enumerate([*steps, "run"]):
-        getattr(account, step)()
-        healthy, so_far = account.healthy(), steps[: number + 1]
-        assert not (healthy and account.outstanding), (so_far, account.outstanding)
-        assert healthy or account.outstanding or step == "backfill", so_far
-        assert set(account.received().values()) <= {1}, so_far
-    assert len(account.owed) >= 2 and account.owed <= set(account.received()) <= account.allowed
+        getattr(expected, step)()
+        healthy, so_far = expected.healthy(), steps[: number + 1]
+        assert not (healthy and expected.outstanding), (so_far, expected.outstanding)
+        assert healthy or expected.outstanding or step == "backfill", so_far
+        assert set(expected.received().values()) <= {1}, so_far
+    assert len(expected.owed) >= 2 and expected.owed <= set(expected.received()) <= expected.allowed

@@ -113,9 +113,8 @@ def follow(page, terminal, webhook):
     return checked
 
 
-@pytest.mark.parametrize(
-    "page", ["docs/notebook.md", pytest.param("README.md", marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("page", ["docs/notebook.md", "README.md"])
 def test_the_first_python_example_prints_what_it_shows(page, tmp_path):
     found = blocks(page)
     at = [block.language for block in found].index("python")

@@ -49,6 +49,8 @@ class State:
 class Driver:
     """A workspace folder. `server` starts Prefect's server if need be, and returns its address."""
 
+    raises = False  # whether a flow that failed in part raises, rather than returning its result
+
     def __init__(self, root, server, empty_database):
         self.root, self.paths = root, Workspace.at(root)
         self._server, self._empty_database = server, empty_database
@@ -121,6 +123,8 @@ class Driver:
         try:
             return flow.fn(self.root, **options)
         except flows.RunFailedError as failure:
+            if self.raises:
+                raise
             return failure.result
 
     def sql(self, query, *parameters):
@@ -153,7 +157,7 @@ class Driver:
         `own_process` or an option of `start`, or would leave plugins registered here.
         """
         own_process |= any(option is not None for option in options.values())
-        if own_process or self._has_plugins() or "TAILWATCH_TEST_COMMAND" in os.environ:
+        if own_process or self._has_plugins():
             process = self.start(*arguments, **options)
             stdout, stderr = process.communicate(timeout=300)
             ended = process.returncode

@@ -1,7 +1,6 @@
 import csv
 import io
 import json
-import sys
 
 import numpy as np
 import pytest
@@ -10,16 +9,13 @@ from swapping import swap
 from evtcore.gev import block_maxima, hold_out
 from evtcore.gpd import GPD_ESTIMATORS
 from evtcore.studies import compare_estimators, run_study
-from tailwatch.flows.cli import main
 
 
 @pytest.fixture
-def study(monkeypatch, capsys):
+def study(workspace):
     def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["tailwatch", "study", *map(str, arguments)])
-        with pytest.raises(SystemExit) as stopped:
-            main()
-        return stopped.value.code, *capsys.readouterr()
+        ended = workspace.command("study", *arguments, status=None)
+        return ended.returncode, ended.stdout, ended.stderr
 
     return run
 
@@ -31,8 +27,8 @@ def prices(tmp_path_factory, sp500_closes):
     return path
 
 
-def test_lists_the_studies(study, tmp_path):
-    status, out, _ = study("--format", "csv", "--dir", tmp_path)
+def test_lists_the_studies(study):
+    status, out, _ = study("--format", "csv")
     names = {row["study"] for row in csv.DictReader(io.StringIO(out))}
     assert status == 0
     assert names == {"gomes", "gwnlsm", "jockovic", "mlq", "robust", "holdout", "custom"}

@@ -7,8 +7,8 @@ from tailwatch.tasks.store.runs import recorded_run
 
 
 @pytest.fixture
-def workspace(tmp_path):
-    workspace = Workspace.at(tmp_path)
+def workspace(tmp_path, give_empty_database):
+    workspace = give_empty_database(Workspace.at(tmp_path))
     with recorded_run(workspace, "ingest"), open_working(workspace) as store:
         store.execute("INSERT INTO positions (symbol, value) VALUES ('A', 5)")
     return workspace

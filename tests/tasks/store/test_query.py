@@ -12,7 +12,10 @@ from tailwatch.tasks.store.runs import recorded_run
 FORMAT_1 = Path(__file__).parents[2] / "flows" / "formats" / "1.duckdb.xz"
 
 
-@pytest.fixture(scope="module", params=["current", "format 1"])
+# An earlier format is migrated for each query, which takes longer than all the rest.
+@pytest.fixture(
+    scope="module", params=["current", pytest.param("format 1", marks=pytest.mark.slow)]
+)
 def folder(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("query")
     (folder / "tailwatch.duckdb").write_bytes(lzma.decompress(FORMAT_1.read_bytes()))

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from tailwatch.config.errors import RunStoppedError
-from tailwatch.tasks.base import files as _files
+from tailwatch.tasks.base import files
 from tailwatch.tasks.store import Workspace, open_published
 from tailwatch.tasks.store.runs import recorded_run, writer_state
 
@@ -29,6 +29,11 @@ def held(monkeypatch):
     return held
 
 
+@pytest.fixture
+def workspace(tmp_path, give_empty_database):
+    return give_empty_database(Workspace.at(tmp_path))
+
+
 def run(workspace, command):
     with recorded_run(workspace, command):
         pass
@@ -41,26 +46,23 @@ def published(workspace):
         return [command for (command,) in store.rows("SELECT command FROM runs ORDER BY run_id")]
 
 
-def test_a_read_only_database_is_replaced(tmp_path, held):
-    workspace = Workspace.at(tmp_path)
+def test_a_read_only_database_is_replaced(workspace, held):
     run(workspace, "first")
-    (tmp_path / ".tailwatch.duckdb.1.tmp").touch(0o444)  # as a killed run leaves it
+    (workspace.root / ".tailwatch.duckdb.1.tmp").touch(0o444)  # as a killed run leaves it
     run(workspace, "second")
     assert published(workspace) == ["first", "second"]
 
 
-def test_a_reader_is_waited_for(tmp_path, held, monkeypatch):
-    workspace = Workspace.at(tmp_path)
+def test_a_reader_is_waited_for(workspace, held, monkeypatch):
     run(workspace, "first")
     held.add(workspace.published)
-    monkeypatch.setattr(_files.time, "sleep", lambda _: held.clear())
+    monkeypatch.setattr(files.time, "sleep", lambda _: held.clear())
     run(workspace, "second")
     assert not held and published(workspace) == ["first", "second"]
 
 
-def test_a_reader_that_stays_is_named_and_costs_nothing(tmp_path, held, monkeypatch):
-    monkeypatch.setattr(_files, "_PATIENCE_SECONDS", 0.2)
-    workspace = Workspace.at(tmp_path)
+def test_a_reader_that_stays_is_named_and_costs_nothing(workspace, held, monkeypatch):
+    monkeypatch.setattr(files, "_PATIENCE_SECONDS", 0.2)
     run(workspace, "first")
     held.add(workspace.published)
     with pytest.raises(RunStoppedError, match=r"another program has it open.*Nothing is lost"):
