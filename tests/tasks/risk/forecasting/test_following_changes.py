@@ -1,94 +1,89 @@
 """Work that follows the journal of changes agrees with a check of all history."""
 
 import random
-from collections import Counter
-from contextlib import ExitStack
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 import pytest
-from seeds import seeds
 
-from tailwatch.config import load_settings
-from tailwatch.flows import _horizon_stages, _stages
-from tailwatch.flows._runtime.pool import worker_pool
-from tailwatch.tasks.data import ingest
-from tailwatch.tasks.monitoring import health
-from tailwatch.tasks.risk import forecasting
-from tailwatch.tasks.store import Workspace, open_working
-from tailwatch.tasks.store.losses import loss_counts
-from tailwatch.tasks.store.models import register_models
-from tailwatch.tasks.store.queries.challengers import quarterly_scores
-from tailwatch.tasks.store.removal import remove_from_store
-from tailwatch.tasks.store.runs import recorded_run
-from tailwatch.tasks.tools.demo import shipped_prices
+from tailwatch.tasks.risk.forecasting import OneDayForecasting
 
-CONFIG = """
-[forecast]
-window = 250
+FORECAST = """
 levels = [0.99]
 refit = "{refit}"
 models = ["blend", "range_evt"]
 headline = "blend"
 horizons = [5]
 horizon_method = "{method}"
-[execution]
-workers = 1
+"""
+MODELS = """
 [models.blend]
 members = ["historical", "ewma"]
-combine = {{ method = "learned", lookback = 20 }}
+combine = { method = "learned", lookback = 20 }
 [positions]
-A = {{ side = "short" }}
-[portfolios.mix]
-weights = {{ A = {weight}, B = 0.5 }}
+A = { side = "short" }
 """
 FIRST = 520  # long enough that a night reads only the end of it
-STORED = (
-    "SELECT * EXCLUDE (run_id, definition_id) FROM forecasts",
-    "SELECT * EXCLUDE (run_id, definition_id) FROM fits",
+HORIZONS = (
     "SELECT * EXCLUDE (run_id, definition_id) FROM latest_forecasts",
     "SELECT * EXCLUDE (run_id, definition_id) FROM horizon_outcomes",
     "SELECT * EXCLUDE (run_id) FROM horizon_backtests",
 )
-SPANS = """
-    SELECT symbol, model, definition_id, count(*), min(as_of), max(as_of), min(revision),
-        last(status ORDER BY as_of), last(reason ORDER BY as_of),
-        max(as_of) FILTER (status <> 'failed'),
-        last(status ORDER BY as_of) FILTER (status <> 'failed'),
-        last(reason ORDER BY as_of) FILTER (status <> 'failed')
-    FROM fits GROUP BY ALL
-"""
-NEWEST = "FROM forecasts QUALIFY as_of = max(as_of) OVER (PARTITION BY symbol, model)"
+# Each summary that the store keeps, and the same from the rows that it summarises.
+SUMMARIES = {
+    "_fit_spans": """
+        SELECT symbol, model, definition_id, count(*), min(as_of), max(as_of), min(revision),
+            last(status ORDER BY as_of), last(reason ORDER BY as_of),
+            max(as_of) FILTER (status <> 'failed'),
+            last(status ORDER BY as_of) FILTER (status <> 'failed'),
+            last(reason ORDER BY as_of) FILTER (status <> 'failed')
+        FROM fits GROUP BY ALL
+    """,
+    "_newest_forecasts": (
+        "FROM forecasts QUALIFY as_of = max(as_of) OVER (PARTITION BY symbol, model)"
+    ),
+}
 
 
-class Office:
-    """A workspace whose stages run without Prefect, and the prices that it may be sent."""
+class Events:
+    """What can happen to a workspace with two symbols, a short and a portfolio."""
 
-    def __init__(self, root, store, seed):
-        self.workspace, self.store, self.random = Workspace.at(root), store, random.Random(seed)
-        method = "simulation" if seed == 1 else "square_root"
-        self.run_id, self.keys = 1, {"refit": "monthly", "weight": 0.5, "method": method}
-        dates, closes = shipped_prices()["SP500"][:2]
-        self.dates, self.loaded = dates[: FIRST + 60], {"A": FIRST, "B": FIRST}
-        self.closes = {"A": closes[: FIRST + 60].copy(), "B": closes[900 : FIRST + 960].copy()}
+    def __init__(self, workspace, market, seed=0):
+        self.workspace, self.random = workspace, random.Random(seed)
+        self.method = "simulation" if seed == 1 else "square_root"
+        self.refit, self.weight, self.loaded = "monthly", 0.5, {"A": FIRST, "B": FIRST}
+        sp500 = market["SP500"]
+        own = sp500[: FIRST + 60].copy()
+        self.closes = {
+            "A": own,
+            "B": pd.Series(sp500[900 : FIRST + 960].to_numpy(copy=True), own.index),
+        }
         self.spread = np.random.default_rng(seed).uniform(0.002, 0.01, FIRST + 60)
-        self.configure()
+        self.begin(workspace)
 
-    def configure(self, **keys):
-        self.keys |= keys
-        (self.workspace.root / "tailwatch.toml").write_text(CONFIG.format(**self.keys))
-        self.settings = load_settings(self.workspace.root)
+    def begin(self, workspace):
+        self.workspace = workspace
+        self.configure()
+        self.deliver("A", "B")
+        assert not workspace.night().failures
+
+    def configure(self, portfolio=True):
+        mix = f"[portfolios.mix]\nweights = {{ A = {self.weight}, B = 0.5 }}" * portfolio
+        forecast = FORECAST.format(refit=self.refit, method=self.method)
+        self.workspace.configure(MODELS + mix, forecast=forecast)
 
     def deliver(self, *symbols):
-        series = {}
+        files = []
         for name in symbols:
-            closes, spread = (
-                each[: self.loaded[name]] for each in (self.closes[name], self.spread)
-            )
-            bars = np.column_stack([closes, closes * (1 + spread), closes * (1 - spread)])
-            series[name] = (self.dates[: len(closes)], closes, *([bars] if name == "A" else []))
-        self.run_id += 1
-        ingest.store_series(self.store, self.settings, self.run_id, series, "feed")
+            bars = self.closes[name].to_frame("close").rename_axis("date")
+            if name == "A":
+                close = bars["close"]
+                bars = bars.assign(
+                    open=close, high=close * (1 + self.spread), low=close * (1 - self.spread)
+                )
+            files.append(self.workspace.write(f"{name}.csv", bars[: self.loaded[name]].to_csv()))
+        self.workspace.command("ingest", *files)
 
     def new_days(self):
         for name in (chosen := self.random.choice(["A", "B", "AB", "AB"])):
@@ -97,7 +92,7 @@ class Office:
 
     def correction(self):
         name = self.random.choice("AB")
-        self.closes[name][self.loaded[name] - self.random.choice([1, 3, 30])] *= 1.004
+        self.closes[name].iloc[self.loaded[name] - self.random.choice([1, 3, 30])] *= 1.001
         self.deliver(name)
 
     def new_bar(self):
@@ -105,128 +100,104 @@ class Office:
         self.deliver("A")
 
     def new_weights(self):
-        self.configure(weight=0.7 - self.keys["weight"])
+        self.weight = 0.7 - self.weight
+        self.configure()
 
     def new_refit(self):
-        self.configure(refit="weekly" if self.keys["refit"] == "monthly" else "monthly")
+        self.refit = "weekly" if self.refit == "monthly" else "monthly"
+        self.configure()
 
     def removal(self):
-        self.run_id += 1
-        remove_from_store(self.store, self.run_id, ["B"])
+        self.configure(portfolio=False)
+        self.workspace.command("remove", "B")
+        self.configure()
         self.deliver("B")
 
     def narrow_backfill(self):
-        start, end = sorted(self.random.choices(self.dates[FIRST - 30 : FIRST].tolist(), k=2))
-        self.night(forecasting.Request(("historical",), start, end), ["A"])
+        self.correction()
+        start, end = sorted(
+            self.random.choices(self.closes["A"].index.date[FIRST - 30 : FIRST], k=2)
+        )
+        self.workspace.backfill(start=start, end=end, symbols=["A"], models=["historical"])
 
     def interrupted_night(self):
-        self.derive()
-        forecasting.prepare_jobs(self.store, self.settings, self.run_id, self.request, ["A"], 1)
+        self.correction()
+        stopped = mock.patch.object(OneDayForecasting, "save", side_effect=KeyboardInterrupt)
+        with stopped, pytest.raises(KeyboardInterrupt):
+            self.workspace.night()
 
-    @property
-    def request(self):
-        return forecasting.Request(tuple(self.settings.active_models), renew_all_stale=True)
 
-    def derive(self):
-        self.run_id += 1
-        _stages.derive_positions.__wrapped__(self.workspace, self.settings, self.run_id)
-        register_models(self.store, self.settings, self.request.models, self.run_id)
+def forecast_work(result):
+    assert not result.failures
+    return {
+        name: n
+        for name, n in result.counts.items()
+        if n and ("fits" in name or "forecasts" in name)
+    }
 
-    def night(self, request=None, symbols=()):
-        self.derive()
-        here = (self.workspace, self.settings, self.run_id)
-        with worker_pool(self.settings):
-            outcome = _stages.forecast.__wrapped__(*here, request or self.request, symbols)
-            extend = _horizon_stages.forecast_horizons.__wrapped__
-            outcome.include(extend(*here, request or self.request, symbols))
-            outcome.include(_horizon_stages.backtest_horizons.__wrapped__(*here, symbols))
-        assert not outcome.failures
-        return outcome
 
-    def work(self, full_check):
-        """Return each forecast that is planned, with its fingerprint, and each that is stale."""
-        symbols = list(loss_counts(self.store))
-        survey = forecasting.survey_symbols(
-            self.store, self.settings, self.request, symbols, full_check=full_check
+def assert_summaries_hold(workspace):
+    for table, query in SUMMARIES.items():
+        assert workspace.sql(f"FROM {table} ORDER BY ALL") == workspace.sql(
+            f"FROM ({query}) ORDER BY ALL"
         )
-        found = set()
-        for plan in (
-            p for name in symbols for p in forecasting.plan_symbols(self.store, survey, [name])
-        ):
-            for name, days in plan.wanted.items():
-                marks = plan.inputs.fingerprints(self.settings.known_models[name], days)
-                dated = zip(plan.series.dates[days].tolist(), marks.tolist(), strict=True)
-                found |= {(plan.symbol, name, *each) for each in dated}
-            for symbol, id_, days, because in plan.outdated:
-                found |= {(symbol, id_, day, because) for day in days.tolist()}
-        return found
-
-    def scores(self, keep):
-        rows = quarterly_scores(self.store, "blend", "range_evt", ["A", "B", "mix"], keep)
-        return pd.DataFrame(rows).sort_values(["record", "quarter"], ignore_index=True)
-
-    def rows(self, query):
-        return Counter(map(repr, self.store.rows(query)))
 
 
-@pytest.fixture
-def new_office(tmp_path):
-    with ExitStack() as stack:
-
-        def opened(name, seed=0):
-            workspace = Workspace.at(tmp_path / name)
-            workspace.root.mkdir()
-            stack.enter_context(recorded_run(workspace, "run"))
-            return Office(workspace.root, stack.enter_context(open_working(workspace)), seed)
-
-        yield opened
+def assert_equal_to_a_backfill(events, fresh):
+    state = events.workspace.state(*HORIZONS)
+    events.begin(fresh)
+    assert all(state.tables.values()) and state == fresh.state(*HORIZONS)
 
 
-@pytest.mark.parametrize("seed", seeds(quick=1, slow=1, soak=0))
-def test_the_journal_and_the_fingerprints_always_find_the_same_work(new_office, seed):
-    office = new_office("nights", seed)
-    office.deliver("A", "B")
-    office.night()
-    events = ["new_days"] * 5 + ["correction", "new_bar"] * 2
-    events += ["new_weights", "new_refit", "removal", "narrow_backfill", "interrupted_night"]
-    office.random.shuffle(events)
-    for number, event in enumerate(events):
-        getattr(office, event)()
-        office.derive()
-        work, so_far = office.work(full_check=False), events[: number + 1]
-        assert work == office.work(full_check=True), so_far
-        assert work or event in ("narrow_backfill", "interrupted_night"), so_far
-        judged = (office.store, office.settings, loss_counts(office.store))
-        assert health.outdated_symbols(*judged) == health.outdated_symbols(*judged, full_check=True)
-        assert office.rows("FROM _fit_spans") == office.rows(SPANS), so_far
-        assert office.rows("FROM _newest_forecasts") == office.rows(NEWEST), so_far
-        if office.random.random() < 0.6:
-            office.night()
-            office.scores(keep=True)
-    office.night()
-
-    fresh = new_office("backfill")
-    fresh.closes, fresh.spread, fresh.loaded = office.closes, office.spread, office.loaded
-    fresh.configure(**office.keys)
-    fresh.deliver("A", "B")
-    fresh.night()
-    for query in STORED:
-        assert office.rows(query) and office.rows(query) == fresh.rows(query), query
-    pd.testing.assert_frame_equal(office.scores(keep=False), fresh.scores(keep=False), rtol=1e-12)
+def test_nights_that_follow_changes_equal_one_backfill(workspace, new_workspace, market):
+    events = Events(workspace, market)
+    # A new definition or a removal starts from scratch, which would hide the others' faults.
+    for night in (
+        ["new_weights", "new_days"],
+        ["narrow_backfill", "new_days"],
+        ["interrupted_night", "new_bar"],
+    ):
+        for event in night:
+            getattr(events, event)()
+        assert forecast_work(workspace.night())
+        assert_summaries_hold(workspace)
+    assert_equal_to_a_backfill(events, new_workspace())
 
 
-def test_a_night_reads_no_old_fit_and_the_full_check_finds_one_that_was_tampered_with(new_office):
-    office = new_office("tampered")
-    office.deliver("A", "B")
-    office.night()
-    day = office.dates[300].item()
-    office.store.execute("UPDATE fits SET window_hash = 1 WHERE symbol = 'B' AND as_of = ?", [day])
-    office.loaded["B"] += 1
-    office.deliver("B")
-    judged = (office.store, office.settings, {"B": FIRST})
-    assert +office.night().counts == {"forecasts": 4, "fits": 4, "horizon_forecasts": 4}
-    assert not +office.night().counts and not health.outdated_symbols(*judged)
-    assert list(health.outdated_symbols(*judged, full_check=True)) == ["B"]
-    _stages.start_afresh.__wrapped__(office.workspace)
-    assert office.night().counts["fits_replaced"] == 4
-    assert not health.outdated_symbols(*judged, full_check=True)
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [1, pytest.param(0, marks=pytest.mark.soak)])
+def test_a_full_check_never_finds_work_that_the_journal_missed(
+    workspace, new_workspace, market, seed
+):
+    events = Events(workspace, market, seed)
+    names = ["new_days"] * 5 + ["correction", "new_bar"] * 2
+    names += ["new_weights", "new_refit", "removal", "narrow_backfill", "interrupted_night"]
+    events.random.shuffle(names)
+    for count, name in enumerate(names, 1):
+        getattr(events, name)()
+        assert_summaries_hold(workspace)
+        if events.random.random() < 0.6 or count == len(names):
+            assert forecast_work(workspace.night()), names[:count]
+            checked = new_workspace(like=workspace).night(full_check=True)
+            assert not forecast_work(checked), names[:count]
+    assert_equal_to_a_backfill(events, new_workspace())
+
+
+def test_a_night_reads_no_old_fit_and_the_full_check_finds_one_that_was_tampered_with(
+    workspace, market
+):
+    closes = market["SP500"][: FIRST + 1]
+    workspace.configure(forecast='models = ["historical"]\nheadline = "historical"')
+    workspace.load(A=closes[:-1]).night()
+    workspace.plant("UPDATE fits SET window_hash = 1 WHERE as_of = ?", closes.index[310].date())
+    assert forecast_work(workspace.load(A=closes).night()) == {"fits": 1, "forecasts": 3}
+
+    def is_outdated(*options):
+        return (
+            "prices changed"
+            in workspace.command("status", "--format", "csv", *options, status=None).stdout
+        )
+
+    assert not is_outdated() and is_outdated("--full-check")
+    assert forecast_work(workspace.night(full_check=True))["fits_replaced"] == 1
+    assert not is_outdated("--full-check")
