@@ -31,6 +31,12 @@ def tail_median(var: Floats, es: Floats, shape: Floats) -> Floats:
     return var + (es - var) * _median_over_mean(shape)
 
 
+def tail_columns(var: Floats, es: Floats, shape: Floats) -> Floats:
+    """Lay VaR, ES and the median beyond VaR side by side. A missing ES counts as infinite."""
+    beyond = np.hstack([es, tail_median(var, es, np.nan_to_num(shape))])
+    return np.hstack([var, np.where(np.isnan(beyond), np.inf, beyond)])
+
+
 def matching_shape(var: Floats, es: Floats, median: Floats) -> Floats:
     """Return the shape in [-1, 1) that has this median beyond VaR; NaN unless ES > VaR."""
     with np.errstate(divide="ignore", invalid="ignore"):

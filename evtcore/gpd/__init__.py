@@ -31,6 +31,4 @@ from ._fit import GpdFit, fit_gpd
 from ._mle import maximise_likelihood as maximise_likelihood
 from ._tails import SHRINKAGE_ESTIMATORS as SHRINKAGE_ESTIMATORS, gpd_tails
 
-SHRUNKEN_ESTIMATORS = SHRINKAGE_ESTIMATORS  # as tasks still spells it
-
 __all__ = ["GPD_ESTIMATORS", "Estimate", "GpdFit", "fit_gpd", "gpd_tails", "pot_es", "pot_var"]

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._blocks import ResidualBlock, Status
 from .._compile import Floats, Integers
-from .._tail_shape import matching_shape, tail_median
+from .._tail_shape import matching_shape, tail_columns
 from ..errors import OptionError
 from ..filters import LossSeries
 from ..gpd import GPD_ESTIMATORS, gpd_tails
@@ -171,12 +171,6 @@ def _weights(ensemble: Ensemble, one_day: Forecasts) -> Floats:
     return weights
 
 
-def _columns(member: HorizonForecasts) -> Floats:
-    median = tail_median(member.var, member.es, np.nan_to_num(member.tail_shape))
-    beyond = np.hstack([member.es, median])
-    return np.hstack([member.var, np.where(np.isnan(beyond), np.inf, beyond)])
-
-
 def _apply_members(
     made: HorizonForecasts,
     ensemble: Ensemble,
@@ -184,7 +178,8 @@ def _apply_members(
     members: Sequence[HorizonForecasts],
 ) -> None:
     """Overwrite the square-root figures in `made`, with the members and weights of that day."""
-    weights, values = _weights(ensemble, one_day), np.array([_columns(each) for each in members])
+    weights = _weights(ensemble, one_day)
+    values = np.array([tail_columns(each.var, each.es, each.tail_shape) for each in members])
     used = ~np.isnan(weights) & [member.status != Status.FAILED for member in members]
     due = made.status != Status.FAILED
     lacking = due & (used.sum(axis=0) < np.fmax(one_day.details.get("members_used", 1), 1))

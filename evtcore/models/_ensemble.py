@@ -9,7 +9,7 @@ import numpy as np
 
 from .._blocks import Flag, Notes, Status
 from .._compile import Booleans, Floats
-from .._tail_shape import matching_shape, tail_median
+from .._tail_shape import matching_shape, tail_columns
 from ._combiners import COMBINERS
 from ._definitions import Ensemble
 from ._forecasts import Forecasts, checked
@@ -22,12 +22,8 @@ _COLLAPSED = 1.0 / 3.0
 
 def _columns(member: Forecasts) -> Floats:
     """Lay out all that is combined: VaR, ES, the median beyond VaR, volatility and mean."""
-    median = tail_median(member.var, member.es, np.nan_to_num(member.tail_shape))
-    beyond = np.hstack([member.es, median])
-    beyond[np.isnan(beyond)] = np.inf
-    values = np.column_stack(
-        [member.var, beyond, member.details["volatility"], member.details["mean_loss"]]
-    )
+    tail = tail_columns(member.var, member.es, member.tail_shape)
+    values = np.column_stack([tail, member.details["volatility"], member.details["mean_loss"]])
     values[member.status == Status.FAILED.value] = np.nan
     return values
 

@@ -12,9 +12,8 @@ taken to be Pareto. The formulas are those of Gomes et al. (2020), with these te
 
 The family needs 50 positive losses, and reports a heavy tail even for normal data. Its results
 scale with the data, but change when they are shifted. Plain Hill is the fallback if rho is outside
--10 to
--0.05, beta is not finite, or xi_star <= 0. If VaR or ES does not rise from one level to the next,
-the lower level's tail is extended and the fit is flagged.
+-10 to -0.05, beta is not finite, or xi_star <= 0. If VaR or ES does not rise from one level to the
+next, the lower level's tail is extended and the fit is flagged.
 """
 
 from ._estimators import ALGORITHMS as ALGORITHMS, WEISSMAN_ESTIMATORS, SecondOrder, check_pairing

@@ -147,7 +147,7 @@ def fit_weissman(
 def weissman_tails(
     block: ResidualBlock, estimator: Choice, rule: Choice, levels: Floats
 ) -> TailBlock:
-    """LevelEstimate each window's VaR and ES at ascending `levels`, in the unit of the windows.
+    """Estimate each window's VaR and ES at ascending `levels`, in the unit of the windows.
 
     Algorithms 4.1 and 4.2 choose k separately for each level; any other rule gives one k for all. A
     window that cannot be fitted is recorded in the notes, never raised. `sigma` is xi times the

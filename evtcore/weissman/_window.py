@@ -71,7 +71,7 @@ def descending_logs(ascending: Floats) -> Floats:
 def fit_window(
     ascending: Floats, estimator: Choice, search: Search, tail_probabilities: Sequence[float]
 ) -> WindowFit:
-    """LevelEstimate VaR at each tail probability (largest first), or raise SampleError."""
+    """Estimate VaR at each tail probability (largest first), or raise SampleError."""
     logs = descending_logs(ascending)
     size, positive = len(ascending), len(logs)
     first, last = _range_of_k(size, positive, search, tail_probabilities)

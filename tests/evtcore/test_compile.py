@@ -30,6 +30,7 @@ def test_no_kernel_lets_the_compiler_reorder_arithmetic():
     assert all(each.compiled.targetoptions["fastmath"] is False for each in kernels)
 
 
+@pytest.mark.slow
 def test_defining_the_models_imports_no_numerical_library_but_numpy(tmp_path):
     script = (
         "import sys, evtcore.books, evtcore.horizons; from tailwatch.config import Settings; "

@@ -1,7 +1,10 @@
 import subprocess
 import sys
 
+import pytest
 
+
+@pytest.mark.slow
 def test_forecasts_and_backtests_load_no_database_or_server_and_write_nothing(tmp_path):
     script = (
         "import sys; from arch.data import sp500; from tailwatch.notebook import *;"

@@ -8,7 +8,7 @@ import numpy as np
 
 from evtcore import Floats, Forecasts, Model, Status
 from evtcore.diagnostics import GoodnessOfFit, goodness_of_fit
-from evtcore.gpd import GPD_ESTIMATORS, SHRUNKEN_ESTIMATORS
+from evtcore.gpd import GPD_ESTIMATORS, SHRINKAGE_ESTIMATORS
 from evtcore.models import FAMILIES, choose_estimator, choose_rule, forecast_filtered
 from evtcore.weissman import WEISSMAN_ESTIMATORS
 
@@ -86,7 +86,7 @@ def compare_estimators(subject: Subject, focus: Model, filtered: Filtered) -> li
 
 
 def _fits_gpd(name: str) -> bool:
-    return name in GPD_ESTIMATORS or name in SHRUNKEN_ESTIMATORS
+    return name in GPD_ESTIMATORS or name in SHRINKAGE_ESTIMATORS
 
 
 def _with_estimator(focus: Model, name: str) -> Model:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from evtcore import Choice, Ensemble, Model, Status, diagnostics
-from evtcore.gpd import GPD_ESTIMATORS, SHRUNKEN_ESTIMATORS
+from evtcore.gpd import GPD_ESTIMATORS, SHRINKAGE_ESTIMATORS
 from evtcore.models import COMBINERS
 from evtcore.thresholds import STOP_RULES
 from evtcore.weissman import ALGORITHMS, WEISSMAN_ESTIMATORS, WeissmanFit, fit_weissman
@@ -122,7 +122,7 @@ def tail_section(
 ) -> dict[str, Any]:
     """Show the tail of the residuals, and how the threshold rules see it."""
     by_name = {alternative.model.name: alternative for alternative in alternatives}
-    is_shrunken = focus.estimator.name in SHRUNKEN_ESTIMATORS
+    is_shrunken = focus.estimator.name in SHRINKAGE_ESTIMATORS
     has_gpd = is_shrunken or focus.estimator.name in GPD_ESTIMATORS
     shown = by_name[focus.estimator.name if has_gpd else "mle"]
     rule = focus.threshold

@@ -82,6 +82,7 @@ def test_no_result_depends_on_the_unit(backtest, correct_model, unit):
         assert result[1:6] == approx(expected[name][1:6]) and result[6:] == expected[name][6:]
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_the_process_or_on_earlier_work(backtest, correct_model, tmp_path):
     backtest(**correct_model(1, 520, 0.99), simulated=True)
     model = correct_model(2, 517, 0.99)

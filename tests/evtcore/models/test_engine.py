@@ -75,6 +75,7 @@ def test_garch_evt_matches_the_recorded_figures_of_that_loop(data, column):
 @pytest.mark.parametrize(
     "name", ["brent", "dax", "eur_usd", "ftse100", "gold", "hang_seng", "nikkei225"]
 )
+@pytest.mark.slow
 def test_garch_evt_matches_the_textbook_forecasts(shared, name):
     prices = pd.read_csv(shared / "reference" / "series" / f"{name}.csv", parse_dates=["date"])
     textbook = pd.read_csv(shared / "reference" / "textbook" / f"{name}.csv", parse_dates=["as_of"])

@@ -5,7 +5,10 @@ import pytest
 from stress import KINDS, ratios
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    "kind",
+    [pytest.param(kind, marks=pytest.mark.slow) if kind == "peg" else kind for kind in KINDS],
+)
 def test_no_ok_headline_is_under_half_or_over_twice_the_truth(kind):
     rows = pd.concat(frame for size in KINDS[kind][1] for frame in ratios(kind, size, 0, step=25))
     for model in ("ensemble", "range_ensemble"):

@@ -36,8 +36,12 @@ def verdicts_of(name, replications):
     return passed, [figure for figure in figures if figure.within is False]
 
 
-@pytest.mark.parametrize("full", [False, pytest.param(True, marks=pytest.mark.slow)])
-@pytest.mark.parametrize("name", STUDIES.names())
+@pytest.mark.parametrize(
+    ("name", "full"),
+    # Even a short run of gwnlsm takes as long as the others together.
+    [(name, False) for name in STUDIES.names() if name != "gwnlsm"]
+    + [pytest.param(name, True, marks=pytest.mark.slow) for name in STUDIES.names()],
+)
 def test_a_study_reproduces_its_paper(name, full):
     passed, missed = verdicts_of(name, None if full else SMALL[name])
     assert passed
@@ -45,6 +49,7 @@ def test_a_study_reproduces_its_paper(name, full):
 
 
 @pytest.mark.parametrize("name", STUDIES.names())
+@pytest.mark.slow
 def test_a_study_fails_with_the_plain_method_in_place_of_its_own(name, monkeypatch):
     swap(monkeypatch, *METHODS[name])
     passed, missed = verdicts_of(name, SMALL[name])
@@ -101,6 +106,7 @@ def test_sp500_description_and_hold_out(shared):
 
 
 @pytest.mark.parametrize("swapped", [False, True])
+@pytest.mark.slow
 def test_the_hold_out_gains_need_the_lq_likelihood(shared, monkeypatch, swapped):
     if swapped:
         swap(monkeypatch, GEV_ESTIMATORS, ["gev_mlq"], "gev_mle")
