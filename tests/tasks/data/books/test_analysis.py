@@ -15,14 +15,14 @@ def hedged(day, hedge=-4e5):
 
 def test_contributions_add_up_and_a_hedge_is_negative(fund, real):
     fund.load(**real).hold(*hedged(real.index[-3])).night()
-    sums = fund.rows(
+    sums = fund.sql(
         "SELECT sum(var_contribution) / var, sum(es_contribution) / es FROM contributions "
         "JOIN latest_forecasts f USING (as_of, level) WHERE f.symbol = 'fund' GROUP BY var, es"
     )
     assert sums == [approx((1, 1))] * 3
     parts = {
         symbol: (part, alone)
-        for symbol, part, alone in fund.rows(
+        for symbol, part, alone in fund.sql(
             "SELECT symbol, var_contribution, standalone_var FROM contributions WHERE level = 0.99"
         )
     }
@@ -35,10 +35,10 @@ def test_the_change_in_var_is_split_between_markets_and_trades(fund, real):
     fund.load(**real).hold(*hedged(real.index[-3])).night()
     untraded = fund.var()
     query = "SELECT previous_var, from_markets, from_trades FROM var_changes WHERE level = 0.99"
-    assert fund.rows(query) == [approx((untraded[-2], untraded[-1] - untraded[-2], 0))]
+    assert fund.sql(query) == [approx((untraded[-2], untraded[-1] - untraded[-2], 0))]
     fund.hold(*hedged(real.index[-3]), *hedged(real.index[-1], 0)).night()
     from_trades = fund.var()[-1] - untraded[-1]
-    assert fund.rows(query) == [approx((untraded[-2], untraded[-1] - untraded[-2], from_trades))]
+    assert fund.sql(query) == [approx((untraded[-2], untraded[-1] - untraded[-2], from_trades))]
     assert from_trades > 0.2 * untraded[-1]
 
 
@@ -49,7 +49,7 @@ def test_stress_losses_equal_a_hand_calculation(fund, real):
     fund.load(**real).hold(*hedged(real.index[-1])).night()
     values = np.array([1e6, -4e5, 1e5])
     daily = -(real.pct_change()[1:] @ values)
-    stress = {row[0]: row[1:] for row in fund.rows("SELECT * EXCLUDE (book, as_of) FROM stress")}
+    stress = {row[0]: row[1:] for row in fund.sql("SELECT * EXCLUDE (book, as_of) FROM stress")}
     for rank, (day, loss) in enumerate(daily.nlargest(5).items(), start=1):
         assert stress[f"worst day {rank}"][:3] == (day.date(), day.date(), approx(loss))
     assert stress["lehman"][2] == approx(
@@ -71,7 +71,7 @@ def test_each_kind_of_limit(fund, real):
     )
     fund.configure(book=f"limits = [{limits}]").load(**real).hold(*hedged(real.index[-1])).night()
     var = fund.var()[-1]
-    assert dict(fund.rows("SELECT name, used FROM limit_use")) == approx(
+    assert dict(fund.sql("SELECT name, used FROM limit_use")) == approx(
         {
             "30,000 USD": var / 30_000,
             "10% of value": var / 100_000,
@@ -85,7 +85,7 @@ def test_each_kind_of_limit(fund, real):
 def test_a_limit_on_the_value_of_a_book_with_none_is_unchecked_and_not_met(fund, real):
     fund.configure(book="limits = [{ share_of_value = 0.1 }]").load(**real)
     fund.hold((real.index[-1], "SP500", -1e6)).night()
-    [(used, note)] = fund.rows("SELECT used, note FROM limit_use")
+    [(used, note)] = fund.sql("SELECT used, note FROM limit_use")
     assert used is None and "no positive value" in note
 
 

@@ -5,6 +5,7 @@ from pytest import approx
 
 import evtcore
 from tailwatch.tasks.data.books.valuation import held_losses, sold_symbols
+from tailwatch.tasks.store import open_published
 
 TABLES = [
     "SELECT symbol, date, previous_date, loss FROM losses",
@@ -16,7 +17,7 @@ TABLES = [
 
 
 def state(fund):
-    return [fund.rows(f"{query} ORDER BY ALL") for query in TABLES]
+    return [fund.sql(f"{query} ORDER BY ALL") for query in TABLES]
 
 
 def forecast_of(fund, losses):
@@ -80,7 +81,7 @@ def test_nights_equal_one_backfill_and_so_nothing_looks_ahead(new_fund, real):
     assert state(nightly) == state(whole)
     assert len(whole.var()) == 18
     assert nightly.value("SELECT count(*) FROM replaced_forecasts") == 0
-    assert not +whole.night().counts
+    assert not any(whole.night().counts.values())
 
 
 def test_a_restated_date_renews_only_the_forecasts_that_rested_on_it(fund, real):
@@ -91,7 +92,7 @@ def test_a_restated_date_renews_only_the_forecasts_that_rested_on_it(fund, real)
     rows[1] = (days[-20], "SP500", 3e6)
     assert fund.hold(*rows).night().counts["fits_replaced"] == 10
     assert fund.var() / before == approx([1] * 10 + [1.5] * 10 + [1] * 10)
-    old = fund.rows(
+    old = fund.sql(
         "SELECT var, replaced_because FROM replaced_forecasts WHERE level = 0.99 ORDER BY as_of"
     )
     assert old == [(var, "holdings changed") for var in before[10:20]]
@@ -134,7 +135,7 @@ def test_a_holding_that_cannot_be_used_is_named_with_its_share_and_never_left_ou
     assert fund.column("SELECT DISTINCT status FROM latest_forecasts WHERE symbol = 'fund'") == [
         "outdated"
     ]
-    assert not fund.rows("FROM contributions")
+    assert not fund.sql("FROM contributions")
 
 
 def test_a_proxy_is_scaled_to_the_holdings_own_volatility(fund, real):
@@ -147,7 +148,7 @@ def test_a_proxy_is_scaled_to_the_holdings_own_volatility(fund, real):
     assert fund.var() == approx(
         [forecast_of(fund, -2e6 * returns - 3e6 * real.WTI.pct_change()[1:])]
     )
-    assert fund.rows("SELECT status, reason FROM fits WHERE symbol = 'fund'") == [
+    assert fund.sql("SELECT status, reason FROM fits WHERE symbol = 'fund'") == [
         ("flagged", "a proxy fills in the earlier history of NEW (25.0% of the book)")
     ]
     assert fund.value("SELECT proxied_share FROM book_days") == 0.25
@@ -162,7 +163,8 @@ def test_a_stale_price_is_named_until_the_holding_is_sold(fund, real):
     assert not fund.hold(*rows, (days[-8], "SP500", 1e6), (days[-8], "WTI", 0)).night().failures
     assert not fund.issues
     assert len(fund.var()) == 9
-    assert sold_symbols(fund.store, fund.settings) == {"WTI"}
+    with open_published(fund.paths) as store:
+        assert sold_symbols(store, fund.settings) == {"WTI"}
 
 
 def test_a_suspect_price_flags_the_days_on_which_it_is_held(fund, real):
@@ -207,7 +209,7 @@ def test_a_book_taken_out_of_the_settings_goes_on_record(fund, real):
     fund.night()
     assert [len(rows) for rows in state(fund)[3:]] == [0] * 7
     assert not len(fund.var()) and not fund.losses
-    assert fund.rows("SELECT count(*), any_value(replaced_because) FROM replaced_fits") == [
+    assert fund.sql("SELECT count(*), any_value(replaced_because) FROM replaced_fits") == [
         (5, "removed")
     ]
     fund.configure().night()
@@ -215,13 +217,14 @@ def test_a_book_taken_out_of_the_settings_goes_on_record(fund, real):
 
 
 def test_prices_cannot_take_a_books_name(fund, real):
-    assert "fund is the name of a book" in fund.load(fund=real.SP500).loaded.failures["fund"]
+    assert "fund is the name of a book" in fund.ingest(fund=real.SP500, status=2).stderr
 
 
 def test_the_loss_over_several_days_is_on_holdings_that_are_kept(fund, real):
     days = real.index
     fund.load(**real).hold((days[-6], "SP500", 1e6), (days[-4], "WTI", 1e6)).night()
-    as_of, target, losses = held_losses(fund.store, fund.settings, "fund", 3)
+    with open_published(fund.paths) as store:
+        as_of, target, losses = held_losses(store, fund.settings, "fund", 3)
     assert (pd.DatetimeIndex(as_of).tolist(), pd.DatetimeIndex(target).tolist()) == (
         list(days[-6:-3]),
         list(days[-3:]),

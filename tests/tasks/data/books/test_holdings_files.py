@@ -13,7 +13,7 @@ def fund(fund):
 
 
 def stated(fund):
-    rows = fund.rows(
+    rows = fund.sql(
         "SELECT day(date), symbol, coalesce(value, quantity) FROM holdings ORDER BY ALL"
     )
     return [
@@ -36,7 +36,7 @@ def stated(fund):
 )
 def test_dialects(fund, text):
     (fund.root / "holdings.csv").write_text(text, encoding="utf-8-sig")
-    assert not fund.night().failures
+    assert not fund.update().failures
     assert stated(fund) == ["13 A 1500.5", "13 B -200"]
 
 
@@ -58,9 +58,9 @@ def test_dialects(fund, text):
 def test_a_file_that_would_lose_a_holding_is_refused_and_the_stored_ones_stay(
     fund, columns, line, cause
 ):
-    fund.hold("2024-03-13,A,1").night()
+    fund.hold("2024-03-13,A,1").update()
     fund.hold("2024-03-14,A,2" + "," * (columns.count(",") - 2), line, columns=columns)
-    assert cause in fund.night().failures["fund"]
+    assert cause in fund.update().failures["fund"]
     assert stated(fund) == ["13 A 1"]
     assert fund.issues["unread holdings", None][1]
 
@@ -68,31 +68,31 @@ def test_a_file_that_would_lose_a_holding_is_refused_and_the_stored_ones_stay(
 def test_cash_takes_its_currency_from_its_line(fund):
     fund.configure('[fx]\nEURUSD = "EURUSD"')
     fund.hold("2024-03-13,Cash,100,EUR", "2024-03-13,Cash,7,USD", columns="date,symbol,qty,ccy")
-    assert not fund.night().failures
+    assert not fund.update().failures
     assert fund.losses == pytest.approx([-1, -1, -1])
 
 
 def test_lots_add_up_and_the_run_says_so(fund):
-    outcome = fund.hold("2024-03-13,A,100", "2024-03-13,A,200").night()
+    outcome = fund.hold("2024-03-13,A,100", "2024-03-13,A,200").update()
     assert "lines 2 and 3 both hold A" in outcome.notes[0]
     assert fund.losses == pytest.approx([-3, -3, -3])
 
 
 def test_a_file_written_over_each_day_builds_a_history_and_a_date_taken_out_goes(fund):
-    fund.hold("2024-03-13,A,1").night()
-    fund.hold("2024-03-14,A,2").night()
+    fund.hold("2024-03-13,A,1").update()
+    fund.hold("2024-03-14,A,2").update()
     assert stated(fund) == ["13 A 1", "14 A 2"]
-    fund.hold("2024-03-13,A,1", "2024-03-15,A,3").night()
+    fund.hold("2024-03-13,A,1", "2024-03-15,A,3").update()
     assert stated(fund) == ["13 A 1", "15 A 3"]
     assert fund.column("SELECT value FROM replaced_holdings") == [2]
 
 
 def test_a_file_changed_under_its_old_size_and_time_is_read_again(fund):
-    fund.hold("2024-03-13,A,1").night()
+    fund.hold("2024-03-13,A,1").update()
     before = (fund.root / "holdings.csv").stat()
     fund.hold("2024-03-13,A,2")
     os.utime(fund.root / "holdings.csv", ns=(before.st_atime_ns, before.st_mtime_ns))
-    fund.night()
+    fund.update()
     assert stated(fund) == ["13 A 2"]
 
 
@@ -100,42 +100,42 @@ def test_a_file_changed_under_its_old_size_and_time_is_read_again(fund):
 def test_two_files_that_differ_on_a_date_are_refused(fund, together):
     fund.configure(holdings="held").hold("2024-03-13,A,1", file="held/shares.csv")
     if not together:
-        fund.night()
+        fund.update()
     fund.hold("2024-03-13,B,2", file="held/bonds.csv")
-    assert "give different holdings for 2024-03-13" in fund.night().failures["fund"]
+    assert "give different holdings for 2024-03-13" in fund.update().failures["fund"]
     (fund.root / "held/shares.csv").unlink()
-    assert not fund.night().failures
+    assert not fund.update().failures
     assert stated(fund) == ["13 B 2"]
 
 
 def test_a_missing_file_fails_the_night(fund):
-    assert "holdings.csv: there is no such file" in fund.night().failures["fund"]
+    assert "holdings.csv: there is no such file" in fund.update().failures["fund"]
 
 
 def test_a_renamed_file_still_decides_its_dates_and_its_last_can_be_taken_out(fund):
     rows = ["2024-03-12,A,1", "2024-03-13,A,2", "2024-03-14,A,3", "2024-03-15,A,4"]
-    fund.hold(*rows).night()
-    fund.configure(holdings="new.csv").hold(*rows, file="new.csv").night()
-    fund.hold(rows[0], rows[2], file="new.csv").night()
+    fund.hold(*rows).update()
+    fund.configure(holdings="new.csv").hold(*rows, file="new.csv").update()
+    fund.hold(rows[0], rows[2], file="new.csv").update()
     assert stated(fund) == ["12 A 1", "14 A 3"]
 
 
 def test_newest_holdings_that_no_file_has_are_pointed_out(fund):
-    fund.hold("2024-03-14,A,1").night()
-    assert "still those of 2024-03-14" in fund.hold("2024-03-13,A,1").night().notes[0]
+    fund.hold("2024-03-14,A,1").update()
+    assert "still those of 2024-03-14" in fund.hold("2024-03-13,A,1").update().notes[0]
 
 
 def test_a_file_written_over_with_earlier_dates_leaves_the_later_ones(fund):
     for day in (12, 13, 14):
-        fund.hold(f"2024-03-{day},A,1").night()
-    fund.hold("2024-03-12,A,2", "2024-03-13,A,2").night()
+        fund.hold(f"2024-03-{day},A,1").update()
+    fund.hold("2024-03-12,A,2", "2024-03-13,A,2").update()
     assert stated(fund) == ["12 A 2", "13 A 2", "14 A 1"]
 
 
 def test_a_file_that_the_settings_return_to_is_read_again(fund):
-    fund.hold("2024-03-13,A,1").night()
-    fund.configure(holdings="trial.csv").hold("2024-03-13,A,2", file="trial.csv").night()
-    fund.configure().night()
+    fund.hold("2024-03-13,A,1").update()
+    fund.configure(holdings="trial.csv").hold("2024-03-13,A,2", file="trial.csv").update()
+    fund.configure().update()
     assert stated(fund) == ["13 A 1"]
 
 
@@ -148,4 +148,4 @@ def test_a_file_that_the_settings_return_to_is_read_again(fund):
 )
 def test_a_file_that_contradicts_the_settings_is_refused(fund, settings, column, cell, cause):
     fund.configure(settings).hold(f"2024-03-13,A,1,{cell}", columns=f"date,symbol,value,{column}")
-    assert cause in fund.night().failures["fund"]
+    assert cause in fund.update().failures["fund"]
