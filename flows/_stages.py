@@ -13,7 +13,7 @@ from ..tasks.data.books.valuation import members_of
 from ..tasks.data.symbols import Symbol, choose_symbols, load_symbols
 from ..tasks.monitoring import alerts, health
 from ..tasks.risk import backtesting, forecasting
-from ..tasks.risk.books.analysis import BookAnalysis
+from ..tasks.risk.books.steps import BookAnalysis, LimitChecking
 from ..tasks.store import Store, Workspace, open_working
 from ..tasks.store.alerts import advance_marks
 from ..tasks.store.journal import forget_progress
@@ -135,8 +135,10 @@ class Stages:
 
     def _analyse_books(self, workers: Workers, store: Store) -> Outcome:
         # A limit may refer to any symbol, so every book is looked at whatever was asked for.
-        symbols = load_symbols(store, self.settings)
-        return run_step(BookAnalysis(store, self.settings, self.run.run_id, symbols), workers)
+        context = store, self.settings, self.run.run_id, load_symbols(store, self.settings)
+        outcome = run_step(LimitChecking(*context), workers)
+        outcome.include(run_step(BookAnalysis(*context), workers))
+        return outcome
 
     def check_health(self) -> None:
         """Judge every symbol, and raise the alerts on breaches, zones and stale prices."""

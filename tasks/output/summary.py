@@ -143,7 +143,7 @@ def _limits(store: Store, symbols: Sequence[str]) -> Section:
         if symbols and limit.book not in symbols:
             continue
         money = {"unit": "money", "currency": limit.currency}
-        checked = "EXCEEDED" if limit.passed else "within"
+        checked = "EXCEEDED" if limit.exceeded else "within"
         lines.append(
             {
                 "book": limit.book,

@@ -94,7 +94,7 @@ def _limits(
     uses = unexamined_limits(store)
     alerts, passed = [], announced_limits(store) & {limit.key for limit in uses}
     for limit in uses:
-        if limit.passed and limit.key not in passed:
+        if limit.exceeded and limit.key not in passed:
             passed.add(limit.key)
             model = leaders[limit.book]
             stand_in = "" if model == settings.headline else f", by {labelled(settings, model)}"
@@ -102,7 +102,7 @@ def _limits(
             alerts.append(
                 Alert("limit", message, run_id, limit.book, model, limit.level, limit.as_of)
             )
-        elif limit.used is not None and not limit.passed:
+        elif limit.used is not None and not limit.exceeded:
             passed.discard(limit.key)
     set_announced_limits(store, sorted(passed))
     return alerts

@@ -51,8 +51,8 @@ def book_concerns(store: Store) -> dict[str, list[Concern]]:
         concerns.setdefault(book, []).append(Concern(book, kind, detail, urgent))
     for limit in current_limits(store):
         # An exceeded limit is news of the market, as a breach is. One not checked is our failure.
-        if limit.passed or limit.used is None:
-            state = LIMIT_EXCEEDED if limit.passed else "limit not checked"
-            concern = Concern(limit.book, state, limit_in_words(limit), not limit.passed)
+        if limit.exceeded or limit.used is None:
+            state = LIMIT_EXCEEDED if limit.exceeded else "limit not checked"
+            concern = Concern(limit.book, state, limit_in_words(limit), not limit.exceeded)
             concerns.setdefault(limit.book, []).append(concern)
     return concerns

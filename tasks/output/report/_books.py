@@ -6,8 +6,7 @@ from ...store import Store
 from ...store.queries import books as briefing, history as queries
 
 _MOST_HOLDINGS = 8
-_PART = ("symbol", "value", "var", "es", "alone", "unit")
-_SCENARIO = ("scenario", "first", "last", "loss", "level", "var", "es", "note")
+_SCENARIO = ("scenario", "loss", "level", "var", "es", "note")
 
 
 def book_panels(store: Store) -> dict[str, dict[str, Any]]:
@@ -31,15 +30,16 @@ def book_panels(store: Store) -> dict[str, dict[str, Any]]:
             note=day.note,
         )
     for limit in briefing.current_limits(store):
-        facts = limit._asdict() | {"as_of": limit.as_of.isoformat(), "passed": limit.passed}
+        facts = limit._asdict() | {"as_of": limit.as_of.isoformat(), "passed": limit.exceeded}
         panels[limit.book]["limits"].append(facts)
-    for book, level, *part in briefing.contributions(store):
-        panels[book]["parts"].setdefault(str(level), []).append(dict(zip(_PART, part, strict=True)))
-    for book, level, previous, markets, trades in briefing.var_changes(store):
+    for part in briefing.contributions(store):
+        panels[part.book]["parts"].setdefault(str(part.level), []).append(part._asdict())
+    for book, _, level, previous, markets, trades in briefing.var_changes(store):
         change = {"previous": previous, "markets": markets, "trades": trades}
         panels[book]["changes"][str(level)] = change
-    for book, *scenario in briefing.stress(store):
-        panels[book]["stress"].append(dict(zip(_SCENARIO, scenario, strict=True)))
+    for each in briefing.stress(store):
+        days = {"first": each.first_date.isoformat(), "last": each.last_date.isoformat()}
+        panels[each.book]["stress"].append({key: getattr(each, key) for key in _SCENARIO} | days)
     for panel in panels.values():
         panel["parts"] = {level: _largest(parts) for level, parts in panel["parts"].items()}
     return panels

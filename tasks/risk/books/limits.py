@@ -4,13 +4,15 @@ import math
 from bisect import bisect_right
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import date
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ....config import Limit, Settings
-from ...data.symbols import headline_for
+from ...data.symbols import FALLBACK_MODEL, headline_for
 from ...store import Store, book_analysis as sql, prices as price_sql
+from ...store.book_analysis import DayValue, LimitCheck
 from ...store.losses import loss_counts
 
 
@@ -30,10 +32,12 @@ def limit_name(limit: Limit, currency: str, level: float) -> str:
 
 
 class _Forecasts:
-    """One symbol's VaR at one horizon and level, by model and day."""
+    """One symbol's VaR at one horizon and level, by model and day, from a date on."""
 
-    def __init__(self, store: Store, symbol: str, horizon: int, level: float) -> None:
-        self._read = lambda model: sql.var_by_day(store, symbol, model, horizon, level)
+    def __init__(
+        self, store: Store, symbol: str, horizon: int, level: float, since: date = date.min
+    ) -> None:
+        self._read = lambda model: sql.var_by_day(store, symbol, model, horizon, level, since)
         self._known: dict[str, tuple[list[date], dict[date, float]]] = {}
 
     def newest(self, model: str, day: date) -> tuple[date, float] | None:
@@ -46,27 +50,28 @@ class _Forecasts:
         return (days[place - 1], var[days[place - 1]]) if place else None
 
 
-def limit_rows(store: Store, settings: Settings, book: str) -> Iterator[tuple[Any, ...]]:
-    """Yield rows of `limit_use`: for each day with a forecast, and for the newest in any case."""
-    days, configured = sql.day_values(store, book), settings.books[book]
-    for limit in configured.limits:
+def limit_checks(
+    store: Store, settings: Settings, book: str, days: Sequence[DayValue]
+) -> Iterator[LimitCheck]:
+    """Check a book's limits on each of some days with a forecast, and on the last in any case."""
+    configured = settings.books[book]
+    for limit in configured.limits if days else ():
         level = limit.level or settings.alert_level
         name = limit_name(limit, configured.currency, settings.alert_level)
-        forecasts = _Forecasts(store, book, limit.horizon, level)
-        allowance = _allowance(store, settings, limit, level)
+        forecasts = _Forecasts(store, book, limit.horizon, level, days[0].as_of)
+        allowance = _allowance(store, settings, limit, level, days[0].as_of)
         for day, net_value, history in days:
             model = headline_for(settings, history)
-            made, var = forecasts.newest(model, day) or (None, None)
-            try:
-                if var is None or made != day:
-                    if day != days[-1][0]:
-                        continue
-                    var = None
-                    raise _UncheckedError(f"there is no {limit.horizon}-day forecast from {model}")
-                allowed = allowance(day, model, net_value)
-                yield day, name, limit.horizon, level, var, allowed, var / allowed, None
-            except _UncheckedError as cause:
-                yield day, name, limit.horizon, level, var, None, None, str(cause)
+            made, var = forecasts.newest(model, day) or (None, 0.0)
+            row = partial(LimitCheck, book, day, name, limit.horizon, level)
+            if made == day:
+                try:
+                    allowed = allowance(day, model, net_value)
+                    yield row(var, allowed, var / allowed)
+                except _UncheckedError as cause:
+                    yield row(var, note=str(cause))
+            elif day == days[-1].as_of:
+                yield row(None, note=f"there is no {limit.horizon}-day forecast from {model}")
 
 
 def limits_with_trades(
@@ -77,13 +82,14 @@ def limits_with_trades(
     `var` has the one-day VaR of the newest day before and after, by level. A longer horizon keeps
     its ratio to the one-day VaR in the last stored forecast, or else grows by the root of time.
     """
-    (day, net_value, _), configured = sql.day_values(store, book)[-1], settings.books[book]
+    [(day, net_value, _)] = sql.day_values(store, book, date.max)
+    configured = settings.books[book]
     uses, notes = [], []
     for limit in configured.limits:
         level = limit.level or settings.alert_level
         name = limit_name(limit, configured.currency, settings.alert_level)
         try:
-            allowed = _allowance(store, settings, limit, level)(day, model, net_value)
+            allowed = _allowance(store, settings, limit, level, day)(day, model, net_value)
         except _UncheckedError as cause:
             notes.append(f"the limit of {name} cannot be checked: {cause}")
             continue
@@ -103,31 +109,30 @@ def _positive(net_value: float | None, whose: str = "the book") -> float:
 
 
 def _allowance(
-    store: Store, settings: Settings, limit: Limit, level: float
-) -> Callable[[date, str, float], float]:
+    store: Store, settings: Settings, limit: Limit, level: float, since: date
+) -> Callable[[date, str, float | None], float]:
     """Return the function that gives a limit in money, from a day, a model and the book's value.
 
-    A reference in prices, or another book, is scaled to the book's value. One in levels or in
-    money has no size, and is taken as it is.
+    It serves the days from `since` on. A reference in prices, or another book, is scaled to the
+    book's value. One in levels or in money has no size, and is taken as it is.
     """
     if amount := limit.var:
         return lambda *_: amount
     if share := limit.share_of_value:
         return lambda _day, _model, net_value: share * _positive(net_value)
     reference, times = str(limit.reference), limit.times or 0.0
-    forecasts = _Forecasts(store, reference, limit.horizon, level)
-    values = {day: value for day, value, _ in sql.day_values(store, reference)}
-    series, count = price_sql.load_series(store).get(reference), loss_counts(store).get(reference)
+    stale_after = settings.health.stale_after_weekdays
+    oldest = date.fromordinal(max(since.toordinal() - 2 * stale_after - 7, 1))
+    forecasts = _Forecasts(store, reference, limit.horizon, level, oldest)
+    values = {day.as_of: day.net_value for day in sql.day_values(store, reference, oldest)}
+    series, known = price_sql.load_series(store).get(reference), reference in loss_counts(store)
 
-    def allowed(day: date, model: str, net_value: float) -> float:
-        if count is None:
+    def allowed(day: date, model: str, net_value: float | None) -> float:
+        if not known:
             raise _UncheckedError(f"the reference {reference} has no prices; load them")
-        made, var = (
-            forecasts.newest(model, day)
-            or forecasts.newest(headline_for(settings, count), day)
-            or (date.min, 0.0)
-        )
-        if var <= 0 or np.busday_count(made, day) > settings.health.stale_after_weekdays:
+        found = (forecasts.newest(each, day) for each in (model, settings.headline, FALLBACK_MODEL))
+        made, var = next(filter(None, found), (date.min, 0.0))
+        if var <= 0 or np.busday_count(made, day) > stale_after:
             raise _UncheckedError(f"the reference {reference} has no forecast for that day")
         if values:
             return times * var / _positive(values.get(made), reference) * _positive(net_value)

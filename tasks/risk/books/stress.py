@@ -1,22 +1,22 @@
 """A book's newest holdings on the worst days of the past, and on the periods that it names."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from evtcore.books import kept_loss, tail_figures, worst_stretch
 
-from ....config import Settings
+from ....config import Book as BookSettings
 from ...data.books.shares import of_the_book, share_of, sizes_of
 from ...data.books.valuation import ValuedBook
 from ...data.tables import listed
+from ...store.book_analysis import Scenario
 
 _WORST_DAYS = 5
 _STRETCH = 250
 
 
-def stress_rows(valued: ValuedBook, settings: Settings) -> Iterator[tuple[Any, ...]]:
+def stress_rows(valued: ValuedBook, configured: BookSettings, level: float) -> Iterator[Scenario]:
     """Yield rows of `stress`, from all the history that every holding has or has a proxy for."""
     book, market, day = valued.book, valued.book.market, len(valued.book) - 1
     columns, values = book.exposures_on(day)
@@ -37,22 +37,21 @@ def stress_rows(valued: ValuedBook, settings: Settings) -> Iterator[tuple[Any, .
         youngest = named(starts == starts.max())
         cut = f"searched only since {dates[0]}, when the history of {youngest} begins"
 
-    def row(
-        scenario: str, days: slice, note: str | None, tail: tuple[Any, ...] = (None,) * 3
-    ) -> tuple[Any, ...]:
+    def row(scenario: str, days: slice, note: str | None) -> Scenario:
         if (proxied := market.is_proxied(columns, rows[days.start])).any():
             note = "; ".join(filter(None, [f"a proxy stands in for {named(proxied)}", note]))
         first, last = dates[days][[0, -1]].tolist()
-        return as_of, scenario, first, last, kept_loss(losses[days], growth[days]), *tail, note
+        loss = kept_loss(losses[days], growth[days])
+        return Scenario(valued.name, as_of, scenario, first, last, loss, note=note)
 
     worst = np.argsort(-total, kind="stable")[:_WORST_DAYS]
     for rank, at in enumerate(worst[total[worst] > 0].tolist(), start=1):
         yield row(f"worst day {rank}", slice(at, at + 1), cut)
     if len(total) >= _STRETCH and total.any():
-        stretch, level = worst_stretch(total, _STRETCH), settings.alert_level
+        stretch = worst_stretch(total, _STRETCH)
         var, es = map(float, tail_figures(total[stretch], level))
-        yield row(f"worst {_STRETCH} days", stretch, cut, (level, var, es))
-    for name, (first, last) in settings.books[valued.name].stress.items():
+        yield row(f"worst {_STRETCH} days", stretch, cut)._replace(level=level, var=var, es=es)
+    for name, (first, last) in configured.stress.items():
         start, stop = np.searchsorted(dates, [np.datetime64(first), np.datetime64(last) + 1])
         if np.datetime64(first) <= market.days[rows[0]]:
             begins = market.days[starts]
@@ -68,4 +67,4 @@ def stress_rows(valued: ValuedBook, settings: Settings) -> Iterator[tuple[Any, .
         else:
             yield row(name, slice(start, stop), None)
             continue
-        yield as_of, name, first, last, None, None, None, None, why
+        yield Scenario(valued.name, as_of, name, first, last, None, note=why)

@@ -18,8 +18,8 @@ from ...data.books.valuation import ValuedBook, valued_book
 from ...data.books.windows import forecast_book
 from ...data.symbols import headline_for
 from ...store import Store, books as sql, prices as price_sql
-from ...store.book_analysis import day_values
-from .analysis import contribution_rows
+from ...store.book_analysis import Risk, day_values
+from .analysis import contributions
 from .limits import limits_with_trades
 
 
@@ -49,7 +49,7 @@ def what_if(store: Store, settings: Settings, name: str, trades: Mapping[str, fl
             raise RefusalError(f"{symbol} {fault.detail}.")
     held = valued_book(store, settings, name)
     issues = book_issues(held, settings)
-    if not (len(held.book) and held.book.history[-1] and day_values(store, name)):
+    if not (len(held.book) and held.book.history[-1] and day_values(store, name, date.max)):
         cause = next((each.detail for each in issues if each.urgent), "Run `tailwatch run` first.")
         raise RefusalError(f"{name} has no forecast to start from. {cause}")
     as_of, valued = held.book.dates[-1], valued_book(store, settings, name, list(trades))
@@ -95,7 +95,7 @@ def what_if(store: Store, settings: Settings, name: str, trades: Mapping[str, fl
         )
     was, parts_before = _risk(valued, before, day, model, settings, [])
     now, parts_after = _risk(valued, after, day_after, model, settings, notes)
-    risks = [(a[0], a[1], b[1], a[2], b[2]) for a, b in zip(was, now, strict=True)]
+    risks = [(a.level, a.var, b.var, a.es, b.es) for a, b in zip(was, now, strict=True)]
     holdings = [
         (
             symbol,
@@ -126,14 +126,16 @@ def _risk(
     model: Definition,
     settings: Settings,
     notes: list[str],
-) -> tuple[list[tuple[Any, ...]], dict[str, float]]:
-    """Return (level, var, es) of one day, and each holding's part of VaR at the alert level."""
+) -> tuple[list[Risk], dict[str, float]]:
+    """Return one day's forecast, and each holding's part of VaR at the alert level."""
     levels = settings.forecast.levels
     made = forecast_book(book, {model: np.array([day])}, levels)[model.name]
     if np.isnan(made.var).any():
         raise RefusalError(f"{model.name} gives no forecast for {valued.name}: {made.reasons[0]}.")
     notes += filter(None, made.reasons)
     shortfalls = [None if np.isnan(es) else es for es in made.es[0].tolist()]
-    risks = list(zip(levels, made.var[0].tolist(), shortfalls, strict=True))
-    rows = contribution_rows(valued, book, model, risks, day)
-    return risks, {row[2]: row[3] for row in rows if row[1] == settings.alert_level}
+    risks = list(map(Risk, levels, made.var[0].tolist(), shortfalls))
+    rows = contributions(valued, book, model, risks, day)
+    return risks, {
+        row.symbol: row.var_contribution for row in rows if row.level == settings.alert_level
+    }

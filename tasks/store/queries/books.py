@@ -5,6 +5,7 @@ from datetime import date
 from typing import Any, NamedTuple
 
 from ..alerts import DAYS_OF_NEWS
+from ..book_analysis import Scenario, VarChange
 from ..database import Store
 
 _NEWEST = "(SELECT book, max(as_of) AS as_of FROM book_days GROUP BY book) newest"
@@ -46,9 +47,22 @@ class LimitUse(NamedTuple):
         return self.book, self.name, self.horizon, self.level
 
     @property
-    def passed(self) -> bool:
+    def exceeded(self) -> bool:
         """Whether the VaR is known to be above the limit."""
         return self.used is not None and self.used > 1.0
+
+
+class HoldingRisk(NamedTuple):
+    """A holding's contributions at one level, with its value and the unit of its series."""
+
+    book: str
+    level: float
+    symbol: str
+    value: float | None
+    var: float
+    es: float | None
+    alone: float | None
+    unit: str | None
 
 
 class HorizonOutlook(NamedTuple):
@@ -140,10 +154,10 @@ def current_limits(store: Store) -> list[LimitUse]:
 
 
 def unexamined_limits(store: Store) -> list[LimitUse]:
-    """Return, by date, the use of limits on the days that are news, and on the newest in any case.
+    """Return, by date, the use of limits on the days since the last alerts, and on the newest.
 
-    The last day examined comes too if a limit is kept on it, as a restatement may have ended a
-    passing there.
+    The last day that alerts looked at comes too if VaR was within the limit, as a restatement may
+    have ended a limit breach there.
     """
     news = f"as_of > greatest(coalesce(examined, newest), newest - {DAYS_OF_NEWS})"
     return _limits(store, f"as_of = newest OR {news} OR (as_of = examined AND used <= 1)", "as_of")
@@ -165,9 +179,9 @@ def set_announced_limits(store: Store, limits: Iterable[LimitKey]) -> None:
             )
 
 
-def contributions(store: Store) -> list[Any]:
-    """Return (book, level, symbol, value, VaR, ES, VaR alone, unit), the largest parts first."""
-    return store.rows(
+def contributions(store: Store) -> list[HoldingRisk]:
+    """Return the holdings of each book's newest forecast, the largest contributions first."""
+    rows = store.rows(
         f"""
         SELECT book, level, symbol, value, var_contribution, es_contribution, standalone_var, unit
         FROM contributions JOIN {_NEWEST} USING (book, as_of)
@@ -175,25 +189,22 @@ def contributions(store: Store) -> list[Any]:
         ORDER BY book, level, abs(var_contribution) DESC, symbol
         """
     )
+    return list(map(HoldingRisk._make, rows))
 
 
-def var_changes(store: Store) -> list[Any]:
-    """Return (book, level, the VaR of the day before, the change from markets, from trades)."""
-    return store.rows(
-        "SELECT book, level, previous_var, from_markets, from_trades "
-        f"FROM var_changes JOIN {_NEWEST} USING (book, as_of) ORDER BY book, level"
+def var_changes(store: Store) -> list[VarChange]:
+    """Return why each book's newest VaR differs from that of the day before."""
+    query = f"FROM var_changes SEMI JOIN {_NEWEST} USING (book, as_of) ORDER BY book, level"
+    return list(map(VarChange._make, store.rows(query)))
+
+
+def stress(store: Store) -> list[Scenario]:
+    """Return the scenarios of each book's newest day: periods before days, the worst first."""
+    rows = store.rows(
+        f"FROM stress SEMI JOIN {_NEWEST} USING (book, as_of) "
+        "ORDER BY book, first_date = last_date, loss DESC, scenario, level"
     )
-
-
-def stress(store: Store) -> list[Any]:
-    """Return (book, scenario, first date, last date, loss, level, VaR, ES, note)."""
-    return store.rows(
-        f"""
-        SELECT book, scenario, first_date::VARCHAR, last_date::VARCHAR, loss, level, var, es, note
-        FROM stress JOIN {_NEWEST} USING (book, as_of)
-        ORDER BY book, first_date = last_date, loss DESC, scenario, level
-        """
-    )
+    return list(map(Scenario._make, rows))
 
 
 def horizon_outlook(
