@@ -8,5 +8,9 @@ class RefusalError(Exception):
     """
 
 
+class NeedsOptionError(RefusalError):
+    """A reading option may settle it, which the message spells as the command line does."""
+
+
 class RunStoppedError(Exception):
     """The disk or the workers failed mid-run (exit status 1). What was committed is kept."""

@@ -21,7 +21,8 @@ class Issue:
 
     It concerns one symbol or (None) the whole workspace, on the days from `date` to `last_date`.
     `days` counts the trading days among those, `share` is the part of a book that it touches, and
-    `origin` is the file or source that it came from.
+    `origin` is the file or source that it came from. A `remedy` follows the message in a
+    workspace, and is kept apart where the notebook shows the message too.
     """
 
     code: str
@@ -34,6 +35,7 @@ class Issue:
     days: int | None = None
     share: float | None = None
     origin: str | None = None
+    remedy: str | None = None
 
     @property
     def urgent(self) -> bool:

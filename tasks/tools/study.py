@@ -13,7 +13,7 @@ from evtcore.errors import EvtError
 from evtcore.gev import block_maxima, hold_out
 from evtcore.studies import PRICE_SERIES, STUDIES, Score, compare_estimators, run_study
 
-from ...config.errors import RefusalError
+from ...config.errors import NeedsOptionError, RefusalError
 from ..data.prices import Delivery
 from ..data.prices.reading import read_prices
 
@@ -92,19 +92,15 @@ def _one_series(path: str) -> tuple[Delivery, list[str]]:
     """Return a file's closes, and a note of any issues with them."""
     try:
         reading = read_prices(Path(path))
-        if len(reading.deliveries) + len(reading.refused) != 1:
-            raise RefusalError(f"{path} holds several symbols; give a date,close file of one")
-        if reading.refused:
-            raise RefusalError(f"{path}: {reading.refused.popitem()[1]}")
-    except RefusalError as refusal:
-        if " --" not in str(refusal):
-            raise
+    except NeedsOptionError as refusal:
         raise RefusalError(
             f"{refusal} Only `tailwatch ingest` has such options: a study needs a date,close file."
         ) from None
+    if len(reading.deliveries) != 1 or reading.refused:
+        raise RefusalError(f"{path} holds several symbols; give a date,close file of one")
     series = reading.deliveries[0]
     return series, [
-        f"{path}: {len(series.issues)} data issues, the first on {first.date}: {first.detail}"
+        f"{path}: {len(series.issues)} data issues, the first on {first.date}: {first.message}"
         for first in series.issues[:1]
     ]
 

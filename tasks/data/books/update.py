@@ -11,13 +11,14 @@ from evtcore import LossSeries
 from evtcore.books import Period
 
 from ....config import RefusalError, Settings
+from ....config.errors import NeedsOptionError
 from ...base.hashing import mix, text_hash
 from ...base.outcome import Outcome
 from ...store import Store, books as sql, prices as price_sql
 from ...store.journal import PORTFOLIO_CHANGED, note_causes, note_changes, set_dependencies
 from ...store.losses import read_losses
 from ..prices import Changes
-from ..tables import listed
+from ..tables import listed, option_hint
 from .checks import book_issues, undeclared_currencies
 from .loading import forget_books, load_holdings
 from .shares import Issue, caveats, sizes_of
@@ -93,11 +94,8 @@ def _read_files(
         outcome.include(load_holdings(store, root, settings, run_id, book))
     except RefusalError as refusal:
         detail = str(refusal)
-        if " --" in detail:
-            detail += (
-                f" (For holdings, reading options go in books.{book}.read, as "
-                'date_order = "dmy" for --date-order dmy.)'
-            )
+        if isinstance(refusal, NeedsOptionError):
+            detail += option_hint(f"books.{book}.read")
         return [Issue(None, sql.UNREAD, 1.0, detail, True)]
     return []
 

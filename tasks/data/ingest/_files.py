@@ -3,23 +3,31 @@
 import datetime
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+import duckdb
 import numpy as np
 
 from ....config import PriceSettings, ReadOptions, Settings
-from ....config.errors import RefusalError
+from ....config.errors import RefusalError, RunStoppedError
 from ...base.outcome import Outcome
 from ...store import Store, Workspace, open_working
 from ...store.database import published_or_empty
 from ...store.runs import recorded_run
 from ..books.update import refresh_books
-from ..prices import Memory, by_symbol, expand, last_possible_day, store_deliveries
+from ..prices import PriceMemory, by_symbol, expand, last_possible_day, store_deliveries
 from ..prices.reading import Reading, read_prices
 from ._loading import reading_notes, store_readings
-from ._memory import within_memory
+
+_SHOWN_AS = {
+    "returns": "Returns are shown as log-losses: positive when money was lost.",
+    "pnl": "Profits are shown as losses: positive when money was lost.",
+}
+# How DuckDB words it when the error is of another class, as it is in a commit or checkpoint.
+_SIGNS = ("out of memory", "allocate", "bad_alloc", "failed to pin")
 
 
 class Loaded(NamedTuple):
@@ -59,7 +67,7 @@ def ingest_files(
     options, result = settings.ingest.overridden_by(options), Ingested()
     with within_memory():
         with published_or_empty(workspace) as store:
-            memory = Memory(None if replace else store)
+            memory = PriceMemory(None if replace else store)
             readings = _read_all(patterns, options, settings, memory, result.failures)
             del memory
             stored = _tried(store, settings, readings, replace, in_full=dry_run)
@@ -91,17 +99,11 @@ def ingest_files(
     return result
 
 
-_SHOWN_AS = {
-    "returns": "Returns are shown as log-losses: positive when money was lost.",
-    "pnl": "Profits are shown as losses: positive when money was lost.",
-}
-
-
 def _read_all(
     patterns: Sequence[str],
     options: ReadOptions,
     settings: PriceSettings,
-    memory: Memory,
+    memory: PriceMemory,
     failures: dict[str, str],
 ) -> list[Reading]:
     paths, readings = [], []
@@ -141,10 +143,10 @@ def _tried(
 
 
 def _found_while_reading(readings: Sequence[Reading]) -> list[str]:
-    counts = Counter(issue.kind for reading in readings for issue in reading.issues)
+    counts = Counter(issue.code for reading in readings for issue in reading.issues)
     for reading in readings:
         for each in reading.deliveries:
-            counts.update(issue.kind for issue in each.issues)
+            counts.update(issue.code for issue in each.issues)
             counts["future_date"] += len(each.dates) - _come(each.dates)
     return [f"{count:,} {kind}" for kind, count in counts.items() if count]
 
@@ -163,3 +165,20 @@ def _loaded(readings: Sequence[Reading]) -> Iterator[Loaded]:
             rows = (0, kept - 1) if kept else ()
             ends = [column[row].item() for row in rows for column in (each.dates, each.values)]
             yield Loaded(reading.origin, each.symbol, kept, dropped, *ends)
+
+
+@contextmanager
+def within_memory() -> Iterator[None]:
+    """Refuse if the block runs out of memory."""
+    try:
+        yield
+    except (MemoryError, duckdb.Error, RunStoppedError) as error:
+        text = str(error).lower()
+        if not isinstance(error, MemoryError) and not any(sign in text for sign in _SIGNS):
+            raise
+        # Only DuckDB's own limit is reported with the amount in use.
+        limit = " Or set TAILWATCH_DATABASE_MEMORY higher, as 1GB." if " used)" in text else ""
+        raise RefusalError(
+            "there was not enough memory to load these files. Nothing that was stored is lost. "
+            f"Load them again, fewer or smaller ones at a time, or free some memory.{limit}"
+        ) from None

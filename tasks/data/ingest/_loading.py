@@ -9,9 +9,10 @@ from ....config import PriceSettings
 from ....config.errors import RefusalError
 from ...base.outcome import Issue, Outcome
 from ...store import Store, Workspace, prices as sql
+from ...store.data_issues import add_issues, issues_by_kind
 from ..portfolios import refresh_portfolios
 from ..prices import (
-    Memory,
+    PriceMemory,
     apply_changed_settings,
     by_symbol,
     clean_series,
@@ -20,8 +21,10 @@ from ..prices import (
 )
 from ..prices.reading import Reading
 from ..prices.sources import Fetched, fetch_source
+from ..tables import option_hint
 
 FETCHED = "fetched"
+_MOST_CAUSES = 10
 
 
 def refresh_derived(store: Store, settings: PriceSettings, run_id: int) -> Outcome:
@@ -38,7 +41,7 @@ def refresh_derived(store: Store, settings: PriceSettings, run_id: int) -> Outco
 def issue_notes(store: Store, run_id: int) -> list[str]:
     """Return a line for each kind of data issue that a run found, with its newest example."""
     notes = []
-    for kind, count, symbol, day, detail in sql.issues_by_kind(store, run_id):
+    for kind, count, symbol, day, detail in issues_by_kind(store, run_id):
         place = " ".join(str(part) for part in (symbol, day) if part)
         latest = ", the latest" if count > 1 else ""
         notes.append(f"{count:,} {kind}{latest}{': ' + place if place else ''}: {detail}")
@@ -108,7 +111,7 @@ def _store(
         if any(each.symbol not in result.failures for each in reading.deliveries)
         for issue in reading.issues
     ]
-    sql.add_issues(store, run_id, issues)
+    add_issues(store, run_id, issues)
     result.note("reading", reading_notes(readings))
     return result
 
@@ -120,7 +123,7 @@ def ingest_source(
     marks = sql.load_marks(store, FETCHED)
     # Fetching is slow and may fail, so it happens before the transaction opens.
     newest = sql.last_dates(store, until=last_possible_day())
-    parts = fetch_source(name, settings, workspace.root, marks, newest, Memory(store))
+    parts = fetch_source(name, settings, workspace.root, marks, newest, PriceMemory(store))
     with store.transaction():
         return _store_source(store, settings, run_id, name, parts, marks)
 
@@ -146,21 +149,15 @@ def _store_source(
         if whole and part.mark and marks.get(part.key) != part.mark:
             done[part.key] = part.mark
     sql.write_marks(store, FETCHED, done)
+    cause = " ".join(causes[:_MOST_CAUSES])
+    if len(causes) > _MOST_CAUSES:
+        cause += f" And {len(causes) - _MOST_CAUSES:,} more."
+    refused = (part.needs_option or (part.reading and part.reading.refused) for part in parts)
+    if stored.failures or any(refused):
+        cause += option_hint(f"sources.{name}.read")
     return Outcome(
-        {name: _summarised(name, causes)} if causes else {},
+        {name: cause} if causes else {},
         stored.issues + [Issue("source", note) for part in parts for note in part.notes],
         stored.counts,
         [part.traceback for part in parts if part.traceback],
     )
-
-
-def _summarised(name: str, causes: list[str], most: int = 10) -> str:
-    text = " ".join(causes[:most])
-    if len(causes) > most:
-        text += f" And {len(causes) - most:,} more."
-    if " --" in text:
-        text += (
-            f" (For a source, reading options go in sources.{name}.read, "
-            'as date_order = "dmy" for --date-order dmy.)'
-        )
-    return text

@@ -1,12 +1,12 @@
 """Each symbol's history: from what a file or source delivers to `prices` and `losses`."""
 
 from ._changes import Changes
-from ._delivery import Days, Delivery, Issue, Recall, Remembered, clean_series, last_possible_day
+from ._delivery import Days, Delivery, Recall, Remembered, clean_series, last_possible_day
 from ._history import DERIVED
 from ._losses import stored_where_equal
 from ._paths import expand
-from ._stored import Memory
 from ._storing import (
+    PriceMemory,
     apply_changed_settings,
     by_symbol,
     store_deliveries,
@@ -18,8 +18,7 @@ __all__ = [
     "Changes",
     "Days",
     "Delivery",
-    "Issue",
-    "Memory",
+    "PriceMemory",
     "Recall",
     "Remembered",
     "apply_changed_settings",

@@ -8,12 +8,14 @@ import numpy as np
 
 from evtcore import LossSeries
 
+from ...base.outcome import Issue
 from ...store import Store, prices as sql
+from ...store.data_issues import add_issues, resolve_rewritten_days, set_findings
 from ...store.losses import write_losses
 from ...store.prices import Outgoing, PriceRows
 from ...store.removal import archive_all_forecasts
-from ._delivery import Days, Issue
-from ._history import History, Update
+from ._delivery import Days
+from ._history import PriceHistory, Update
 from ._losses import changed_rows, split_ratios
 from ._merge import find
 
@@ -49,7 +51,7 @@ class Changes:
             self.in_new_unit.append(symbol)
         return bool(outgoing.any() or incoming.any())
 
-    def change_history(self, symbol: str, old: History, update: Update) -> bool:
+    def change_history(self, symbol: str, old: PriceHistory, update: Update) -> bool:
         """Plan to turn the old history into the updated one; return whether they differ."""
         new = update.history
         self.restatements += update.restatements
@@ -102,7 +104,7 @@ class Changes:
             self.counts["bars corrected"] += int((same_close & ~nothing_lost).sum())
         return bool(outgoing.any() or incoming.any())
 
-    def _change_given_losses(self, symbol: str, old: History, new: History) -> None:
+    def _change_given_losses(self, symbol: str, old: PriceHistory, new: PriceHistory) -> None:
         """Keep a record of returns and profits, which have no price from which to rebuild them."""
         was, now = (
             history.rows if history.quoting.stored_as_losses else PriceRows.empty()
@@ -116,7 +118,7 @@ class Changes:
         self.counts[f"{noun} added"] += int(incoming.sum() - stays.sum())
         self.counts.update(f"{noun} {reason}" for reason in reasons)
 
-    def _change_corrections(self, symbol: str, old: History, new: History) -> bool:
+    def _change_corrections(self, symbol: str, old: PriceHistory, new: PriceHistory) -> bool:
         if not len(old.corrections.stated) + len(new.corrections.stated):
             return False
         was, now = (
@@ -148,8 +150,8 @@ class Changes:
         sql.write_series(store, run_id, self.series)
         sql.add_restatements(store, run_id, self.restatements)
         if self.old_losses:
-            sql.resolve_rewritten_days(store, run_id)
-        sql.add_issues(store, run_id, self.issues)
-        sql.set_findings(store, run_id, self.checked, self.findings)
+            resolve_rewritten_days(store, run_id)
+        add_issues(store, run_id, self.issues)
+        set_findings(store, run_id, self.checked, self.findings)
         for scope, marks in self.marks.items():
             sql.write_marks(store, scope, marks)

@@ -11,12 +11,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from ....config.errors import RefusalError
+from ...base.outcome import Issue
 from ...store.prices import Corrections, PriceRows
-from ._delivery import CONFIG, UNITS, Days, Floats, Issue, as_date
-from ._merge import Merged, find
+from ._delivery import CONFIG, UNITS, Days, Floats, Quoting
+from ._merge import CORRECTED, Merged, find
 from ._overlay import scaling_near
-from ._remedies import Quoting
-from ._rescaling import CORRECTED
 
 _SAME = 1e-9  # messages give ten digits
 _CONFIRMS = 1e-5  # and tables six
@@ -166,8 +165,10 @@ def _account(
             fate = "was dropped" if np.isnan(value) else f"became {quoting.written(value)}"
             detail = f"{quoting.named(delivered)} {fate}"
         if detail:
-            day = as_date(now.delivered.dates[row])
-            issues.append(Issue(symbol, day, "correction", detail, CONFIG))
+            day = now.delivered.dates[row].item()
+            issues.append(Issue("correction", detail, symbol, day, origin=CONFIG))
     detail = "the correction was taken out, so the day is as delivered"
     withdrawn = np.setdiff1d(standing.delivered.dates, now.delivered.dates)
-    return issues + [Issue(symbol, as_date(day), "correction", detail, CONFIG) for day in withdrawn]
+    return issues + [
+        Issue("correction", detail, symbol, day.item(), origin=CONFIG) for day in withdrawn
+    ]

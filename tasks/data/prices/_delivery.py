@@ -1,14 +1,17 @@
-"""What a file or source says about one symbol, and the cleaning that every such series gets."""
+"""What a file or source says of one symbol, its cleaning, and its values as users write them."""
 
 import datetime
-from collections.abc import Callable, Mapping, Sequence
+import json
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ....config.errors import RefusalError
+from ....config.errors import NeedsOptionError
+from ...base.outcome import Issue
 
 Days = NDArray[np.datetime64]
 Floats = NDArray[np.float64]
@@ -16,6 +19,8 @@ Floats = NDArray[np.float64]
 # The bases that are not prices, with the unit of their losses. Their values may have any sign.
 UNITS = {"returns": "log", "levels": "level", "pnl": "money"}
 CONFIG = "tailwatch.toml"  # the origin of what the settings change
+_NOUNS = {"levels": "level", "returns": "return", "pnl": "profit"}
+_LISTED = 4
 
 
 def no_days() -> Days:
@@ -28,29 +33,12 @@ def last_possible_day() -> datetime.date:
     return datetime.date.today() + datetime.timedelta(days=1)
 
 
-def as_date(day: np.datetime64) -> datetime.date:
-    """Return a numpy day as a plain date."""
-    return cast(datetime.date, day.item())
-
-
-class Issue(NamedTuple):
-    """A row of `data_issues`."""
-
-    symbol: str | None
-    date: datetime.date | None
-    kind: str
-    detail: str
-    origin: str | None = None
-    last_date: datetime.date | None = None
-
-
 def stretch(
-    symbol: str, first: np.datetime64, last: np.datetime64, kind: str, detail: str
+    symbol: str, first: np.datetime64, last: np.datetime64, code: str, message: str, **more: Any
 ) -> Issue:
-    """Return a finding about the days from `first` to `last`, which may be the same day."""
-    return Issue(
-        symbol, as_date(first), kind, detail, None, as_date(last) if last > first else None
-    )
+    """Return an issue about the days from `first` to `last`, which may be the same day."""
+    last_date = last.item() if last > first else None
+    return Issue(code, message, symbol, first.item(), last_date=last_date, **more)
 
 
 def runs(mask: NDArray[np.bool_], shortest: int = 1) -> list[list[int]]:
@@ -114,7 +102,7 @@ def clean_series(
     issues: list[Issue] = []
 
     def report(day: np.datetime64, kind: str, detail: str) -> None:
-        issues.append(Issue(symbol, as_date(day), kind, detail, origin))
+        issues.append(Issue(kind, detail, symbol, day.item(), origin=origin))
 
     def keep(rows: NDArray[np.bool_] | NDArray[np.intp]) -> None:
         nonlocal dates, values, bars
@@ -139,7 +127,7 @@ def clean_series(
     if len(repeated):
         conflicts = repeated[values[repeated] != values[repeated + 1]]
         if len(conflicts) > max(1, min(3, len(dates) // 4), len(dates) // 20):
-            raise RefusalError(
+            raise NeedsOptionError(
                 f"{symbol} has different values for one date {len(conflicts):,} times, first on "
                 f"{dates[conflicts[0]]}. If the rows belong to several symbols, give "
                 "--symbol-column; if they are not daily, export daily closes."
@@ -168,4 +156,83 @@ def clean_series(
         issues=issues,
         bars=bars,
         unusable_values=unusable_values,
+    )
+
+
+def usable_bars(delivery: Delivery, issues: list[Issue]) -> Floats | None:
+    """Return a delivery's bars with NaN for what cannot be a price, which `issues` is told."""
+    bars = delivery.bars
+    if bars is None or delivery.basis in ("returns", "pnl"):
+        return None
+    impossible = np.isinf(bars) if delivery.basis in UNITS else np.isinf(bars) | (bars <= 0)
+    if not impossible.any():
+        return bars
+    days = delivery.dates[impossible.any(axis=1)]
+    detail = f"an open, high or low of zero or less was left out {extent(days)}; the close was kept"
+    symbol, origin = delivery.symbol, delivery.origin
+    issues.append(stretch(symbol, days[0], days[-1], "bar_not_positive", detail, origin=origin))
+    return np.where(impossible, np.nan, bars)
+
+
+def extent(days: Days) -> str:
+    """Say in words on how many days something was seen."""
+    return "on this day" if len(days) == 1 else f"on {len(days):,} days, to {days[-1]}"
+
+
+class Quoting(NamedTuple):
+    """How a symbol's files state what is stored: returns and profits are stored as losses."""
+
+    basis: str
+    simple_returns: bool = False
+
+    @property
+    def noun(self) -> str:
+        """The word for one of its values."""
+        return _NOUNS.get(self.basis, "close")
+
+    @property
+    def stored_as_losses(self) -> bool:
+        """Whether its values are losses, and so are absent from `prices`."""
+        return self.basis in ("returns", "pnl")
+
+    def stored(self, written: Floats) -> Floats:
+        """Return values as they are stored."""
+        if not self.stored_as_losses:
+            return written.copy()
+        return 0.0 - (np.log1p(written) if self.simple_returns else written)
+
+    def written(self, stored: float) -> str:
+        """Return a stored value as a correction would state it."""
+        value = 0.0 - stored if self.stored_as_losses else stored
+        return f"{np.expm1(value) if self.simple_returns else value:.10g}"
+
+    def named(self, stored: float) -> str:
+        """Return a stored value in words, such as "the close of 172.4"."""
+        return f"the {self.noun} of {self.written(stored)}"
+
+
+def config_line(symbol: str, key: str, days: Days, values: Iterable[str]) -> str:
+    """Return the line of tailwatch.toml that gives values for some days, and where it goes."""
+    pairs = [f"{day} = {value}" for day, value in zip(days[:_LISTED], values, strict=False)]
+    more = " and so on" if len(days) > _LISTED else ""
+    name = (
+        symbol
+        if re.fullmatch(r"[\w-]+", symbol, re.ASCII)
+        else json.dumps(symbol, ensure_ascii=False)
+    )
+    return f"`{key} = {{ {', '.join(pairs)} }}`{more} under [symbols.{name}]"
+
+
+def drop_line(symbol: str, days: Days) -> str:
+    """Return the config line that leaves some days out."""
+    return config_line(symbol, "corrections", days, ['"drop"'] * len(days))
+
+
+def confirm_or_correct(
+    symbol: str, quoting: Quoting, days: Days, values: Floats, if_so: str
+) -> str:
+    """Return the sentences that say to confirm values `if_so`, and otherwise to correct them."""
+    line = config_line(symbol, "corrections", days, map(quoting.written, values))
+    return (
+        f'If {if_so}, confirm it with {line}. If not, put the right {quoting.noun} or "drop" there'
     )

@@ -9,22 +9,30 @@ import numpy as np
 from evtcore import LossSeries
 
 from ....config import SymbolSettings
-from ....config.errors import RefusalError
+from ....config.errors import NeedsOptionError
+from ...base.outcome import Issue
 from ...store.prices import Corrections, PriceRows, Series
-from ._bars import usable_bars
 from ._corrections import as_delivered, correct
-from ._delivery import CONFIG, UNITS, Days, Delivery, Issue, last_possible_day, no_days
+from ._delivery import (
+    CONFIG,
+    UNITS,
+    Days,
+    Delivery,
+    Quoting,
+    last_possible_day,
+    no_days,
+    usable_bars,
+)
 from ._losses import price_losses, unscaled_losses
 from ._merge import Merged, find
 from ._overlay import overlay, superseding
-from ._remedies import Quoting
 
 DERIVED = ("portfolio", "short")
 _KINDS = {"returns": "returns", "levels": "levels", "pnl": "daily profits"}
 
 
 @dataclass(frozen=True)
-class History:
+class PriceHistory:
     """All that is held of a symbol. `series` is None for an unknown one.
 
     `rows` are its values after corrections: closes of any sign, levels, or the losses of a series
@@ -73,7 +81,7 @@ class History:
 class Update:
     """The new history, with an account of how it came about."""
 
-    history: History
+    history: PriceHistory
     rescaled: Days = field(default_factory=no_days)
     restatements: list[tuple[str, object, object, float]] = field(default_factory=list)
     issues: list[Issue] = field(default_factory=list)
@@ -81,7 +89,7 @@ class Update:
 
 def update_history(
     symbol: str,
-    stored: History,
+    stored: PriceHistory,
     deliveries: Sequence[Delivery],
     declared: SymbolSettings,
     discard: bool = False,
@@ -93,13 +101,13 @@ def update_history(
     history is used but the scale of its corrections.
     """
     if stored.basis in DERIVED:
-        raise RefusalError(
+        raise NeedsOptionError(
             f"{symbol} is the name of a {stored.basis} in tailwatch.toml. Give another --symbol."
         )
-    old = History() if discard else stored
-    given, issues = _joined(symbol, deliveries) if deliveries else (History(old.series), [])
+    old = PriceHistory() if discard else stored
+    given, issues = _joined(symbol, deliveries) if deliveries else (PriceHistory(old.series), [])
     if not (old.series or len(given.rows.dates)):
-        raise RefusalError(
+        raise NeedsOptionError(
             f"every date of {symbol} is in the future, the first {given.future[0]}. Correct them, "
             "or give --date-order or --date-format."
         )
@@ -134,7 +142,7 @@ def _come(corrections: Mapping[datetime.date, float | str]) -> dict[datetime.dat
     return {day: value for day, value in corrections.items() if day <= last_possible_day()}
 
 
-def _future(old: History, given: History) -> Days:
+def _future(old: PriceHistory, given: PriceHistory) -> Days:
     """Return the future dates that are outstanding. A delivery that is up to date clears them."""
     count = _count_come(old.rows.dates)
     newest = given.rows.dates[-1:]
@@ -143,7 +151,7 @@ def _future(old: History, given: History) -> Days:
     return np.unique(np.concatenate([old.future, old.rows.dates[count:], given.future]))
 
 
-def _given(delivery: Delivery, issues: list[Issue]) -> History:
+def _given(delivery: Delivery, issues: list[Issue]) -> PriceHistory:
     """Return a delivery as a history of its own, and add what was wrong with it to `issues`."""
     bars, unusable = usable_bars(delivery, issues), delivery.unusable_values
     rows = PriceRows(delivery.dates, delivery.values, delivery.values, bars)
@@ -151,15 +159,15 @@ def _given(delivery: Delivery, issues: list[Issue]) -> History:
         rows = PriceRows.end_to_end([rows, PriceRows(delivery.unusable, unusable, unusable)])
         rows = rows.take(np.argsort(rows.dates))
     # A close of zero or less is a finding about the history, for as long as it is part of it.
-    issues += [issue for issue in delivery.issues if issue.kind != "non_positive_price"]
+    issues += [issue for issue in delivery.issues if issue.code != "non_positive_price"]
     unit, count = UNITS.get(delivery.basis, "log"), _count_come(rows.dates)
     series = Series(delivery.basis, delivery.column, delivery.origin, unit)
-    return History(
+    return PriceHistory(
         series, rows.take(slice(count)), dialect=delivery.dialect, future=rows.dates[count:]
     )
 
 
-def _joined(symbol: str, deliveries: Sequence[Delivery]) -> tuple[History, list[Issue]]:
+def _joined(symbol: str, deliveries: Sequence[Delivery]) -> tuple[PriceHistory, list[Issue]]:
     issues: list[Issue] = []
     parts = [_given(delivery, issues) for delivery in deliveries]
     # Files that follow on in time need no merging, which keeps a folder of one-day files cheap.
@@ -179,24 +187,28 @@ def _joined(symbol: str, deliveries: Sequence[Delivery]) -> tuple[History, list[
     return replace(joined, future=np.unique(np.concatenate([p.future for p in parts]))), issues
 
 
-def _follows_on(first: History, second: History) -> bool:
+def _follows_on(first: PriceHistory, second: PriceHistory) -> bool:
     ends = np.concatenate([first.rows.dates[-1:], second.rows.dates[:1]])
     return first.basis == second.basis and len(ends) == 2 and bool(ends[0] < ends[1])
 
 
-def _kind(history: History) -> str:
+def _kind(history: PriceHistory) -> str:
     return _KINDS.get(history.basis, "prices")
 
 
 def _laid_over(
-    symbol: str, old: History, new: History, allow_basis_change: bool, may_supersede: bool = True
-) -> tuple[History, Merged]:
+    symbol: str,
+    old: PriceHistory,
+    new: PriceHistory,
+    allow_basis_change: bool,
+    may_supersede: bool = True,
+) -> tuple[PriceHistory, Merged]:
     """Return the history as delivered, once `new` is laid over `old`."""
     was, now = old.series, new.series
     assert now is not None
     if was and _kind(old) != _kind(new):
         same = {"levels": " Give --values levels if they are levels too."}.get(was.basis, "")
-        raise RefusalError(
+        raise NeedsOptionError(
             f"{symbol} is held as {_kind(old)}, and these are {_kind(new)}.{same} "
             "Load them under another --symbol, or discard the old ones with --replace."
         )
@@ -205,13 +217,13 @@ def _laid_over(
         change = f"came from {was.price_column!r} and now comes from {now.price_column!r}"
         replaces_all = find(old.prices.dates, new.prices.dates)[0].all()
         if not (merged.agreeing_days or replaces_all or allow_basis_change):
-            raise RefusalError(
+            raise NeedsOptionError(
                 f"{symbol} {change}, and no shared day shows that the two are on one scale. Load a "
                 "file that overlaps the stored prices, or give --allow-basis-change."
             )
         detail = f"the close {change}; one of them may leave out dividends and splits"
         day = new.prices.dates[0].item()
-        merged.issues.append(Issue(symbol, day, "basis_changed", detail, now.origin))
+        merged.issues.append(Issue("basis_changed", detail, symbol, day, origin=now.origin))
     relabelled = not was or (now.basis != "unstated" and now[:2] != was[:2])
     dialect = {**old.dialect, **new.dialect}
-    return History(now if relabelled else was, merged.prices, dialect=dialect), merged
+    return PriceHistory(now if relabelled else was, merged.prices, dialect=dialect), merged

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from evtcore import LossSeries
 
+from ...base.outcome import Issue
 from ...store.prices import PriceRows
-from ._delivery import UNITS, Days, Floats, Issue
-from ._merge import JUMP, Merged, find
-from ._rescaling import CORRECTED
+from ._delivery import UNITS, Days, Floats
+from ._merge import CORRECTED, JUMP, Merged, find
 
 # Below this log ratio a split cannot be told from a day's move, so its declaration is trusted.
 _VISIBLE_SPLIT = 0.15
@@ -56,7 +56,7 @@ def price_losses(
             detail = f"rescaling would turn this day's {was} into {now}; its loss was kept"
         else:
             kind, detail = "adjustment_changed", f"rescaling turned this day's {was} into {now}"
-        issues.append(Issue(symbol, dates[rows[index]].item(), kind, detail, origin))
+        issues.append(Issue(kind, detail, symbol, dates[rows[index]].item(), origin=origin))
     losses[rows[keep]] = stored[keep]
     return LossSeries(dates, losses, previous, columns={"split_ratio": ratios}), issues
 

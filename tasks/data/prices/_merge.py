@@ -1,17 +1,105 @@
-"""Joining delivered prices to a history, so that the result is all on one scale."""
+"""Joining delivered prices to a history, so that the result is all on one scale.
+
+A split or dividend multiplies a run of days by one factor, give or take the vendor's rounding. A
+correction changes a day on its own.
+"""
 
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ....config.errors import RefusalError
+from ....config.errors import NeedsOptionError
+from ...base.outcome import Issue
 from ...store.prices import PriceRows
-from ._delivery import Days, Floats, Issue
-from ._rescaling import CORRECTED, UNCHANGED, Comparison, compare, rounding_error, split_factor_near
+from ._delivery import Days, Floats
 
+UNCHANGED, CORRECTED = 0, -1  # groups; each rescaled stretch has a positive number
+
+# Vendors that compute in single precision move an adjusted close this much between downloads.
+NOISE = 1e-6
+_SURE_RUN = 5  # days in a row with one factor, which corrections would not have by chance
+_WHOLE = np.array([*range(2, 11), 12, 15, 20, 25, 30, 40, 50, 100, 1000, 1.25, 4 / 3, 1.5, 2.5])
+_SPLIT_FACTORS = np.concatenate([_WHOLE, 1 / _WHOLE])
 JUMP = 0.2  # a log move this large, made or undone by a rescaling, is a split and not the market
 _LISTED_CORRECTIONS = 50
+
+
+@dataclass
+class Comparison:
+    """For each shared day its group, and for each rescaled group its factor, new over old."""
+
+    groups: NDArray[np.int64]
+    factors: dict[int, float]
+    noise: NDArray[np.bool_]  # days that differ by too little to be worth a new row
+
+
+def rounding_error(quoted: Floats) -> Floats:
+    """Return the largest relative error that rounding can have put in each quoted price."""
+    if not len(quoted):
+        return np.empty(0)
+    step = np.zeros(len(quoted))
+    # Some vendors fix the decimals, and others the significant digits.
+    leading = 10.0 ** np.floor(np.log10(quoted))
+    for unit, digits in ((np.ones(len(quoted)), range(7)), (leading, range(3, 8))):
+        for count in digits:
+            ticks = quoted / unit * 10.0**count
+            if (np.abs(ticks - np.rint(ticks)) <= 1e-13 * ticks).all():
+                step = np.maximum(step, unit / 10.0**count)
+                break
+    # Measured in logs, from the low end of the interval.
+    return -np.log1p(-step / quoted / 2) + NOISE / 2
+
+
+def split_factor_near(factor: float, tolerance: float) -> float | None:
+    """Return the factor of a usual split that lies within a log distance of `factor`."""
+    distances = np.abs(np.log(_SPLIT_FACTORS / factor))
+    return float(_SPLIT_FACTORS[distances.argmin()]) if distances.min() <= tolerance else None
+
+
+def compare(old: Floats, new: Floats, tolerance: Floats, shortest_first_run: int) -> Comparison:
+    """Group the shared days. `tolerance` is each day's rounding error, both sides together.
+
+    An adjustment reaches back to the first day, so a run there counts as rescaled from
+    `shortest_first_run` days on, or from two if its factor is that of a split.
+    """
+    changed = old != new
+    result = Comparison(np.where(changed, CORRECTED, UNCHANGED), {}, np.zeros_like(changed))
+    if changed.sum() < 2:
+        return result
+    moves = np.log(new / old)
+    breaks = np.abs(np.diff(moves)) > tolerance[1:] + tolerance[:-1]
+    edges = [0, *(np.flatnonzero(breaks) + 1), len(old)]
+    doubtful, first = [], True
+    for run in (slice(start, end) for start, end in pairwise(edges)):
+        size, count = run.stop - run.start, int(changed[run].sum())
+        if count >= 2 and np.abs(moves[run]).max() <= NOISE:
+            result.groups[run], result.noise[run] = UNCHANGED, True
+        elif count >= 2:
+            error = float(np.median(tolerance[run]))
+            factor = float(np.exp(np.median(moves[run])))
+            split = split_factor_near(factor, error / np.sqrt(size))
+            shortest = (2 if split else shortest_first_run) if first else _SURE_RUN
+            # A factor close to 1 leaves many rounded prices as they were.
+            if count >= max(_SURE_RUN, size // 10) or count == size >= shortest:
+                group = _matching(result, np.log(factor), error) or len(result.factors) + 1
+                result.factors.setdefault(group, split or factor)
+                result.groups[run] = group
+        if count == size and result.groups[run.start] == CORRECTED:
+            doubtful.append(run)
+        elif size > 1 or not count:
+            first = False
+    # A correction cuts short runs off the rescaled stretch around it.
+    for run in doubtful:
+        move, error = float(moves[run].mean()), float(tolerance[run].max())
+        result.groups[run] = _matching(result, move, error) or CORRECTED
+    return result
+
+
+def _matching(result: Comparison, move: float, error: float) -> int | None:
+    near = (g for g, factor in result.factors.items() if abs(np.log(factor) - move) <= error)
+    return next(near, None)
 
 
 @dataclass
@@ -90,7 +178,7 @@ def merge_prices(
     if beyond < 0 and (factor := _to_stored_scale(comparison, old, at)):
         new, delivered_scale = new._replace(closes=new.closes / factor), factor
         detail = f"delivered at {factor:.4g} times the scale of later prices, and converted to it"
-        issues.append(Issue(symbol, new.dates[-1].item(), "other_scale", detail, origin))
+        issues.append(Issue("other_scale", detail, symbol, new.dates[-1].item(), origin=origin))
 
     groups = _carried_groups(comparison, old, at, to_the_end=beyond >= 0)
     closes, quoted = old.closes.copy(), old.quoted.copy()
@@ -111,7 +199,7 @@ def merge_prices(
             first, last = days[0].item(), days[-1].item()
             merged.restatements.append((symbol, first, last, factor))
             detail = f"the prices from {first} to {last} were rescaled by {factor:.6g}"
-            merged.issues.append(Issue(symbol, last, "restatement", detail, origin))
+            merged.issues.append(Issue("restatement", detail, symbol, last, origin=origin))
     return merged
 
 
@@ -152,7 +240,7 @@ def _refuse_if_unrelated(symbol: str, old: Floats, new: Floats, comparison: Comp
     corrected = comparison.groups == CORRECTED
     different = corrected & (np.abs(np.log(new / old)) > 0.01)
     if len(old) >= 8 and different.mean() > 0.75:
-        raise RefusalError(
+        raise NeedsOptionError(
             f"{different.sum():,} of the {len(old):,} days that {symbol} already has are given "
             "other prices, by no one factor, so this looks like another instrument or currency. "
             "Load it under another --symbol, or discard the old prices with --replace."
@@ -211,8 +299,10 @@ def corrected_issues(
     if len(rows) > _LISTED_CORRECTIONS:
         record = "replaced_losses" if what else "replaced_prices"
         detail = f"{len(rows):,} values up to {days[-1]} changed; see {record}"
-        return [Issue(symbol, days[0], "corrected_price", detail, origin, days[-1])]
+        return [
+            Issue("corrected_price", detail, symbol, days[0], origin=origin, last_date=days[-1])
+        ]
     return [
-        Issue(symbol, day, "corrected_price", f"{what}{was:.10g} became {now:.10g}", origin)
+        Issue("corrected_price", f"{what}{was:.10g} became {now:.10g}", symbol, day, origin=origin)
         for day, was, now in zip(days, old.closes[rows], closes[rows], strict=True)
     ]

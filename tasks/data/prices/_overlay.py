@@ -5,12 +5,22 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ....config.errors import RefusalError
+from ....config.errors import NeedsOptionError
 from ...store.prices import PriceRows
 from ._delivery import UNITS, Days, Floats
 from ._losses import stored_where_equal, usual_move
-from ._merge import Merged, corrected_issues, find, joined, merge_prices
-from ._rescaling import CORRECTED, NOISE, UNCHANGED, compare, rounding_error
+from ._merge import (
+    CORRECTED,
+    NOISE,
+    UNCHANGED,
+    Merged,
+    compare,
+    corrected_issues,
+    find,
+    joined,
+    merge_prices,
+    rounding_error,
+)
 
 
 class Scaling(NamedTuple):
@@ -100,7 +110,7 @@ def _values(
     if basis == "levels" and len(at) >= 8 and not (may_supersede and len(at) == len(old.dates)):
         different = np.abs(values - old.closes)[at] > usual_move(np.diff(old.closes))
         if different.mean() > 0.75:
-            raise RefusalError(
+            raise NeedsOptionError(
                 f"{different.sum():,} of the {len(at):,} days that {symbol} already has are given "
                 "other levels, as if in another unit or shifted. Load its whole history, use "
                 "another --symbol, or discard the old levels with --replace."

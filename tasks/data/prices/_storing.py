@@ -1,21 +1,109 @@
-"""Bringing the store in line with deliveries and settings, a batch of symbols at a time."""
+"""Reading histories from the store, and bringing it in line with deliveries and settings."""
 
 import hashlib
+import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+import numpy as np
+
+from evtcore import LossSeries
 
 from ....config import PriceSettings, SymbolSettings
 from ....config.errors import RefusalError
 from ...base.outcome import Outcome
 from ...store import Store, books as book_sql, prices as sql
-from ._changes import CHECKED, Changes
-from ._delivery import CONFIG, Delivery, last_possible_day
-from ._history import DERIVED, History, update_history
-from ._quality import check_history
-from ._stored import Histories
+from ...store.losses import read_losses
+from ...store.prices import PriceRows
+from ._changes import CHECKED, DIALECT, FUTURE, Changes
+from ._checks import check_history
+from ._delivery import CONFIG, UNITS, Delivery, Quoting, Remembered, last_possible_day
+from ._history import DERIVED, PriceHistory, update_history
 
+_BATCH = 250
 # What is held in memory at once, beside the deliveries themselves.
 _BATCH_SYMBOLS, _BATCH_ROWS = 250, 500_000
 _UNDECLARED = SymbolSettings()
+
+
+class StoredHistories:
+    """The stored histories, as they stand when this is made."""
+
+    def __init__(self, store: Store) -> None:
+        self.store, self.series = store, sql.load_series(store)
+        self._dialects, self._future = sql.load_marks(store, DIALECT), sql.load_marks(store, FUTURE)
+
+    def load(self, symbols: Sequence[str], closes_only: bool = False) -> dict[str, PriceHistory]:
+        """Return the history of each of these symbols that is stored.
+
+        `closes_only` leaves out the bars, and the losses that follow from the closes.
+        """
+        store, known = self.store, [symbol for symbol in symbols if symbol in self.series]
+        as_losses = [name for name in known if Quoting(self.series[name].basis).stored_as_losses]
+        losses = read_losses(store, as_losses if closes_only else known, ["split_ratio"])
+        prices = sql.load_prices(store, known, bars=not closes_only)
+        unusable = sql.load_unusable(store, known)
+        for symbol in as_losses:
+            series = losses[symbol]
+            prices[symbol] = PriceRows(series.dates, series.losses, series.losses)
+        histories = {}
+        for symbol, corrections in sql.load_corrections(store, known).items():
+            rows = prices[symbol]
+            if len(unusable[symbol].dates):
+                rows = PriceRows.end_to_end([rows, unusable[symbol]])
+                rows = rows.take(np.argsort(rows.dates))
+            histories[symbol] = PriceHistory(
+                self.series[symbol],
+                rows,
+                losses.get(symbol, LossSeries.empty()),
+                corrections,
+                json.loads(self._dialects.get(symbol, "{}")),
+                np.array(self._future.get(symbol, "").split(), "datetime64[D]"),
+            )
+        return histories
+
+
+class PriceMemory:
+    """A `Recall` of a store, and of the files read so far. With no store it starts empty."""
+
+    def __init__(self, store: Store | None) -> None:
+        self._histories = StoredHistories(store) if store else None
+        series = self._histories.series if self._histories else {}
+        self._unread = {symbol for symbol, row in series.items() if row.basis not in DERIVED}
+        self._known: dict[str, Remembered] = {}
+
+    def __call__(self, symbols: Sequence[str] | None) -> Mapping[str, Remembered]:
+        """Return what is known of some symbols, or of all."""
+        wanted = sorted(self._unread if symbols is None else self._unread.intersection(symbols))
+        for start in range(0, len(wanted), _BATCH):
+            assert self._histories is not None
+            batch = self._histories.load(wanted[start : start + _BATCH], closes_only=True)
+            for symbol, history in batch.items():
+                basis, column, origin, _ = self._histories.series[symbol]
+                dates, values, *_ = history.delivered
+                if basis not in UNITS:
+                    dates, values = dates[values > 0], values[values > 0]
+                self._known[symbol] = Remembered(
+                    history.dialect, basis, column, origin, dates, values
+                )
+        self._unread.difference_update(wanted)
+        names = self._known if symbols is None else symbols
+        return {symbol: self._known[symbol] for symbol in names if symbol in self._known}
+
+    def learn(self, deliveries: Iterable[Delivery]) -> None:
+        """Remember new symbols and later days, which help to read the short files that follow."""
+        for each in deliveries:
+            if len(each.dates) and each.symbol not in self._unread:
+                remembered = Remembered(
+                    each.dialect, each.basis, each.column, each.origin, each.dates, each.values
+                )
+                known = self._known.setdefault(each.symbol, remembered)
+                if known is not remembered and known.basis == each.basis and len(known.dates):
+                    later = each.dates > known.dates[-1]
+                    self._known[each.symbol] = known._replace(
+                        dialect=each.dialect,
+                        dates=np.append(known.dates, each.dates[later]),
+                        values=np.append(known.values, each.values[later]),
+                    )
 
 
 def by_symbol(deliveries: Iterable[Delivery]) -> dict[str, list[Delivery]]:
@@ -37,7 +125,7 @@ def store_deliveries(
 
     A symbol that is refused is left exactly as it was, and named in the result's failures.
     """
-    result, histories, marks = Outcome(), Histories(store), sql.load_marks(store, CHECKED)
+    result, histories, marks = Outcome(), StoredHistories(store), sql.load_marks(store, CHECKED)
     books = {*settings.books, *book_sql.stored_books(store)}
     for batch in _batches(deliveries):
         changes, stored = Changes(), histories.load(batch)
@@ -53,7 +141,7 @@ def store_deliveries(
                 )
                 continue
             unbuilt = sql.Series("portfolio") if symbol in settings.portfolios else None
-            old = stored.get(symbol, History(unbuilt))
+            old = stored.get(symbol, PriceHistory(unbuilt))
             try:
                 update = update_history(symbol, old, given, declared, replace)
             except RefusalError as refusal:

@@ -7,15 +7,23 @@ with naming(str(path)), open_table(path) as table:             # unpack, decode,
     losses = parse_numbers(cells.numbers, "auto", table.decimal_elsewhere)
 """
 
-from ._archives import SUFFIXES, unpacked
-from ._cells import Cells, Figures, Numbers, Texts, parse_numbers
+from ._cells import (
+    Cells,
+    Figures,
+    Numbers,
+    Texts,
+    is_missing,
+    is_number,
+    parse_numbers,
+    sizes,
+    unwrap,
+)
 from ._dates import Dates, date_readings, only_reading, parse_dates
+from ._files import SUFFIXES, refuse_if_too_large, refuse_if_too_much_memory, unpacked
 from ._headings import is_currency_code, is_date, is_unit
-from ._limits import refuse_if_too_large, refuse_if_too_much_memory
-from ._numbers import is_missing, is_number, sizes, unwrap
 from ._open import naming, open_table
-from ._refusals import NoRowsError, SeveralDatesError
-from ._relation import scratch_connection
+from ._parquet import scratch_connection
+from ._refusals import NoRowsError, SeveralDatesError, option_hint
 from ._rows import Row
 from ._table import Table, listed
 from ._words import DATE_ROLES, PRICE_ROLES, SYMBOL_ROLES, Role, gist, plain, role_of
@@ -46,6 +54,7 @@ __all__ = [
     "naming",
     "only_reading",
     "open_table",
+    "option_hint",
     "parse_dates",
     "parse_numbers",
     "plain",

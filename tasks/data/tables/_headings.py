@@ -4,9 +4,9 @@ import re
 from itertools import filterfalse
 from typing import NamedTuple
 
-from ._numbers import is_number
+from ._cells import is_number
+from ._dates import split_stamp
 from ._rows import Row
-from ._stamps import split_stamp
 from ._words import DATE_ROLES, PRICE_ROLES, SYMBOL_ROLES, Role, gist, plain, role_of
 
 _CODES = (

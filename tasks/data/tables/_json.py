@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from ....config.errors import RefusalError
+from ._dates import split_stamp
 from ._refusals import NoRowsError, quoting
 from ._rows import Row, cell_text
-from ._stamps import split_stamp
 from ._words import DATE_ROLES, PRICE_ROLES, SYMBOL_ROLES, Role, plain, role_of
 
 Record = dict[str, Any]

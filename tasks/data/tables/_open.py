@@ -8,19 +8,31 @@ from pathlib import Path
 from typing import Any
 
 from ....config import Limits, ReadOptions
-from ....config.errors import RefusalError
-from ._archives import unpacked
-from ._blocks import find_blocks
+from ....config.errors import NeedsOptionError, RefusalError
 from ._dates import stamp_of
-from ._decode import detect_encoding, file_kind, first_text
+from ._files import (
+    detect_encoding,
+    file_kind,
+    first_text,
+    refuse_if_too_much_memory,
+    refuse_if_too_wide,
+    unpacked,
+)
 from ._json import as_row, json_rows
-from ._limits import refuse_if_too_much_memory, refuse_if_too_wide
-from ._locate import count_data_rows, locate
+from ._locate import count_data_rows, find_blocks, locate
+from ._parquet import parquet_table
 from ._refusals import Head, no_table, web_page
-from ._relation import parquet_table
-from ._rows import Batch, count_lines, delimited_batches
+from ._rows import (
+    Batch,
+    count_lines,
+    delimited_batches,
+    load_sheet,
+    open_workbook,
+    sheet_batches,
+    sheet_names,
+    workbook_format,
+)
 from ._table import RowTable, Table, listed
-from ._workbooks import load_sheet, open_workbook, sheet_batches, sheet_names, workbook_format
 
 _Batches = Callable[[], Iterator[Batch]]
 
@@ -174,7 +186,9 @@ class _Opener:
         try:
             text = self.path.read_text(encoding=encoding).removeprefix("\ufeff")
         except UnicodeError:
-            raise RefusalError(f"the text is not {encoding}. Give the right --encoding.") from None
+            raise NeedsOptionError(
+                f"the text is not {encoding}. Give the right --encoding."
+            ) from None
         headings, records, left_out = json_rows(text)
         headed = headings[0] != "0"  # arrays have only positions
 
@@ -210,7 +224,7 @@ class _Opener:
             raise no_table(heads)
         if len(found) > 1:
             sheets = listed(list(found))
-            raise RefusalError(
+            raise NeedsOptionError(
                 f"several sheets hold dated numbers: {sheets}. Choose one with --sheet."
             )
         [(name, parts)] = found.items()
@@ -224,5 +238,7 @@ def _sheets_asked_for(names: list[str], wanted: str | None) -> list[str]:
         return names
     alike = [name for name in names if name.strip().casefold() == wanted.strip().casefold()]
     if not alike:
-        raise RefusalError(f"there is no sheet {wanted!r}. Give --sheet one of: {listed(names)}.")
+        raise NeedsOptionError(
+            f"there is no sheet {wanted!r}. Give --sheet one of: {listed(names)}."
+        )
     return [wanted] if wanted in names else alike

@@ -4,9 +4,9 @@ import html
 import re
 import textwrap
 
-from ....config.errors import RefusalError
+from ....config.errors import NeedsOptionError, RefusalError
+from ._cells import is_number
 from ._headings import is_date
-from ._numbers import is_number
 from ._rows import Row
 from ._words import DATE_ROLES, role_of
 
@@ -20,10 +20,15 @@ class NoRowsError(RefusalError):
     """The file has headings and nothing under them, as a source's reply has on a holiday."""
 
 
-class SeveralDatesError(RefusalError):
+class SeveralDatesError(NeedsOptionError):
     """Several columns have an equal claim to be the date. `first_column` counts from 0."""
 
     first_column = 0
+
+
+def option_hint(table: str) -> str:
+    """Return what follows a NeedsOptionError where the options are a `table` of the settings."""
+    return f' (Reading options go in {table}, as date_order = "dmy" for --date-order dmy.)'
 
 
 def quoting(text: str, what: str = "it holds no table") -> RefusalError:
@@ -62,7 +67,7 @@ def no_table(heads: list[Head], text: str = "") -> RefusalError:
         )
     if unread := max(map(_undated, heads), key=len, default=[]):
         line, cell = unread[0]
-        return RefusalError(
+        return NeedsOptionError(
             f"no column holds dates in a known form: {cell[:60]!r} on line {line} could not be "
             "read. Give --date-format, such as %d%m%Y, or --date-column; dates of another "
             "calendar must be converted first."
@@ -70,7 +75,7 @@ def no_table(heads: list[Head], text: str = "") -> RefusalError:
     if 0 < len(lines) <= _MOST_LINES_OF_A_MESSAGE:
         return quoting(text)
     start = f" It begins {textwrap.shorten(text, 100, placeholder=' …')!r}." if lines else ""
-    return RefusalError(
+    return NeedsOptionError(
         f"no table with dates and numbers was found in the first rows.{start} "
         "If there is one, help with --skip-rows, --delimiter, --date-column or --date-format."
     )

@@ -11,11 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ....config.errors import RefusalError
-from ._cells import Cells, Figures, Indices, Texts
-from ._numbers import Coder, decimal_shown_by, scan, scan_joined
+from ....config.errors import NeedsOptionError, RefusalError
+from ._cells import Cells, Coder, Figures, Indices, Texts, decimal_shown_by, scan, scan_joined
+from ._dates import split_stamp
 from ._rows import Batch, Grid, Row
-from ._stamps import split_stamp
 from ._words import plain, role_of
 
 _MOST_DISTINCT_STAMPS = 300_000
@@ -159,7 +158,7 @@ def columns_called(name: str, header: list[Row], width: int, option: str) -> lis
     if name.isascii() and name.isdigit() and 1 <= int(name) <= width:
         return [int(name) - 1]
     headings = list(dict.fromkeys(cell for row in reversed(header) for cell in row if cell))
-    raise RefusalError(
+    raise NeedsOptionError(
         f"there is no column {name!r}. Give {option} a number from 1 to {width}"
         + (f" or one of: {listed(headings)}." if headings else ".")
     )

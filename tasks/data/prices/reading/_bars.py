@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....base.outcome import Issue
 from ...tables import PRICE_ROLES, Figures, Role, Row, Table, gist, plain, role_of, sizes
-from .._delivery import Days, Floats, Issue, as_date
+from .._delivery import Days, Floats
 
 _WORDS = (
     """
@@ -149,4 +150,4 @@ def unreadable_bars(symbol: str, days: Days, origin: str) -> list[Issue]:
     detail = "an open, high or low could not be read; the close was kept"
     if len(days) > _MOST_LISTED:
         days, detail = days[[days.argmin()]], f"on {len(days):,} days {detail}"
-    return [Issue(symbol, as_date(day), "unreadable_bar", detail, origin) for day in days]
+    return [Issue("unreadable_bar", detail, symbol, day.item(), origin=origin) for day in days]

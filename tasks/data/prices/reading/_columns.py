@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .....config import ReadOptions
-from .....config.errors import RefusalError
+from .....config.errors import NeedsOptionError, RefusalError
 from ...tables import (
     DATE_ROLES,
     PRICE_ROLES,
@@ -41,7 +41,7 @@ _COUNT = re.compile(
 
 
 @dataclass(frozen=True)
-class Columns:
+class PriceColumns:
     """The columns to read. A symbol of "" is one that the file does not name."""
 
     values: list[int]
@@ -63,7 +63,7 @@ class Columns:
         return self.fields[column] or table.label(column)
 
 
-def choose_columns(table: Table, options: ReadOptions) -> Columns:
+def choose_columns(table: Table, options: ReadOptions) -> PriceColumns:
     """Choose the adjusted close if there is one, else the close, else a column per symbol."""
     names = table.names
     symbol_column = find_symbol_column(table, options)
@@ -112,7 +112,7 @@ def choose_columns(table: Table, options: ReadOptions) -> Columns:
         if role or (not varied and (len(values) == 1 or named_kind(fields[values[0]])))
         else None
     )
-    return Columns(values, symbols, symbol_column, heading or None, bars, fields)
+    return PriceColumns(values, symbols, symbol_column, heading or None, bars, fields)
 
 
 def _sound_names(symbols: Row, field: str, headings: Row) -> Row:
@@ -126,7 +126,7 @@ def _sound_names(symbols: Row, field: str, headings: Row) -> Row:
         all(s and (is_date(s) or is_unit(s)) and not is_currency_code(s) for s in symbols)
         and len(symbols) > 1
     ):
-        raise RefusalError(
+        raise NeedsOptionError(
             f"its columns are headed {listed(symbols, 5)}, which are dates or units and not names. "
             "Head each with its symbol, or load one with --price-column and --symbol."
         )
@@ -179,7 +179,7 @@ def _asked_for(name: str, table: Table, fields: Row) -> list[int]:
         return exact
     values = values or table.columns_called(name, "--price-column")
     if table.date_column in values:
-        raise RefusalError(f"column {name!r} holds the dates. Change --price-column.")
+        raise NeedsOptionError(f"column {name!r} holds the dates. Change --price-column.")
     return values
 
 
@@ -192,7 +192,7 @@ def _by_field(fields: Row, owners: Row, candidates: list[int], options: ReadOpti
         unknown = [fields[column] for column in candidates if role_of(fields[column]) is None]
         tickers = [field for field in unknown if re.fullmatch(r"[A-Z.^-]+", field)]
         if len(tickers) * 2 >= len(candidates) and name.isupper() and len(name) <= 4:
-            raise RefusalError(
+            raise NeedsOptionError(
                 f"{name} could be the price column or one symbol among many. "
                 f"Give --price-column {name} or --layout wide."
             )
@@ -223,7 +223,7 @@ def _by_symbol(table: Table, candidates: list[int], options: ReadOptions) -> lis
     ):
         return []
     if 4 <= len(values) <= 12 and len(table.sample) >= 10 and bar_start(table, values) is not None:
-        raise RefusalError(
+        raise NeedsOptionError(
             f"{listed([names[c] for c in values])} move like one symbol's open, high, low and "
             "close. Name the close with --price-column, or give --layout wide."
         )
@@ -279,14 +279,14 @@ def _check_side_by_side(
         or len(set(symbols)) < len(symbols)
     ):
         columns = listed([f"{table.label(column)} ({column + 1})" for column in values])
-        raise RefusalError(
+        raise NeedsOptionError(
             f"several columns could hold the same symbol's prices: {columns}. "
             "Choose one with --price-column, by heading or number."
         )
     if any(values[0] < column < values[-1] for column in table.other_date_columns):
         dates = [table.date_column, *table.other_date_columns]
         if any(len({row[column] for column in dates}) > 1 for row in table.sample):
-            raise RefusalError(
+            raise NeedsOptionError(
                 "each symbol has its own column of dates. Load one at a time, with "
                 "--date-column and --price-column."
             )
@@ -300,20 +300,20 @@ def _no_price_column(table: Table, options: ReadOptions, headed: bool) -> Refusa
         cells = listed(
             [f"{i + 1}: {cell}{form * (i == table.date_column)}" for i, cell in enumerate(first)]
         )
-        return RefusalError(
+        return NeedsOptionError(
             f"it has no headings, and {table.width} columns, which begin {cells}. "
             "Give the number of the close with --price-column."
         )
     names = [name for name in table.names if name]
     if options.values == "prices" and any(role_of(name) is Role.RETURN for name in names):
-        return RefusalError(
+        return NeedsOptionError(
             "it holds returns, not prices. Declare them with --values log_returns or "
             "--values simple_returns."
         )
     wanted = {"prices": "a close", "levels": "a level", "pnl": "a profit"}.get(
         options.values, "a return"
     )
-    return RefusalError(
+    return NeedsOptionError(
         f"none of the columns {listed(names)} is headed as {wanted}. Name one with "
         "--price-column, or give --layout wide if each is a symbol."
     )

@@ -11,7 +11,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from .....config import ReadOptions
-from .....config.errors import RefusalError
+from .....config.errors import NeedsOptionError
 from ...tables import Table, gist, listed
 from .._delivery import UNITS, Days, Delivery, Floats
 
@@ -48,14 +48,16 @@ def refuse_if_headed_otherwise(symbol: str, table: Table, column: int, values: F
     """Refuse as prices what the headings call a yield, a spread or a profit."""
     heading = table.names[column]
     if named_kind(heading) == "pnl":
-        raise RefusalError(f"{symbol} is headed {heading!r}, which is no price. Give --values pnl.")
+        raise NeedsOptionError(
+            f"{symbol} is headed {heading!r}, which is no price. Give --values pnl."
+        )
     signs = [heading] * bool(named_kind(heading) or _RATE.search(heading.replace("_", " ")))
     signs += [row[column] for row in table.metadata if _RATE_UNIT.fullmatch(row[column])]
     signs += [heading] * bool(
         _TENOR.fullmatch(heading) and not (np.abs(values) > _HIGHEST_RATE).any()
     )
     if signs:
-        raise RefusalError(
+        raise NeedsOptionError(
             f"{symbol} is headed {signs[0]!r}, so it looks like a yield or a spread, whose risk "
             f"is in its changes and not in its log returns. {_NOT_PRICES}"
         )
@@ -79,7 +81,7 @@ def refuse_if_crossing(symbol: str, values: Floats, insisted: bool) -> None:
     """Refuse as prices what crosses zero; if prices are `insisted` on, only the plainest cases."""
     count, total = int((values < 0).sum()), int(np.isfinite(values).sum())
     if count > max(1, total // 4) or (count and not insisted and crosses_zero(values)):
-        raise RefusalError(
+        raise NeedsOptionError(
             f"{count:,} of the {total:,} values of {symbol} are negative, so they are not prices. "
             "Give --values levels for a yield or a spread, --values pnl for daily profit, and "
             "--values log_returns or --values simple_returns for returns."
@@ -115,18 +117,18 @@ def refuse_if_not_returns(symbol: str, days: Days, values: Floats, options: Read
     """Refuse what was declared as returns and cannot be."""
     known = values[np.isfinite(values)]
     if len(known) >= 20 and (known > 0).all():
-        raise RefusalError(
+        raise NeedsOptionError(
             f"no value of {symbol} is negative, so they are not returns. "
             "Drop --values, or change --price-column."
         )
     moves = np.abs(known[known != 0])
     if len(moves) >= 5 and np.quantile(moves, 0.75) > 0.15:
-        raise RefusalError(
+        raise NeedsOptionError(
             f"the returns of {symbol} are typically {np.median(moves):.3g}, too large for daily "
             "decimals. If they are percentages, give --percent."
         )
     if options.values == "simple_returns" and (ruined := values <= -1).any():
-        raise RefusalError(
+        raise NeedsOptionError(
             f"the return of {symbol} on {days[ruined.argmax()]} is -100% or worse, which has no "
             "log-loss. Correct or remove it; if returns are percentages, give --percent."
         )

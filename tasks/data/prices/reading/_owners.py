@@ -8,7 +8,7 @@ heading.
 import re
 
 from .....config import ReadOptions
-from .....config.errors import RefusalError
+from .....config.errors import NeedsOptionError
 from ...tables import (
     DATE_ROLES,
     PRICE_ROLES,
@@ -89,7 +89,7 @@ def find_symbol_column(table: Table, options: ReadOptions) -> int | None:
             if len({(row[column], row[table.date_column]) for row in table.sample}) == len(days):
                 return column
     if options.layout == "long":
-        raise RefusalError("no column is headed as the symbol. Name it with --symbol-column.")
+        raise NeedsOptionError("no column is headed as the symbol. Name it with --symbol-column.")
     return labels[0] if not table.header and len(labels) == 1 else None
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .....config import ReadOptions
-from .....config.errors import RefusalError
+from .....config.errors import NeedsOptionError, RefusalError
 from ...tables import Dates, Figures, Texts
 from .._delivery import UNITS, Days, Floats, Remembered
 from ._kinds import as_delivered
@@ -195,7 +195,7 @@ def refuse_other_scale(symbol: str, stored: Remembered, losses: Floats, percent:
         return
     size, usual = np.nanmean(np.abs(losses)), np.abs(stored.values[-250:]).mean()
     if size < usual / 10 if percent else size > usual * 10:
-        raise RefusalError(
+        raise NeedsOptionError(
             f"the history of {symbol} was read as {'decimals' if percent else 'percentages'}, and "
             f"these returns would be {size / usual:.2g} times its usual size. "
             f"{'Drop' if percent else 'Give'} --percent, or discard the history with --replace."

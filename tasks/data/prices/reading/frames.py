@@ -4,9 +4,10 @@ A workspace keeps doubtful rows on record and lets its settings mend them. A fra
 record, so what would change a loss is refused, and the remedies are those of pandas.
 """
 
-import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
+from decimal import Decimal
+from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
@@ -16,16 +17,18 @@ from evtcore import LossSeries
 
 from .....config import Quality, SymbolSettings
 from .....config.errors import RefusalError
-from ...tables import Role, listed, role_of
-from .._delivery import Days, Delivery, Floats, Issue, clean_series
-from .._history import History, update_history
+from ....base.outcome import Issue
+from ...tables import DATE_ROLES, PRICE_ROLES, SYMBOL_ROLES, Role, listed, role_of
+from .._checks import check_history
+from .._delivery import Days, Delivery, Floats, clean_series, last_possible_day
+from .._history import PriceHistory, update_history
 from .._losses import usual_move
-from .._quality import check_history
-from ._frame_columns import Quotes, role_of_label, split_by_symbol
-from ._frame_dates import days_of
+from ._bars import headed_bars, on_scale, on_unknown_scale
 from ._kinds import crosses_zero, named_kind, rate_notes
-from ._series import _refuse_if_not_daily
+from ._series import sparse_spacing
 
+_YEAR_FIRST = r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d.*)?"
+_OFFSET = r"(?<=:\d\d)(?:\.\d+)?\s*(?:Z|[+-]\d\d:?\d\d)$"
 _UNNAMED = "series"
 _AS_LEVELS = "Yields, spreads and profits need a workspace: `tailwatch ingest --values`."
 _REMEDIES = {
@@ -34,6 +37,187 @@ _REMEDIES = {
     "spike": "If the price is wrong, it distorts every window that holds it: correct or drop it.",
 }
 _MONTH = 20
+
+
+class SymbolFrame(NamedTuple):
+    """One symbol's columns, indexed by date. `close` is the position of its closes."""
+
+    symbol: str | None
+    frame: pd.DataFrame
+    close: int
+
+    @property
+    def heading(self) -> str:
+        """The label of its closes."""
+        return str(self.frame.columns[self.close])
+
+    def closes(self) -> Floats:
+        """Return the closes, NaN where there is none."""
+        return _numbers(self.frame.iloc[:, self.close])
+
+    def bars(self, closes: Floats) -> tuple[Floats | None, str]:
+        """Return open, high and low on the scale of the closes, or None and any reason."""
+        fields = [str(label) for label in self.frame.columns]
+        [places] = headed_bars(fields, [""] * len(fields), [self.close])
+        if places is None:
+            return None, ""
+        unknown = np.full(len(closes), np.nan)
+        *prices, beside = (
+            unknown if place is None else _numbers(self.frame.iloc[:, place]) for place in places
+        )
+        bars = np.column_stack(prices)
+        if places.close != self.close:
+            return on_scale(bars, closes, None if places.close is None else beside), ""
+        if on_unknown_scale(bars, closes):
+            return (
+                None,
+                "open, high and low were left out: they are on another scale than the close",
+            )
+        return bars, ""
+
+
+def split_by_symbol(prices: pd.Series | pd.DataFrame) -> Iterator[SymbolFrame]:
+    """Yield the symbols of a Series, a frame of bars, or a wide, long or two-level frame."""
+    if not isinstance(prices, pd.Series | pd.DataFrame):
+        raise RefusalError(
+            "prices must be a pandas Series of closes or a DataFrame of bars, indexed by date, "
+            f"not {type(prices).__name__}."
+        )
+    if prices.empty:
+        raise RefusalError("there are no prices: the Series or DataFrame is empty.")
+    if isinstance(prices, pd.Series):
+        prices = prices.to_frame("close" if prices.name is None else prices.name)
+    if isinstance(prices.columns, pd.MultiIndex):
+        yield from _two_levels(prices)
+        return
+    frame = _dated(prices)
+    if owners := _with_role(frame.columns, SYMBOL_ROLES):
+        named = frame.iloc[:, owners[0]]
+        if named.isna().any():
+            raise RefusalError(f"the column {named.name!r} has rows that name no symbol.")
+        for symbol, rows in frame.groupby(named.to_numpy(), sort=False):
+            yield SymbolFrame(str(symbol), rows, _close_of(rows))
+    elif _is_wide(frame):
+        for place, label in enumerate(frame.columns):
+            yield SymbolFrame(
+                None if role_of_label(label) else str(label), frame.iloc[:, [place]], 0
+            )
+    else:
+        yield SymbolFrame(None, frame, _close_of(frame))
+
+
+def role_of_label(label: Hashable) -> Role | None:
+    """Return what a label says its column holds. Tickers such as LOW and NAV say nothing."""
+    text = str(label)
+    is_ticker = text.isupper() and len(text) <= 4 and text not in ("DATE", "HIGH", "LAST")
+    return None if is_ticker else role_of(text)
+
+
+def _with_role(labels: pd.Index, roles: Sequence[Role]) -> list[int]:
+    """Return the positions of the labels that have the first of `roles` to occur."""
+    found = [role_of_label(label) for label in labels]
+    best = next((role for role in roles if role in found), None)
+    return [place for place, role in enumerate(found) if best and role is best]
+
+
+def _dated(frame: pd.DataFrame) -> pd.DataFrame:
+    """Put the dates in the index, and any other level of the index among the columns."""
+    if isinstance(index := frame.index, pd.MultiIndex):
+        dated = [isinstance(level, pd.DatetimeIndex) for level in index.levels]
+        if sorted(dated) != [False, True]:
+            raise RefusalError("an index of several levels must have two: dates and symbols.")
+        symbols = index.get_level_values(dated.index(False))
+        return frame.droplevel(dated.index(False)).assign(symbol=symbols)
+    dates = _with_role(frame.columns, DATE_ROLES)
+    if dates and not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+        return frame.set_index(frame.columns[dates[0]])
+    return frame
+
+
+def _two_levels(frame: pd.DataFrame) -> Iterator[SymbolFrame]:
+    """Split columns of (field, symbol), as yfinance gives them, or of (symbol, field)."""
+    levels = [frame.columns.get_level_values(level) for level in range(frame.columns.nlevels)]
+    priced = [bool(_with_role(labels, PRICE_ROLES)) for labels in levels]
+    if sorted(priced) != [False, True]:
+        raise RefusalError(
+            "columns of several levels must have two: symbols, and fields such as Close."
+        )
+    owners = priced.index(False)
+    if "" in levels[owners]:  # what reset_index makes of the dates
+        raise RefusalError("columns of two levels need the dates in the index: use `.set_index`.")
+    for symbol in levels[owners].unique():
+        own = frame.xs(symbol, axis=1, level=owners)
+        yield SymbolFrame(str(symbol), own, _close_of(own))
+
+
+def _is_wide(frame: pd.DataFrame) -> bool:
+    return frame.shape[1] == 1 or not any(map(role_of_label, frame.columns))
+
+
+def _close_of(frame: pd.DataFrame) -> int:
+    """Choose the adjusted close if there is one, else the close, as for a file."""
+    places = _with_role(frame.columns, PRICE_ROLES)
+    if len(places) != 1:
+        raise RefusalError(
+            f"{'more than one' if places else 'none'} of the columns "
+            f"{listed([repr(label) for label in frame.columns], 8)} is the close. Name one "
+            "'close', or pass it as a Series."
+        )
+    return places[0]
+
+
+def _numbers(column: pd.Series) -> Floats:
+    if column.dtype.kind not in "iuf":
+        for value in column.dropna():
+            if isinstance(value, bool) or not isinstance(value, Real | Decimal):
+                raise RefusalError(
+                    f"the column {column.name!r} holds {str(value)[:40]!r} as "
+                    f"{'text' if isinstance(value, str) else type(value).__name__}, not as a "
+                    "number. Convert it, as with `pd.to_numeric`, or read the file with its "
+                    "`decimal` and `thousands`."
+                )
+    return np.array(column.to_numpy(dtype=np.float64, na_value=np.nan))
+
+
+def days_of(labels: pd.Index) -> Days:
+    """Return each label's date as its own clock shows it, or refuse labels that are not daily."""
+    stamps = _as_stamps(labels)
+    if stamps.hasnans:
+        raise RefusalError(f"{stamps.isna().sum():,} of its rows have no date. Drop them.")
+    midnights = stamps.normalize()
+    distinct = stamps.unique().normalize()
+    if distinct.has_duplicates:
+        raise RefusalError(
+            f"it is not daily: {distinct[distinct.duplicated()][0]:%Y-%m-%d} has several times of "
+            "day. Keep each day's last price, as with `.resample('D').last().dropna()`."
+        )
+    weekdays = stamps.day_of_week[stamps.hour >= 12]
+    if (weekdays == 6).sum() > 2 * max((weekdays == 4).sum(), 1):
+        raise RefusalError(
+            "its times fall late on Sundays and not on Fridays, like midnights that were moved to "
+            "another time zone. Move them back with `.tz_convert(zone)`. If the market does trade "
+            "from Sunday to Thursday, drop the times with `.index.normalize()`."
+        )
+    return np.asarray(midnights, dtype="datetime64[D]")
+
+
+def _as_stamps(labels: pd.Index) -> pd.DatetimeIndex:
+    if isinstance(labels, pd.PeriodIndex):
+        return labels.to_timestamp()
+    if isinstance(labels, pd.DatetimeIndex):
+        # NumPy would take the date in UTC, where midnight in Tokyo is on the day before.
+        return labels.tz_localize(None)
+    text = pd.Index([str(label) for label in labels], dtype=object)
+    undated = ~text.str.fullmatch(_YEAR_FIRST) & labels.notna()
+    if not undated.any():
+        local = text.str.replace(_OFFSET, "", regex=True)
+        stamps = pd.to_datetime(local, format="ISO8601", errors="coerce")
+        if not (undated := stamps.isna() & labels.notna()).any():
+            return stamps
+    raise RefusalError(
+        f"its rows are labelled with {text[undated][0][:40]!r} and the like, not with dates. Give "
+        "it an index of dates, as from `pd.to_datetime(column, format=...)`."
+    )
 
 
 class CheckedLosses(NamedTuple):
@@ -61,7 +245,7 @@ def read_frame(prices: pd.Series | pd.DataFrame, symbol: str | None) -> dict[str
     return checked
 
 
-def _checked(symbol: str, quotes: Quotes) -> CheckedLosses:
+def _checked(symbol: str, quotes: SymbolFrame) -> CheckedLosses:
     days, closes = days_of(quotes.frame.index), quotes.closes()
     _refuse_if_not_prices(quotes.heading, days, closes)
     if not (known := np.isfinite(closes)).any():
@@ -72,17 +256,17 @@ def _checked(symbol: str, quotes: Quotes) -> CheckedLosses:
     delivery = clean_series(
         symbol, days[quoted], closes[quoted], "", bars=None if bars is None else bars[quoted]
     )
-    try:
-        _refuse_if_not_daily("it", delivery.dates)
-        update = update_history("it", History(), [delivery], SymbolSettings())
-    except RefusalError as refusal:
-        raise RefusalError(f"{_cause(str(refusal))}.") from None
+    if spacing := sparse_spacing(delivery.dates):
+        raise RefusalError(f"it is {spacing}.")
+    if delivery.dates[0] > np.datetime64(last_possible_day()):
+        raise RefusalError(f"every date of it is in the future, the first {delivery.dates[0]}.")
+    update = update_history(symbol, PriceHistory(), [delivery], SymbolSettings())
     issues = update.issues + check_history(symbol, update.history, Quality(), SymbolSettings())
     rows = update.history.prices
     opens, highs, lows = rows.full_bars.T
     series = LossSeries.from_bars(rows.dates, opens, highs, lows, rows.closes)
-    of_closes = [issue for issue in issues if not issue.kind.startswith("bar_")]
-    of_bars = [issue for issue in issues if issue.kind.startswith("bar_")]
+    of_closes = [issue for issue in issues if not issue.code.startswith("bar_")]
+    of_bars = [issue for issue in issues if issue.code.startswith("bar_")]
     return CheckedLosses(
         series,
         [
@@ -117,7 +301,7 @@ def _refuse_if_not_prices(heading: str, days: Days, closes: Floats) -> None:
         )
 
 
-def _unread(quotes: Quotes) -> Iterator[str]:
+def _unread(quotes: SymbolFrame) -> Iterator[str]:
     """Point out columns of numbers that may be other symbols, beside one that is named a close."""
     numbers = quotes.frame.select_dtypes("floating").columns
     unknown = [str(label) for label in numbers if not role_of(str(label))]
@@ -165,17 +349,12 @@ def _sentences(issues: Sequence[Issue]) -> Iterator[str]:
     """Yield one sentence for each kind of issue, about its newest case."""
     by_kind = defaultdict(list)
     for issue in issues:
-        by_kind[issue.kind].append(issue)
+        by_kind[issue.code].append(issue)
     for kind, cases in by_kind.items():
         newest = max(cases, key=lambda issue: str(issue.date))
-        said = f"{newest.date}{_and_more(len(cases))}: {_cause(newest.detail)}."
+        said = f"{newest.date}{_and_more(len(cases))}: {newest.message}."
         yield f"{said} {_REMEDIES.get(kind, '')}".strip()
 
 
 def _and_more(count: int) -> str:
     return f" (one of {count:,} cases)" if count > 1 else ""
-
-
-def _cause(message: str) -> str:
-    """Return a message's first sentence, since those after it name options and config keys."""
-    return re.split(r"\. (?=[A-Z])", message)[0]

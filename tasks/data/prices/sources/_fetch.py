@@ -8,12 +8,14 @@ import traceback
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from .....config import PriceSettings
-from .....config.errors import RefusalError
+from pydantic import BaseModel
+
+from .....config import PriceSettings, ReadOptions, Source
+from .....config.errors import NeedsOptionError, RefusalError
 from ....base.remote import (
     PassingFaultError,
     from_environment,
@@ -23,11 +25,10 @@ from ....base.remote import (
     with_retries,
 )
 from ...tables import NoRowsError, naming, refuse_if_too_large
-from .._delivery import Issue, Recall
+from .._delivery import Recall
 from .._paths import expand
 from ..reading import NoValuesError, Reading, read_prices
 from ._database import export_query
-from ._definition import definition_of
 from ._http import download
 from ._reply import Reply, message_in, quoted, refuse_a_complaint, says_no_data
 from ._yahoo import export_history
@@ -36,6 +37,29 @@ _Export = Callable[[str, datetime.date, Path], Reply]
 _OUTAGE = 3  # symbols in a row whose retries ran out
 _NAMED = 5  # symbols or files named in a note that many share
 _TO_CHECK = {"http": "`url` and the symbol", "duckdb": "`query`", "yahoo": "the symbol"}
+# These keys are always hashed, and any other only when it is not at its default. So adding a key
+# leaves the hashes that workspaces have stored as they are.
+_SOURCE_KEYS = {"kind", "path", "url", "query", "start"}
+_READING_KEYS = {
+    "symbol",
+    "encoding",
+    "delimiter",
+    "sheet",
+    "skip_rows",
+    "header_rows",
+    "layout",
+    "date_column",
+    "price_column",
+    "symbol_column",
+    "date_order",
+    "date_format",
+    "timezone",
+    "decimal",
+    "values",
+    "percent",
+    "sparse",
+    "allow_basis_change",
+}
 
 
 @dataclass(frozen=True)
@@ -48,6 +72,7 @@ class Fetched:
     failure: str | None = None
     notes: tuple[str, ...] = ()
     traceback: str | None = None
+    needs_option: bool = False
 
 
 def fetch_source(
@@ -98,7 +123,10 @@ class _Fetcher:
             trace = hidden("".join(traceback.format_exception(error)), self.secrets)
         if origin and not cause.startswith(f"{origin}:"):
             cause = f"{origin}: {cause}"
-        return Fetched(failure=hidden(cause, self.secrets), traceback=trace)
+        needs_option = isinstance(error, NeedsOptionError)
+        return Fetched(
+            failure=hidden(cause, self.secrets), traceback=trace, needs_option=needs_option
+        )
 
     def _note(self, subject: str, notes: Iterable[str]) -> None:
         for note in notes:
@@ -229,7 +257,7 @@ class _Fetcher:
                 self._note(symbol, [f"the server answered {quoted(message)}"])
             return None
         for each in reading.deliveries:
-            each.issues.extend(Issue(each.symbol, *found, origin) for found in reply.findings)
+            each.issues.extend(replace(i, symbol=each.symbol, origin=origin) for i in reply.issues)
         return reading
 
     def _since(self, last: datetime.date | None) -> datetime.date:
@@ -260,6 +288,17 @@ class _Fetcher:
             return None
         for issues in (reading.issues, *(each.issues for each in reading.deliveries)):
             if self.secrets:
-                issues[:] = [i._replace(detail=hidden(i.detail, self.secrets)) for i in issues]
+                issues[:] = [replace(i, message=hidden(i.message, self.secrets)) for i in issues]
         reading.refused = {name: hidden(why, self.secrets) for name, why in reading.refused.items()}
         return reading
+
+
+def definition_of(source: Source, options: ReadOptions) -> str:
+    """Return the hash, which keys such as the time-out and the list of symbols do not affect."""
+    asked = source.model_dump_json(include=_SOURCE_KEYS | _changed(source) & {"repair"})
+    reading = options.model_dump_json(include=_READING_KEYS | _changed(options))
+    return hashlib.sha256((asked + reading).encode()).hexdigest()[:16]
+
+
+def _changed(section: BaseModel) -> set[str]:
+    return set(section.model_dump(exclude_defaults=True))

@@ -1,6 +1,5 @@
 """What one request gave, and what a reply without prices has to say."""
 
-import datetime
 import math
 import re
 from collections.abc import Sequence
@@ -8,10 +7,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .....config.errors import RefusalError
+from ....base.outcome import Issue
 from ....base.remote import RateLimitError, hidden
 from ....base.text import printable
-
-Finding = tuple[datetime.date, str, str]  # the date, kind and detail of a row of `data_issues`
 
 _LONGEST_MESSAGE = 4096  # bytes; a longer reply is a table or a whole page
 _QUOTED = 200
@@ -32,11 +30,11 @@ _EMPTY_FIELD = re.compile(r'"[^"]*" ?: ?(null|false|\d+|""|\[ ?\]|\{ ?\})')
 class Reply(NamedTuple):
     """The result of a request whose rows are now in a file.
 
-    `notes` name no symbol, so that one line can speak for all symbols with the same note.
+    `issues` and `notes` name no symbol, so that one line can speak for all with the same note.
     """
 
     has_content: bool
-    findings: Sequence[Finding] = ()
+    issues: Sequence[Issue] = ()
     notes: Sequence[str] = ()
 
 

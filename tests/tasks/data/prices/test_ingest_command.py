@@ -112,7 +112,7 @@ def test_a_corrected_return_is_of_the_kind_that_was_loaded(shell, kind):
     [
         ("ingestion._files.read_prices", MemoryError()),
         ("prices._changes.write_losses", MemoryError()),
-        ("prices._changes.write_losses", duckdb.OutOfMemoryException("Out of Memory Error")),
+        ("prices._changes.write_losses", duckdb.OutOfMemoryException("Out of PriceMemory Error")),
         ("store._runs.publish", duckdb.FatalException("Failed to allocate block of 262144 bytes")),
     ],
 )

@@ -13,7 +13,7 @@ from servers import serve as serve, waits as waits
 
 from tailwatch.config import PriceSettings
 from tailwatch.tasks.data.prices.sources import _fetch
-from tailwatch.tasks.data.prices.sources._definition import definition_of
+from tailwatch.tasks.data.prices.sources._fetch import definition_of
 
 CSV = b"date,close\n2024-03-14,100\n2024-03-15,101\n"
 SENT_AT = "Fri, 15 Mar 2024 10:00:00 GMT"

@@ -1,7 +1,7 @@
 import pytest
 
 from tailwatch.config import ReadOptions
-from tailwatch.tasks.data.prices import Memory
+from tailwatch.tasks.data.prices import PriceMemory
 from tailwatch.tasks.data.prices.reading import read_prices
 
 
@@ -12,7 +12,7 @@ def read(tmp_path):
     def run(text, saved_as="utf-8", limits=None, name="X.csv", after=(), **options):
         path = tmp_path / name
         path.write_bytes(text if isinstance(text, bytes) else text.encode(saved_as))
-        memory = Memory(None)
+        memory = PriceMemory(None)
         for reading in after:
             memory.learn(reading.deliveries)
         return read_prices(path, ReadOptions(**options), limits, recall=memory)

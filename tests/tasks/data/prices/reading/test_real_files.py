@@ -9,7 +9,7 @@ from price_files import contents
 
 from tailwatch.config import ReadOptions
 from tailwatch.config.errors import RefusalError
-from tailwatch.tasks.data.prices import Memory
+from tailwatch.tasks.data.prices import PriceMemory
 from tailwatch.tasks.data.prices.reading import read_prices
 
 MONTHLY, THREE_ROWS = "crsp_monthly_negative.csv", "bloomberg_multiheader.csv"
@@ -63,7 +63,10 @@ def test_files_of_awkward_kinds(shared):
             with pytest.raises(RefusalError, match=MAY_BE_REFUSED[name]):
                 read_prices(folder / name)
             continue
-        memory, options = Memory(None), ReadOptions(symbol="NIGHT" if "night" in name else None)
+        memory, options = (
+            PriceMemory(None),
+            ReadOptions(symbol="NIGHT" if "night" in name else None),
+        )
         if "tail" in name:
             memory.learn(read_prices(folder / name.replace("tail", "history"), options).deliveries)
         found = contents(read_prices(folder / name, options, recall=memory))

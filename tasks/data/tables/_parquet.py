@@ -14,8 +14,8 @@ import numpy as np
 
 from ....config import ReadOptions
 from ....config.errors import RefusalError
+from ._cells import UNREADABLE, scan
 from ._locate import locate
-from ._numbers import UNREADABLE, scan
 from ._refusals import no_table
 from ._table import Part, Table
 

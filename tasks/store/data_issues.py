@@ -4,8 +4,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from ..bulk import as_table, transposed
-from ..database import Store
+from ..base.outcome import Issue
+from .bulk import as_table, transposed
+from .database import Store
 
 _TYPES = {
     "symbol": "VARCHAR",
@@ -17,20 +18,27 @@ _TYPES = {
 }
 
 
+def _identity(issue: Issue) -> tuple[Any, ...]:
+    """Return its symbol, date, kind and detail."""
+    detail = f"{issue.message}. {issue.remedy}" if issue.remedy else issue.message
+    return issue.symbol, issue.date, issue.code, detail
+
+
 @contextmanager
-def _found(store: Store, issues: Sequence[Any]) -> Iterator[None]:
+def _found(store: Store, issues: Sequence[Issue]) -> Iterator[None]:
     """Offer issues as the table `_found`, with their order as `place`."""
     typed = ", ".join(f"{name}::VARCHAR::{kind} AS {name}" for name, kind in _TYPES.items())
-    columns = transposed([*_TYPES, "place"], ((*issue, at) for at, issue in enumerate(issues)))
+    rows = ((*_identity(each), each.origin, each.last_date, at) for at, each in enumerate(issues))
+    columns = transposed([*_TYPES, "place"], rows)
     with as_table(store, "incoming", columns):
         store.execute(f"CREATE OR REPLACE TEMP TABLE _found AS SELECT place, {typed} FROM incoming")
     yield
     store.execute("DROP TABLE temp._found")
 
 
-def add_issues(store: Store, run_id: int, issues: Sequence[Any]) -> None:
-    """Record rows of symbol, date, kind, detail, origin and last date, except those on record."""
-    issues = list({issue[:4]: issue for issue in issues}.values())
+def add_issues(store: Store, run_id: int, issues: Sequence[Issue]) -> None:
+    """Record what happened to deliveries, except what is on record."""
+    issues = list({_identity(issue): issue for issue in issues}.values())
     if not issues:
         return
     with _found(store, issues):
@@ -62,7 +70,7 @@ def resolve_rewritten_days(store: Store, run_id: int) -> None:
     )
 
 
-def set_findings(store: Store, run_id: int, symbols: Sequence[str], found: Sequence[Any]) -> None:
+def set_findings(store: Store, run_id: int, symbols: Sequence[str], found: Sequence[Issue]) -> None:
     """Make `found` the open findings about the stored history of `symbols`.
 
     One that has grown is updated in place, and one that no longer holds is marked as resolved.

@@ -1,37 +1,101 @@
-"""The stages in order, for one table: columns, rows, symbols, dates, numbers and series."""
+"""From a path to each symbol's series: archive, columns, rows, dates and numbers, in order."""
 
 import re
 from collections.abc import Iterable
 from dataclasses import replace
+from pathlib import Path, PurePath
 
 import numpy as np
 
 from .....config import Limits, ReadOptions
-from .....config.errors import RefusalError
+from .....config.errors import NeedsOptionError, RefusalError
 from ...tables import (
     Dates,
+    NoRowsError,
     Numbers,
     Table,
     date_readings,
     is_currency_code,
     is_date,
     is_unit,
+    naming,
     only_reading,
+    open_table,
     parse_numbers,
     refuse_if_too_much_memory,
+    unpacked,
 )
 from .._delivery import Recall, Remembered
 from . import _remembered as memory
-from ._account import facts_of
 from ._bars import mark_shown_by_bars
-from ._columns import Columns, choose_columns
+from ._columns import PriceColumns, choose_columns
 from ._kinds import OWN_UNITS, alike_to_crossing, plausibility_notes, rate_notes
-from ._reading import BYTES_PER_CLOSE, BYTES_PER_CLOSE_WITH_BAR, NoValuesError, Reading
-from ._rows import Group, by_symbol_column, dated_rows, only_symbol
-from ._series import Parsed, daily_series, means_prices
+from ._reading import BYTES_PER_CLOSE, BYTES_PER_CLOSE_WITH_BAR, NoValuesError, Reading, facts_of
+from ._series import (
+    Group,
+    Parsed,
+    by_symbol_column,
+    daily_series,
+    dated_rows,
+    means_prices,
+    only_symbol,
+)
 
 _TICKER = re.compile(r"[A-Z0-9^.=-]{1,5}|[A-Z0-9]*[\d^.=-][A-Z0-9^.=-]*")
 _MOST_WITNESSES = 50  # stored symbols whose histories are compared with the file
+
+
+def read_prices(
+    path: Path,
+    options: ReadOptions | None = None,
+    limits: Limits | None = None,
+    origin: str | None = None,
+    default_symbol: str | None = None,
+    recall: Recall | None = None,
+    megabytes_taken: float = 0,
+) -> Reading:
+    """Read a price file, or refuse it.
+
+    `origin` stands for the path in messages and records. `default_symbol` is given for a source's
+    reply, which has no name of its own. `recall` looks up the symbols that are already stored.
+    `megabytes_taken` is the part of the limit on memory that other files of the same load need.
+    """
+    options, limits, origin = options or ReadOptions(), limits or Limits(), origin or str(path)
+    reply = default_symbol is not None
+
+    def read(file: Path, origin: str, names: list[str], taken: float = 0) -> Reading:
+        with open_table(file, options, limits, stack=True) as table:
+            reader = TableReader(table, options, origin, names, recall)
+            reader.reserve_memory(limits, megabytes_taken + taken)
+            return reader.read()
+
+    with naming(origin), unpacked(path, limits, downloaded=reply) as members:
+        if len(members) == 1:
+            [(file, name)] = members
+            # Many archives call their one file data.csv, so the archive's own name comes first.
+            own = path.stem if file == path else _stem(path, name)
+            return read(
+                file, origin, [default_symbol or own, PurePath(name).stem][: 1 + (file != path)]
+            )
+        whole = Reading(origin, facts={"files": str(len(members))})
+        for file, name in members:
+            try:
+                with naming(name):
+                    part = read(file, f"{origin}/{name}", [PurePath(name).stem], whole.megabytes)
+                    whole.include(part, name)
+            except (NoRowsError, NoValuesError) as empty:
+                whole.notes.append(str(empty))
+            except RefusalError as refusal:
+                whole.refused[name] = str(refusal)
+        if not whole.deliveries:
+            causes = list(whole.refused.values())
+            raise NeedsOptionError(causes[0]) if causes else NoRowsError(whole.notes[0])
+        return whole
+
+
+def _stem(archive: Path, member: str) -> str:
+    """Return `prices` for prices.zip, prices.csv.zip and prices.csv.gz alike."""
+    return archive.stem.removesuffix(PurePath(member).suffix) or archive.stem
 
 
 class TableReader:
@@ -67,7 +131,7 @@ class TableReader:
         """Return what the table holds, or refuse it."""
         table, columns, reading = self.table, self.columns, self.reading
         if self.options.percent and not self.options.values.endswith("returns"):
-            raise RefusalError(
+            raise NeedsOptionError(
                 "--percent is for returns: percentages are not prices, and levels are stored as "
                 "written. Drop it, or give --values simple_returns."
             )
@@ -97,7 +161,7 @@ class TableReader:
             reading.notes += rate_notes(new)
         if not any(len(each.dates) or len(each.unusable) for each in reading.deliveries):
             if reading.refused:
-                raise RefusalError(next(iter(reading.refused.values())))
+                raise NeedsOptionError(next(iter(reading.refused.values())))
             raise NoValuesError(
                 f"{reading.facts['prices']} holds no values. Choose another --price-column."
             )
@@ -116,7 +180,7 @@ class TableReader:
         declared = "values" in self.options.model_fields_set
         return basis if basis in OWN_UNITS and not declared else self.options.values
 
-    def _columns(self) -> Columns:
+    def _columns(self) -> PriceColumns:
         """Choose the columns. Levels, profits and a close that had to be named stay as before."""
         table, options = self.table, self.options
         symbols, chosen, refusal = [options.symbol or self.names[0]], None, None
@@ -165,11 +229,11 @@ class TableReader:
             if columns.symbol_column is None and len(columns.values) == 1
             else None
         )
-        self.reading.issues = [i._replace(symbol=owner, origin=self.reading.origin) for i in issues]
+        self.reading.issues = [replace(i, symbol=owner, origin=self.reading.origin) for i in issues]
         self.reading.stray_rows = len(issues)
         for symbol in groups if self.table.encoding_is_a_guess else ():
             if not (symbol.isascii() or symbol in (options.symbol, *self.names, *self.stored)):
-                raise RefusalError(
+                raise NeedsOptionError(
                     f"the symbol {symbol!r} may be misspelt, since the file does not show its "
                     f"encoding. Give --encoding; the likeliest is {self.table.facts['encoding']}."
                 )
@@ -275,7 +339,7 @@ class TableReader:
         fitting = memory.mark_that_fits(known, dates.days, closes, self.options)
         if stated and fitting and stated != fitting:
             how = "--decimal gives" if decimal != "auto" else "the other columns show"
-            raise RefusalError(
+            raise NeedsOptionError(
                 f"with the decimal mark {stated!r} that {how}, {closes.example(closes.doubtful)} "
                 f"contradicts the stored history of {known[0].symbol} by a factor of 1,000. Give "
                 f"--decimal {fitting} or, if the history is wrong, load it again with --replace."
