@@ -8,14 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from evtcore import Booleans
-from evtcore.backtests import (
-    REGULATORY_TESTS,
-    BacktestResult,
-    ForecastRecord,
-    compare_models,
-    run_backtests,
-)
+from evtcore.backtests import BacktestResult, ModelForecasts, score_models
 
 from ..config import RefusalError
 from ._outcomes import known_outcomes
@@ -115,8 +108,6 @@ def backtest(
         dict.fromkeys(("statistic", "p_value", "finite_sample_p_value"), "float64")
         | dict.fromkeys(("first_date", "last_date"), "datetime64[us]")
     )
-    # The supervisors' rules are for 250 single days.
-    frame = frame[(frame["horizon"] == 1) | ~frame["test"].isin(REGULATORY_TESTS)]
     return frame.drop(columns=[] if "horizon" in forecasts else "horizon").reset_index(drop=True)
 
 
@@ -124,33 +115,22 @@ def _score(
     rows: pd.DataFrame, days: pd.DataFrame, benchmark: str, simulated: bool
 ) -> Iterator[tuple[Any, ...]]:
     """Yield one symbol's results. `days` has a row for each `as_of`, rising: the arrays' axis."""
-    loss, scale = days["loss"].to_numpy(float), math.sqrt(days["horizon"].iloc[0])
-
-    def span(present: Booleans) -> tuple[Any, Any]:
-        return days["target_date"][present].min(), days["target_date"][present].max()
-
+    scale, ends = math.sqrt(days["horizon"].iloc[0]), days["target_date"]
+    forecasts: dict[float, dict[str, ModelForecasts]] = {}
     for level, at_level in rows.groupby("level"):
-        rivals, results, missing = {}, {}, {}
         for name, own in at_level.groupby("model", sort=False):
             laid_out = own.set_index("as_of")[_FIGURES].reindex(days.index)
             var, es, volatility, shape = laid_out.to_numpy(float, na_value=np.nan).T
-            made = ~np.isnan(var)
-            lacking = ~made[days.index.slice_indexer(own["as_of"].min(), own["as_of"].max())]
-            figures = (each[made] for each in (loss, var, es, scale * volatility, shape))
-            record = ForecastRecord(level, *figures, missing=lacking)  # type: ignore[misc]
-            rivals[name], missing[name] = (var, es), int(lacking.sum())
-            extent = span(made)
-            results[name] = [(each, extent) for each in run_backtests(record, simulated=simulated)]
-        present = [~np.isnan(var) for var, _ in rivals.values()]
-        common = span(np.all([made for made in present if made.any()] or present, axis=0))
-        absent = np.full(len(loss), np.nan)
-        compared = compare_models(
-            level,
-            loss,
-            {benchmark: (absent, absent), **rivals},
-            benchmark=benchmark,
-            confidence_set=simulated or level == rows["level"].max(),
-        )
-        for name, tested in results.items():
-            for result, dates in [*tested, *((each, common) for each in compared[name])]:
-                yield name, level, *result, missing[name], *dates
+            period = days.index.slice_indexer(own["as_of"].min(), own["as_of"].max())
+            figures = ModelForecasts(var, es, scale * volatility, shape, period=period)
+            forecasts.setdefault(level, {})[name] = figures
+    for name, level, result, span, _ in score_models(
+        days["loss"].to_numpy(float),
+        forecasts,
+        benchmark=benchmark,
+        simulated=set(rows["model"]) if simulated else (),
+        confidence_sets=simulated,
+        regulatory=scale == 1,
+    ):
+        dates = [ends.iloc[day] for day in span] if span else [pd.NaT, pd.NaT]
+        yield name, level, *result, forecasts[level][name].days_not_forecast, *dates

@@ -15,6 +15,7 @@ from ._counts import (
     is_hit as is_hit,
 )
 from ._many import run_count_tests as run_count_tests
+from ._models import ModelForecasts as ModelForecasts, score_models as score_models
 from ._record import ForecastRecord
 from ._regulatory import YearCount, frtb_count, rolling_table
 from ._result import BacktestResult, Finding, check_significance

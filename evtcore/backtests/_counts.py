@@ -30,6 +30,18 @@ class HitCounts(NamedTuple):
     frtb_missing: int
 
 
+def missing_flags(scored: Booleans, period: slice, unpriced: Integers) -> Booleans:
+    """Return a flag for each trading day of a period, which is true where it was not scored.
+
+    `unpriced` has, for each trading day with no loss of its own, the position of the next loss.
+    """
+    first, end, _ = period.indices(len(scored))
+    if not len(unpriced):
+        return ~scored[period]
+    inside = unpriced[(unpriced >= first) & (unpriced < end)]
+    return np.insert(~scored[period], inside - first, True)
+
+
 class TrueCells:
     """The true cells of some flags, flattened. They are kept as runs, of which there are few."""
 

@@ -46,6 +46,13 @@ def finding_of(name: str, run: Callable[[], Finding], days: int, missing_days: i
     return run() if name in REGULATORY_TESTS else left_out(missing_days, run())
 
 
+def missing_in_window(name: str, counts: HitCounts) -> int | None:
+    """Return the missing days in the year that a regulatory test looks at; None for other tests."""
+    if name not in REGULATORY_TESTS:
+        return None
+    return counts.frtb_missing if name in FRTB_TESTS else counts.basel_missing
+
+
 def as_result(test: str, days: int, hits: int, finding: Finding) -> BacktestResult:
     """Name a finding, and let no number out that is not finite."""
     statistic, p_value, finite, verdict, reason, sample = finding
