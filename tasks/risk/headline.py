@@ -32,7 +32,7 @@ def labelled(settings: Settings, model: str) -> str:
 
 BETTER_MODEL = "better model"
 _SIGNIFICANCE = 0.05
-# The question is put again every night, so even a lone rival counts as this many comparisons.
+# The question is put again every night, so even a lone challenger counts as this many comparisons.
 _FEWEST_COMPARISONS = 5
 _LEAST_GAIN = 0.01
 _FEWEST_DAYS = 500
@@ -43,42 +43,40 @@ _MOST_TESTED = 3
 
 
 class _Evidence(NamedTuple):
-    gain: float  # the share of the headline's quantile loss that the rival saves
+    gain: float  # the share of the headline's quantile loss that the challenger saves
     p_value: float
     days: int  # of the longest record
     symbols: int
 
 
-def promotion_advice(store: Store, settings: Settings, keep_scores: bool = False) -> str | None:
-    """Say which model has beaten the headline and how to promote it, if one has.
-
-    With `keep_scores`, which needs the working database, the next call has less to work out.
-    """
+def promotion_advice(store: Store, settings: Settings) -> str | None:
+    """Say which model has beaten the headline and how to promote it, if one has."""
     headline, models = settings.headline, settings.active_models
     ratios = {name: r for name, r in relative_scores(store, headline).items() if name in models}
     members = {each.name for model in models.values() for each in getattr(model, "members", ())}
     # The stored scores cost nothing, and on most nights they leave nothing to test.
-    hopeful = [name for name, ratio in ratios.items() if ratio <= 1.0 - _LEAST_GAIN]
+    promising = [name for name, ratio in ratios.items() if ratio <= 1.0 - _LEAST_GAIN]
     comparisons = max(len(ratios), _FEWEST_COMPARISONS)
     # A member is tried last, since which of them did best is partly luck.
-    for rival in sorted(hopeful, key=lambda name: (name in members, ratios[name]))[:_MOST_TESTED]:
-        symbols = longest_records(store, rival, _MOST_SYMBOLS)
-        found = _weigh(quarterly_scores(store, headline, rival, symbols, keep_scores))
+    promising.sort(key=lambda name: (name in members, ratios[name]))
+    for challenger in promising[:_MOST_TESTED]:
+        symbols = longest_records(store, challenger, _MOST_SYMBOLS)
+        found = _weigh(quarterly_scores(store, headline, challenger, symbols))
         # Bonferroni's bound, over every model that could have come out on top.
         if found and (p_value := found.p_value * comparisons) <= _SIGNIFICANCE:
             where = f"{found.symbols} symbols over up to" if found.symbols > 1 else "1 symbol over"
             chance = "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
             return (
-                f"{rival} has had {found.gain:.1%} less quantile loss than the headline, "
+                f"{challenger} has had {found.gain:.1%} less quantile loss than the headline, "
                 f"{headline}, on {where} {found.days:,} days ({chance}, allowing for "
                 f"{comparisons} comparisons). To promote it, set `headline = "
-                f"{json.dumps(rival, ensure_ascii=False)}` under [forecast] in tailwatch.toml."
+                f"{json.dumps(challenger, ensure_ascii=False)}` under [forecast] in tailwatch.toml."
             )
     return None
 
 
 def _weigh(rows: Mapping[str, np.ndarray]) -> _Evidence | None:
-    """Test the rival's gain, pooled over symbols and levels. None if it does not qualify.
+    """Test the challenger's gain, pooled over symbols and levels. None if it does not qualify.
 
     This is a one-sided t-test on the gains of calendar quarters (Ibragimov and Müller, 2010).
     Summing first allows for symbols that move together, and for gains that come in spells.
@@ -90,11 +88,15 @@ def _weigh(rows: Mapping[str, np.ndarray]) -> _Evidence | None:
     # A VaR that is too low wins on every calm day, and pays for it too seldom for a test to see.
     top = rows["level"] == rows["level"].max()
     expected = (1.0 - rows["level"].max()) * days[top].sum()
-    if rows["rival_hits"][top].sum() > max(rows["own_hits"][top].sum(), _MOST_HITS * expected):
+    if rows["challenger_hits"][top].sum() > max(
+        rows["headline_hits"][top].sum(), _MOST_HITS * expected
+    ):
         return None
     # In units of the headline's mean daily loss, so that money and percentages can be added.
-    unit = (np.bincount(record, rows["own"]) / lengths)[record]
-    gains = np.divide(rows["own"] - rows["rival"], unit, out=np.zeros(len(unit)), where=unit > 0)
+    unit = (np.bincount(record, rows["headline"]) / lengths)[record]
+    gains = np.divide(
+        rows["headline"] - rows["challenger"], unit, out=np.zeros(len(unit)), where=unit > 0
+    )
     quarters = np.bincount(np.unique(rows["quarter"], return_inverse=True)[1], gains)
     gain = float(gains.sum() / days.sum())
     if gain < _LEAST_GAIN or len(quarters) < 2 or not (spread := quarters.std(ddof=1)):

@@ -83,7 +83,7 @@ def judge_night(store: Store, settings: Settings) -> tuple[Health, Outcome]:
             f"so {stand_in} no longer stands in"
             for symbol, day in hand_overs(store, settings.headline, stand_in)
         ]
-    if advice := promotion_advice(store, settings, keep_scores=True):
+    if advice := promotion_advice(store, settings):
         notes.append(f"{BETTER_MODEL}: {advice}")
     return health, Outcome(as_failures(failing), [Issue("health", note) for note in notes])
 
