@@ -1,12 +1,9 @@
 """What a flow returns or raises."""
 
-from collections import Counter
 from dataclasses import dataclass
 
 from ..tasks.base.outcome import Outcome
-
-# Notes that a long list of others must not push out of the summary.
-_LEADING_NOTES = ("limit exceeded:", "better model:", "hand-over:")
+from ..tasks.output.run_lines import ordered_notes, run_lines
 
 
 @dataclass(frozen=True)
@@ -39,21 +36,13 @@ class RunResult:
 
     def lines(self, most: int = 15) -> list[str]:
         """Return a summary in words, with at most `most` notes and as many failures."""
-        counted = Outcome(counts=Counter(self.counts)).counted
-        lines = [f"Run {self.run_id}: {counted or 'nothing to do'}."]
-        failures = [f"FAILED {name}: {cause}" for name, cause in self.failures.items()]
-        notes = sorted(self.notes, key=lambda note: not note.startswith(_LEADING_NOTES))
-        for group in (notes, failures):
-            lines += group[:most]
-            if len(group) > most:
-                lines.append(f"... and {len(group) - most} more, in runs.summary")
-        return lines
+        return run_lines(self.run_id, self.counts, self.notes, self.failures, most)
 
 
 def result_of(run_id: int, outcome: Outcome) -> RunResult:
     """Return what a flow gives its caller."""
     counts = {name.replace(" ", "_"): int(count) for name, count in outcome.counts.items()}
-    return RunResult(run_id, counts, outcome.notes, outcome.failures)
+    return RunResult(run_id, counts, ordered_notes(outcome), outcome.failures)
 
 
 class RunFailedError(Exception):

@@ -48,7 +48,8 @@ def status(
     full_check: FullCheck = False,
 ) -> None:
     """Show each symbol's health and the last runs. Exits 1 if anything needs action."""
-    from ...tasks.monitoring.health import SymbolHealth, judge, summarised
+    from ...tasks.monitoring.health import SymbolHealth, judge
+    from ...tasks.output.status import symbol_table, verdict_lines
     from ...tasks.store import open_published
     from ...tasks.store.queries.forecasts import recent_runs
 
@@ -57,26 +58,12 @@ def status(
         health = judge(store, workspace, settings, full_check=full_check)
         runs = recent_runs(store, _RUNS_SHOWN)
     if output is Format.TABLE:
-        # The long detail reads best last, and the model matters only where it is a stand-in.
-        columns = [name for name in SymbolHealth._fields if name != "model"]
-        if any(each.model != settings.headline for each in health.symbols):
-            columns.insert(1, "model")
-        rows = [[getattr(each, name) for name in columns] for each in health.symbols]
-        print_table(columns, rows, title=f"Symbols ({settings.headline})")
+        title, columns, rows = symbol_table(health, settings)
+        print_table(columns, rows, title=title)
         print_table(*runs, title="Last runs")
     else:
         print_table(SymbolHealth._fields, health.symbols, output)
-    if health.today:
-        say(f"The age of prices is judged as of {health.today}, which health.today sets.")
-    if health.running:
-        say(f"Running now: {health.running}")
-    say("\n".join(f"UNHEALTHY: {line}" for line in summarised(health.problems)) or "Healthy.")
-    for limit in health.exceeded_limits:
-        say(f"LIMIT EXCEEDED: {limit.symbol}: {limit.message}")
-    # A book's row shows only its gravest concern, and a missing close can hide a whole day's loss.
-    for each in health.concerns:
-        if each.symbol in settings.books and each.state in ("flagged", "fallback"):
-            say(f"CAVEAT: {each.symbol}: {each.message}")
+    say("\n".join(verdict_lines(health, settings)))
     if health.problems:
         raise typer.Exit(1)
 

@@ -43,7 +43,7 @@ def whatif(
         problems = judge(store, workspace, settings, just_updated=True).problems
     for problem in problems:
         if problem.symbol == book or problem.symbol in amounts:
-            say(f"warning: {problem.state}: {problem.symbol}: {problem.message}")
+            say(f"warning: {problem.code}: {problem.symbol}: {problem.message}")
     for note in result.notes:
         say(f"note: {note}")
     columns = ["level", "var_before", "var_after", "var_change", "es_before", "es_after"]

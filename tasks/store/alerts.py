@@ -21,12 +21,54 @@ class Alert(NamedTuple):
     date: datetime.date | None = None
 
 
+class Breach(NamedTuple):
+    """A loss above VaR. `age` is the days from it to the symbol's last close."""
+
+    symbol: str
+    model: str
+    unit: str
+    date: datetime.date
+    loss: float
+    var: float
+    age: int
+
+
+class ZoneStep(NamedTuple):
+    """A day's zone, with the one before it if that is known, and the hits in its `days`."""
+
+    symbol: str
+    model: str
+    date: datetime.date
+    earlier: str | None
+    zone: str
+    hits: int
+    days: int
+
+
+class IssuedForecast(NamedTuple):
+    """A VaR, and the run that issued it."""
+
+    symbol: str
+    model: str
+    run_id: int
+    as_of: datetime.date
+    var: float
+
+
+class FailedRun(NamedTuple):
+    """A run that did not complete."""
+
+    run_id: int
+    status: str
+    error: str | None
+
+
 DAYS_OF_NEWS = 92
 _ZONES = ("green", "yellow", "red")
-# Per symbol, the days that are news: those after its mark, and earlier ones whose loss has since
-# arrived or been corrected. New weights rewrite every loss, and are no correction. A correction in
-# the last week also makes news of the days after it, whose forecasts it changes.
-_NEWS = f"""(
+# Per symbol, the unchecked days: those after its watermark, and earlier ones whose loss has since
+# arrived or been corrected. New weights rewrite every loss, and are no correction. After one in the
+# last week, the days that follow it are checked again too, as it changes their forecasts.
+_UNCHECKED = f"""(
     SELECT symbol, list(l.date) AS days, min(l.date) FILTER (l.date > mark.date - 7) AS since,
         min(l.previous_date) AS first_as_of
     FROM _alert_marks mark JOIN losses l USING (symbol)
@@ -38,53 +80,56 @@ _NEWS = f"""(
         AND coalesce(redefined, 0) <= mark.run_id
     )
     GROUP BY symbol
-) news"""
+) unchecked"""
 
 
 def unexamined_days(store: Store) -> dict[str, datetime.date]:
     """Return, by symbol, the first day that no nightly run has yet examined for alerts."""
-    return dict(store.rows(f"SELECT symbol, list_min(days) FROM {_NEWS} ORDER BY symbol"))
+    return dict(store.rows(f"SELECT symbol, list_min(days) FROM {_UNCHECKED} ORDER BY symbol"))
 
 
-def _start_of_news(store: Store) -> datetime.date | None:
-    """Return a date that no forecast of a day that is news precedes, or None if there is none.
+def _first_unchecked(store: Store) -> datetime.date | None:
+    """Return a date that no forecast of an unchecked day precedes, or None if there is none.
 
     As a constant in a query, it lets DuckDB skip the years before it.
     """
-    start: datetime.date | None = store.value(f"SELECT min(first_as_of) FROM {_NEWS}")
+    start: datetime.date | None = store.value(f"SELECT min(first_as_of) FROM {_UNCHECKED}")
     return start
 
 
 def issued_for_earlier_weights(
-    store: Store, model: str, level: float, stand_in: str | None = None
-) -> list[Any]:
-    """Return (symbol, model, run, as_of, VaR) of forecasts that new weights replaced unexamined."""
-    return store.rows(
+    store: Store, model: str, level: float, fallback: str | None = None
+) -> list[IssuedForecast]:
+    """Return the forecasts that new weights replaced before they were checked."""
+    rows = store.rows(
         """
         SELECT symbol, model, old.run_id, as_of, var
         FROM replaced_forecasts old JOIN _alert_marks mark USING (symbol)
-        WHERE model IN ($model, $stand_in) AND level = $level AND as_of >= mark.date
+        WHERE model IN ($model, $fallback) AND level = $level AND as_of >= mark.date
             AND replaced_because = $because AND replaced_by_run_id > mark.run_id
         QUALIFY model = $model OR NOT bool_or(model = $model) OVER (PARTITION BY symbol, as_of)
         ORDER BY as_of, symbol, old.run_id
         """,
-        {"model": model, "stand_in": stand_in, "level": level, "because": PORTFOLIO_CHANGED},
+        {"model": model, "fallback": fallback, "level": level, "because": PORTFOLIO_CHANGED},
     )
+    return list(map(IssuedForecast._make, rows))
 
 
-def new_breaches(store: Store, model: str, level: float, stand_in: str | None = None) -> list[Any]:
-    """Return (symbol, model, unit, date, loss, VaR, days before its last close) of new hits.
+def new_breaches(
+    store: Store, model: str, level: float, fallback: str | None = None
+) -> list[Breach]:
+    """Return the breaches on the unchecked days.
 
-    The stand-in's count on the days that the model did not try, among them that of a hand-over.
+    The fallback model's count on the days that the model did not try.
     """
-    if not (start := _start_of_news(store)):
+    if not (start := _first_unchecked(store)):
         return []
-    return store.rows(
+    rows = store.rows(
         f"""
         SELECT symbol, model, unit, target_date, loss, var, last_day - target_date
-        FROM outcomes made JOIN {_NEWS} USING (symbol) JOIN series USING (symbol)
+        FROM outcomes made JOIN {_UNCHECKED} USING (symbol) JOIN series USING (symbol)
         JOIN (SELECT symbol, max(date) AS last_day FROM losses GROUP BY symbol) USING (symbol)
-        WHERE model IN ($model, $stand_in) AND level = $level AND hit
+        WHERE model IN ($model, $fallback) AND level = $level AND hit
             AND as_of >= $start AND target_date > $start
             AND (model = $model OR NOT EXISTS (
                 FROM fits WHERE model = $model AND as_of >= $start
@@ -93,62 +138,63 @@ def new_breaches(store: Store, model: str, level: float, stand_in: str | None = 
             AND (target_date >= since OR list_contains(days, target_date))
         ORDER BY target_date, symbol
         """,
-        {"model": model, "stand_in": stand_in, "level": level, "start": start},
+        {"model": model, "fallback": fallback, "level": level, "start": start},
     )
+    return list(map(Breach._make, rows))
 
 
 def worsened_zones(
-    store: Store, model: str, level: float, stand_in: str | None = None
-) -> list[Any]:
-    """Return (symbol, model, date, zone before, zone, hits, days) of each worsening that is news.
+    store: Store, model: str, level: float, fallback: str | None = None
+) -> list[ZoneStep]:
+    """Return the unchecked days on which a zone became worse.
 
-    The stand-in's count on the days on which the model has no two zones of its own to compare.
+    The fallback model's count where the model has no two zones of its own to compare.
     """
-    if not (start := _start_of_news(store)):
+    if not (start := _first_unchecked(store)):
         return []
-    watched = {"model": model, "stand_in": stand_in, "level": level}
+    watched = {"model": model, "fallback": fallback, "level": level}
     steps = _zone_steps(store, watched, start)
-    # The zone before may be older than the news, if the days between had no forecast.
-    if further := {symbol for symbol, _, _, earlier, *_ in steps if earlier is None}:
-        steps = [step for step in steps if step[0] not in further]
+    # The zone before may be much older, if the days between had no forecast.
+    if further := {step.symbol for step in steps if step.earlier is None}:
+        steps = [step for step in steps if step.symbol not in further]
         steps += _zone_steps(store, watched, datetime.date.min, sorted(further))
-    steps = [step for step in steps if step[3]]
-    own = {(symbol, day) for symbol, name, day, *_ in steps if name == model}
+    own = {(step.symbol, step.date) for step in steps if step.earlier and step.model == model}
     worse = [
-        (symbol, name, day, earlier, zone, *counts)
-        for symbol, name, day, earlier, zone, *counts in steps
-        if (name == model or (symbol, day) not in own)
-        and _ZONES.index(zone) > _ZONES.index(earlier)
+        step
+        for step in steps
+        if (step.model == model or (step.symbol, step.date) not in own)
+        and _ZONES.index(step.zone) > _ZONES.index(step.earlier or step.zone)
     ]
-    return sorted(worse, key=lambda step: (step[2], step[0]))
+    return sorted(worse, key=lambda step: (step.date, step.symbol))
 
 
 def _zone_steps(
     store: Store, watched: dict[str, Any], start: datetime.date, symbols: Sequence[str] = ()
-) -> list[Any]:
-    """Return each day that is news with its zone, and the one before it if that is from `start`.
+) -> list[ZoneStep]:
+    """Return each unchecked day with its zone, and the one before it if that is from `start`.
 
     No `symbols` means all.
     """
-    return store.rows(
+    rows = store.rows(
         f"""
         SELECT symbol, model, date, earlier, zone, hits, n
         FROM (
             SELECT *, lag(zone) OVER (PARTITION BY symbol, model ORDER BY date) AS earlier
             FROM rolling_backtests
-            WHERE model IN ($model, $stand_in) AND level = $level AND date >= $start
+            WHERE model IN ($model, $fallback) AND level = $level AND date >= $start
                 AND zone IS NOT NULL
                 AND (len($symbols::VARCHAR[]) = 0 OR list_contains($symbols, symbol))
-        ) JOIN {_NEWS} USING (symbol)
+        ) JOIN {_UNCHECKED} USING (symbol)
         WHERE date >= since OR list_contains(days, date)
         """,
         {**watched, "start": start, "symbols": list(symbols)},
     )
+    return list(map(ZoneStep._make, rows))
 
 
-def unnoticed_failures(store: Store) -> list[Any]:
-    """Return (run_id, status, error) of nightly runs that ended before they could raise alerts."""
-    return store.rows(
+def unnoticed_failures(store: Store) -> list[FailedRun]:
+    """Return the nightly runs that ended before they could raise alerts."""
+    rows = store.rows(
         """
         SELECT run_id, status, error FROM runs
         WHERE command = 'run' AND status IN ('failed', 'interrupted', 'refused')
@@ -160,19 +206,20 @@ def unnoticed_failures(store: Store) -> list[Any]:
         ORDER BY run_id
         """
     )
+    return list(map(FailedRun._make, rows))
 
 
 def advance_marks(
-    store: Store, examined: Sequence[str], run_id: int, leaders: Sequence[str] = ()
+    store: Store, examined: Sequence[str], run_id: int, headlines: Sequence[str] = ()
 ) -> None:
     """Treat all present losses of these symbols, and of symbols with no mark yet, as history.
 
-    A mark stays where an error cut a fit short, since that day is tried again. `leaders` names
+    A mark stays where an error cut a fit short, since that day is tried again. `headlines` names
     the model that counts for each of the examined symbols.
     """
     with store.transaction():
         if examined:
-            leading, waiting = set(zip(examined, leaders, strict=True)), set()
+            leading, waiting = set(zip(examined, headlines, strict=True)), set()
             if store.value("SELECT min(lowest_revision) = 0 FROM _fit_spans"):
                 cut_short = store.rows(
                     "SELECT DISTINCT symbol, model FROM fits JOIN _alert_marks mark USING (symbol) "
@@ -185,7 +232,7 @@ def advance_marks(
             )
         store.execute(
             "INSERT INTO _alert_marks BY NAME SELECT symbol, max(date) AS date, ? AS run_id "
-            # A book's first day has no loss, and the loss of its second is news.
+            # A book's first day has no loss, and the loss of its second is to be checked.
             "FROM (SELECT symbol, date FROM losses UNION ALL SELECT book, as_of FROM book_days) "
             "ANTI JOIN _alert_marks USING (symbol) GROUP BY symbol",
             [run_id],
@@ -196,7 +243,7 @@ def add_alerts(store: Store, alerts: Sequence[Alert], destinations: Sequence[str
     """Store the alerts that were not raised before, queue their delivery, and return them."""
 
     def identity(alert: Alert) -> tuple[Any, ...]:
-        if alert.kind == "limit":  # a book may pass several on one day
+        if alert.kind == "limit":  # a book may exceed several on one day
             return (alert.kind, alert.run_id, alert.message)
         return (
             (alert.kind, alert.run_id)

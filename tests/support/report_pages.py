@@ -6,6 +6,8 @@ import re
 
 import numpy as np
 
+from tailwatch.tasks.output.report import write_report
+
 
 def _values(text, kind):
     values = np.frombuffer(base64.b64decode(text), kind).tolist()
@@ -55,3 +57,8 @@ def shown(page):
         detail["backtests"].sort(key=lambda result: result[:3])
         symbols[row["symbol"]] = row, detail
     return summary, symbols
+
+
+def report_of(workspace):
+    """Write the report, and return what it shows."""
+    return shown(write_report(workspace.paths, workspace.settings))

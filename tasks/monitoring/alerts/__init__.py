@@ -1,7 +1,6 @@
 """Alerts: raised once, stored, and delivered until a destination accepts them."""
 
 from ._delivery import deliver_alerts
-from ._raising import raise_failure_alerts, raise_market_alerts
-from ._refusals import record_refused_night
+from ._raising import raise_failure_alerts, raise_market_alerts, record_refused_night
 
 __all__ = ["deliver_alerts", "raise_failure_alerts", "raise_market_alerts", "record_refused_night"]

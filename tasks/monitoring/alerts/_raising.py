@@ -2,19 +2,21 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from datetime import date
 
 import numpy as np
 
-from ....config import Settings
+from ....config import CONFIG_NAME, RefusalError, RunStoppedError, Settings, salvage_alert_settings
 from ...base.outcome import Issue, Outcome
 from ...base.text import in_unit
 from ...data.portfolios import TOTAL_LOSS, earlier_losses
 from ...risk.headline import labelled, stand_in_of
-from ...store import Store
+from ...store import Store, Workspace, open_working
 from ...store.alerts import (
     DAYS_OF_NEWS,
     Alert,
+    FailedRun,
     add_alerts,
     advance_marks,
     issued_for_earlier_weights,
@@ -28,10 +30,13 @@ from ...store.queries.books import (
     set_announced_limits,
     unexamined_limits,
 )
-from ..health import PRICE_FAULTS, STALE_PRICES, Health, limit_in_words
-from ._delivery import destinations
+from ...store.runs import recorded_run
+from ..codes import PRICE_FAULTS, STALE_PRICES
+from ..health import Health, limit_in_words
+from ._delivery import deliver_alerts, destinations
 
-_NEWS = ("breach", "zone", "limit")
+_MARKET_KINDS = ("breach", "zone", "limit")
+_LOCK_WAIT_SECONDS = 5.0
 
 
 def raise_market_alerts(store: Store, settings: Settings, run_id: int, health: Health) -> Outcome:
@@ -44,33 +49,34 @@ def raise_market_alerts(store: Store, settings: Settings, run_id: int, health: H
             f"with {hits} breaches in {days} days {_source(settings, model)}"
         )
         alerts.append(Alert("zone", message, run_id, symbol, model, level, day))
-    last_price = {each.symbol: each.last_price for each in health.symbols}
-    for symbol, state, message, *_ in health.problems:
-        if symbol and state == STALE_PRICES:
-            text = f"{symbol}: {message}"
-            alerts.append(Alert("stale_data", text, run_id, symbol, date=last_price[symbol]))
-    # A symbol whose forecasting failed outright keeps its mark, so its days are examined later.
-    behind = {each.symbol for each in health.problems if each.state == "stale forecasts"}
-    leaders = {each.symbol: each.model for each in health.symbols}
-    examined = [symbol for symbol in leaders if symbol not in behind]
-    with store.transaction():
-        alerts = [*_limits(store, settings, run_id, leaders), *alerts]
-        outcome = _store(store, settings, _with_doubts(alerts, health))
-        advance_marks(store, examined, run_id, [leaders[symbol] for symbol in examined])
-    # A limit that is still exceeded is among the notes of health already.
-    standing = [each.message for each in health.exceeded_limits]
-    outcome.issues = [
-        it for it in outcome.issues if not any(each in it.message for each in standing)
+    alerts += [
+        Alert("stale_data", f"{it.symbol}: {it.message}", run_id, it.symbol, date=it.date)
+        for it in health.problems
+        if it.code == STALE_PRICES
     ]
-    return outcome
+    # A symbol whose forecasting failed outright keeps its watermark, so its days are checked later.
+    headlines, behind = {each.symbol: each.model for each in health.symbols}, health.behind
+    checked = [symbol for symbol in headlines if symbol not in behind]
+    with store.transaction():
+        alerts = [*_limits(store, settings, run_id, headlines), *alerts]
+        new = store_alerts(store, settings, _with_price_faults(alerts, health))
+        advance_marks(store, checked, run_id, [headlines[symbol] for symbol in checked])
+    # A limit that is still exceeded is among the notes of health already.
+    noted = {("limit", each.symbol, each.date) for each in health.exceeded_limits}
+    issues = [
+        Issue("alert", f"alert: {alert.message}", alert.symbol, alert.date)
+        for alert in new
+        if alert.kind in _MARKET_KINDS and (alert.kind, alert.symbol, alert.date) not in noted
+    ]
+    return Outcome(issues=issues, counts=Counter(alerts=len(new)))
 
 
-def _with_doubts(alerts: Sequence[Alert], health: Health) -> list[Alert]:
-    """Mark the news of symbols whose prices are in doubt, since a reader may see nothing else."""
-    doubts = {each.symbol: each.state for each in health.problems if each.state in PRICE_FAULTS}
+def _with_price_faults(alerts: Sequence[Alert], health: Health) -> list[Alert]:
+    """Mark the alerts of symbols whose prices are in doubt, since a reader may see nothing else."""
+    faults = {each.symbol: each.code for each in health.problems if each.code in PRICE_FAULTS}
     return [
-        alert._replace(message=f"{alert.message}. This may rest on a {doubts[alert.symbol]}")
-        if alert.kind in _NEWS and alert.symbol in doubts
+        alert._replace(message=f"{alert.message}. This may rest on a {faults[alert.symbol]}")
+        if alert.kind in _MARKET_KINDS and alert.symbol in faults
         else alert
         for alert in alerts
     ]
@@ -85,38 +91,35 @@ def _source(settings: Settings, model: str) -> str:
 
 
 def _limits(
-    store: Store, settings: Settings, run_id: int, leaders: Mapping[str, str]
+    store: Store, settings: Settings, run_id: int, headlines: Mapping[str, str]
 ) -> list[Alert]:
-    """Return an alert for each passing that has begun, and record those that still last.
-
-    A passing lasts until the limit is found to be kept. A day without a check does not end it.
-    """
+    """Alert once when a limit is first exceeded, and again only after VaR has been within it."""
     uses = unexamined_limits(store)
-    alerts, passed = [], announced_limits(store) & {limit.key for limit in uses}
+    alerts, announced = [], announced_limits(store) & {limit.key for limit in uses}
     for limit in uses:
-        if limit.exceeded and limit.key not in passed:
-            passed.add(limit.key)
-            model = leaders[limit.book]
-            stand_in = "" if model == settings.headline else f", by {labelled(settings, model)}"
-            message = f"{limit.book}: limit exceeded: {limit_in_words(limit)}{stand_in}"
+        if limit.exceeded and limit.key not in announced:
+            announced.add(limit.key)
+            model = headlines[limit.book]
+            fallback = "" if model == settings.headline else f", by {labelled(settings, model)}"
+            message = f"{limit.book}: limit exceeded: {limit_in_words(limit)}{fallback}"
             alerts.append(
                 Alert("limit", message, run_id, limit.book, model, limit.level, limit.as_of)
             )
         elif limit.used is not None and not limit.exceeded:
-            passed.discard(limit.key)
-    set_announced_limits(store, sorted(passed))
+            announced.discard(limit.key)
+    set_announced_limits(store, sorted(announced))
     return alerts
 
 
 def _breaches(store: Store, settings: Settings, run_id: int) -> Iterator[Alert]:
-    older: dict[str, list[object]] = {}
-    rows = new_breaches(store, *_watched(settings))
+    older: dict[str, list[date]] = {}
+    breaches = new_breaches(store, *_watched(settings))
     currencies = {book: day.currency for book, day in newest_book_days(store).items()}
-    for symbol, _, _, day, _, _, age in rows:
+    for each in breaches:
         # After years of prices arrive at once, a message for each breach would bury tonight's.
-        if age > DAYS_OF_NEWS:
-            older.setdefault(symbol, []).append(day)
-    for symbol, model, unit, day, loss, var, _ in rows:
+        if each.age > DAYS_OF_NEWS:
+            older.setdefault(each.symbol, []).append(each.date)
+    for symbol, model, unit, day, loss, var, _ in breaches:
         days = older.get(symbol, [])
         if len(days) > 1 and day in days:
             if day != days[-1]:
@@ -152,19 +155,42 @@ def raise_failure_alerts(
 ) -> Outcome:
     """Alert on this run's failures, and on earlier nightly runs that died before they could."""
     failed = unnoticed_failures(store)
-    failures = this_run.failures
-    has_own_alert = (f"{STALE_PRICES}:",) if "stale_data" in settings.alerts.kinds else ()
-    if left := {name: why for name, why in failures.items() if not why.startswith(has_own_alert)}:
-        failed.append((run_id, status, Outcome(left).causes))
+    has_own_alert = {STALE_PRICES} if "stale_data" in settings.alerts.kinds else set()
+    failures, codes = this_run.failures, this_run.failure_codes
+    if left := {name: failures[name] for name in failures if codes.get(name) not in has_own_alert}:
+        failed.append(FailedRun(run_id, status, Outcome(left).causes))
     alerts = [
         Alert("failed_run", f"run {number} ended as {ended}: {error}"[:2000], number)
         for number, ended, error in failed
     ]
-    return _store(store, settings, alerts)
+    return Outcome(counts=Counter(alerts=len(store_alerts(store, settings, alerts))))
 
 
-def _store(store: Store, settings: Settings, alerts: Sequence[Alert]) -> Outcome:
+def store_alerts(store: Store, settings: Settings, alerts: Sequence[Alert]) -> list[Alert]:
+    """Store and queue the alerts of the configured kinds, and return those that are new."""
     chosen = [alert for alert in alerts if settings.alerts.raises(alert.kind)]
-    new = add_alerts(store, chosen, list(destinations(settings)))
-    issues = [Issue("alert", f"alert: {alert.message}") for alert in new if alert.kind in _NEWS]
-    return Outcome(issues=issues, counts=Counter(alerts=len(new)))
+    return add_alerts(store, chosen, list(destinations(settings)))
+
+
+def record_refused_night(workspace: Workspace, refusal: RefusalError) -> None:
+    """Enter the refusal in `runs`, and alert if the [alerts] table can still be read.
+
+    Otherwise the next run raises the alert. A folder that is no workspace is left alone.
+    """
+    if not (workspace.published.exists() or (workspace.root / CONFIG_NAME).exists()):
+        return
+    settings = salvage_alert_settings(workspace.root)
+    with (
+        suppress(RefusalError, RunStoppedError),
+        recorded_run(workspace, "run", {}, _LOCK_WAIT_SECONDS) as run,
+        open_working(workspace) as store,
+    ):
+        if settings:
+            failures = {"run": str(refusal)}
+            run.include(
+                raise_failure_alerts(store, settings, run.run_id, Outcome(failures), "refused")
+            )
+            # A notification block needs Prefect's server, so it waits for the next run.
+            alerts = settings.alerts.model_copy(update={"block": None})
+            deliver_alerts(store, settings.model_copy(update={"alerts": alerts}))
+        raise refusal

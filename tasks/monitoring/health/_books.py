@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from ....config import Settings
+from ...base.outcome import Issue, Severity
 from ...base.text import in_unit, level_name, share_of_limit
 from ...risk.books.limits import limit_name
 from ...store import Store
@@ -13,7 +14,7 @@ from ...store.queries.books import (
     current_limits,
     newest_book_days,
 )
-from ._concerns import LIMIT_EXCEEDED, Concern
+from ..codes import LIMIT_EXCEEDED
 
 
 def limit_in_words(limit: LimitUse) -> str:
@@ -29,7 +30,9 @@ def limit_in_words(limit: LimitUse) -> str:
     )
 
 
-def outdated_books(store: Store, settings: Settings, leaders: Mapping[str, str]) -> dict[str, str]:
+def outdated_books(
+    store: Store, settings: Settings, headlines: Mapping[str, str]
+) -> dict[str, str]:
     """Return the books whose limits or contributions the settings have left behind, and why."""
     causes, limits = {}, current_limits(store)
     for book in newest_book_days(store).keys() & settings.books.keys():
@@ -41,18 +44,23 @@ def outdated_books(store: Store, settings: Settings, leaders: Mapping[str, str])
         if wanted != {each.key for each in limits if each.book == book}:
             causes[book] = "its limits have changed since they were checked"
     because = "its limits and contributions are those of another model"
-    return causes | dict.fromkeys(analysed_otherwise(store, leaders), because)
+    return causes | dict.fromkeys(analysed_otherwise(store, headlines), because)
 
 
-def book_concerns(store: Store) -> dict[str, list[Concern]]:
-    """Return what each book's issues and limits add to its concerns as a symbol."""
-    concerns: dict[str, list[Concern]] = {}
+def issues_of_books(store: Store) -> dict[str, list[Issue]]:
+    """Return the issues of each book's holdings and limits."""
+    issues: dict[str, list[Issue]] = {}
     for book, kind, detail, urgent in book_issues(store):
-        concerns.setdefault(book, []).append(Concern(book, kind, detail, urgent))
+        severity = Severity.URGENT if urgent else Severity.WARNING
+        issues.setdefault(book, []).append(Issue(kind, detail, book, severity=severity))
     for limit in current_limits(store):
-        # An exceeded limit is news of the market, as a breach is. One not checked is our failure.
-        if limit.exceeded or limit.used is None:
-            state = LIMIT_EXCEEDED if limit.exceeded else "limit not checked"
-            concern = Concern(limit.book, state, limit_in_words(limit), not limit.exceeded)
-            concerns.setdefault(limit.book, []).append(concern)
-    return concerns
+        # An exceeded limit comes from the market, as a breach does. One not checked is our failure.
+        if limit.used is None:
+            code, severity = "limit not checked", Severity.URGENT
+        elif limit.exceeded:
+            code, severity = LIMIT_EXCEEDED, Severity.WARNING
+        else:
+            continue
+        issue = Issue(code, limit_in_words(limit), limit.book, limit.as_of, severity=severity)
+        issues.setdefault(limit.book, []).append(issue)
+    return issues

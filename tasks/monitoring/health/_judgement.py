@@ -1,69 +1,120 @@
 """Judging a workspace: its symbols, its last runs, and whether its alerts got through."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
+from typing import NamedTuple
 
 from ....config import Settings
-from ...base.outcome import Issue, Outcome
+from ...base.outcome import Issue, Outcome, Severity
 from ...data.portfolios import unapplied_positions
-from ...risk.headline import BETTER_MODEL, promotion_advice, stand_in_of
+from ...data.symbols import Symbol
+from ...risk.headline import promotion_advice, stand_in_of
 from ...store import Store, Workspace
 from ...store.alerts import unexamined_days
 from ...store.queries.challengers import hand_overs
 from ...store.queries.health import deciding_runs, last_days_loaded, undelivered_alerts
 from ...store.runs import has_run, unrecorded_refusals, writer_state
-from ._concerns import LIMIT_EXCEEDED, STALE_PRICES, Concern, SymbolHealth, as_failures, summarised
-from ._symbols import frozen_today, leading_freshness, symbol_concerns, weekdays_late
+from .. import codes
+from ._symbols import SymbolChecks, weekdays_late
+
+_NAMES_LISTED = 5
+_LINES_PER_CODE = 10
+
+
+class SymbolHealth(NamedTuple):
+    """One symbol under its headline model. `state` and `detail` are its gravest issue's."""
+
+    symbol: str
+    prices: int
+    last_price: date | None  # None for a book that could not be valued on any day
+    last_forecast: date | None
+    state: str
+    detail: str | None
+    model: str
 
 
 @dataclass(frozen=True)
 class Health:
-    """The state of every symbol, every concern, and the run that is writing now, if any.
+    """The state of every symbol, every issue, and the run that is writing now, if any.
 
-    `today` is set only when the age of prices was judged on `health.today`, not by the clock.
+    `known` has the symbols that have a series, and `outdated` those whose newest stored forecast
+    is no longer tomorrow's. `today` is set only when `health.today` replaced the clock.
     """
 
     symbols: list[SymbolHealth]
-    concerns: list[Concern]
+    issues: list[Issue]
+    known: Mapping[str, Symbol]
+    outdated: frozenset[str]
+    today: date | None
     running: str | None = None
-    today: date | None = None
 
     @property
-    def problems(self) -> list[Concern]:
-        """The concerns that must be acted on. The workspace is healthy when there are none."""
-        return [concern for concern in self.concerns if concern.urgent]
+    def problems(self) -> list[Issue]:
+        """The issues that must be acted on. The workspace is healthy when there are none."""
+        return [issue for issue in self.issues if issue.urgent]
 
     @property
-    def exceeded_limits(self) -> list[Concern]:
+    def exceeded_limits(self) -> list[Issue]:
         """The limits that are exceeded. Like breaches, they are no fault of the workspace."""
-        return [concern for concern in self.concerns if concern.state == LIMIT_EXCEEDED]
+        return [issue for issue in self.issues if issue.code == codes.LIMIT_EXCEEDED]
+
+    @property
+    def behind(self) -> set[str | None]:
+        """The symbols that await forecasts, and whose newest days cannot be checked until then."""
+        return {issue.symbol for issue in self.issues if issue.code == codes.STALE_FORECASTS}
+
+
+def as_failures(issues: Iterable[Issue]) -> dict[str, str]:
+    """Return each symbol's first issue, as a run records a failure."""
+    return _failed(issues).failures
+
+
+def _failed(issues: Iterable[Issue]) -> Outcome:
+    outcome = Outcome()
+    for issue in issues:
+        outcome.fail(issue)
+    return outcome
+
+
+def summarised(issues: Iterable[Issue]) -> list[str]:
+    """Return a line for each message, naming the symbols that share it."""
+    by_code: dict[str, dict[str, list[str]]] = {}
+    for issue in issues:
+        names = by_code.setdefault(issue.code, {}).setdefault(issue.message, [])
+        names += [issue.symbol] if issue.symbol else []
+    lines = []
+    for code, messages in by_code.items():
+        for message, names in list(messages.items())[:_LINES_PER_CODE]:
+            more = f" and {len(names) - _NAMES_LISTED} more" if names[_NAMES_LISTED:] else ""
+            subject = f"{code}: {', '.join(names[:_NAMES_LISTED])}{more}: " if names else ""
+            lines.append(subject + message)
+        if (left := len(messages) - _LINES_PER_CODE) > 0:
+            lines.append(f"{code}: {left} more, in the table of `tailwatch status`")
+    return lines
 
 
 def _judge_symbols(
     store: Store, settings: Settings, just_updated: bool, full_check: bool = False
 ) -> Health:
-    rows = leading_freshness(store, settings)
-    found = symbol_concerns(store, settings, rows, just_updated, full_check)
-    concerns = dict(sorted(found.items()))
-    by_name, symbols = {row.symbol: row for row in rows}, []
-    for symbol, own in concerns.items():
-        state, detail = own[0][1:3] if own else ("ok", None)
-        if row := by_name.get(symbol):
+    checks = SymbolChecks(store, settings, just_updated, full_check)
+    issues, symbols = checks.issues(), []
+    for symbol, own in issues.items():
+        state, detail = (own[0].code, own[0].message) if own else ("ok", None)
+        if row := checks.rows.get(symbol):
             reach = row.prices, row.last_price, row.last_forecast
             symbols.append(SymbolHealth(symbol, *reach, state, detail, row.model))
         else:
             symbols.append(SymbolHealth(symbol, 0, None, None, state, detail, settings.headline))
-    every = [each for own in concerns.values() for each in own]
-    return Health(symbols, every, today=frozen_today(settings, rows))
+    every = [each for own in issues.values() for each in own]
+    return Health(symbols, every, checks.symbols, checks.outdated, checks.today)
 
 
-def concerns_of(store: Store, settings: Settings, symbol: str) -> list[Concern]:
-    """Return one symbol's concerns, apart from whether its forecasts are up to date."""
-    rows = leading_freshness(store, settings)
-    concerns = symbol_concerns(store, settings, rows, just_updated=True).get(symbol, [])
-    return [each for each in concerns if each.state != "stale forecasts"]
+def issues_of(store: Store, settings: Settings, symbol: str) -> list[Issue]:
+    """Return one symbol's issues, apart from whether its forecasts are up to date."""
+    issues = SymbolChecks(store, settings, just_updated=True).issues().get(symbol, [])
+    return [each for each in issues if each.code != codes.STALE_FORECASTS]
 
 
 def judge_night(store: Store, settings: Settings) -> tuple[Health, Outcome]:
@@ -72,20 +123,22 @@ def judge_night(store: Store, settings: Settings) -> tuple[Health, Outcome]:
     The exception is the age of prices in a workspace that holds only history, such as a study of
     past years. No feed has stopped there, so it is a note.
     """
-    health = _judge_symbols(store, settings, just_updated=True)
-    live = any(not weekdays_late(settings, *load) for load in last_days_loaded(store))
-    excused = [] if live else [each for each in health.problems if each.state == STALE_PRICES]
-    failing = [each for each in health.problems if live or each.state != STALE_PRICES]
-    notes = [*summarised(health.exceeded_limits), *summarised(excused)]
-    if stand_in := stand_in_of(settings):
-        notes += [
-            f"hand-over: {symbol} has enough history for {settings.headline} as of {day}, "
-            f"so {stand_in} no longer stands in"
-            for symbol, day in hand_overs(store, settings.headline, stand_in)
-        ]
+    health, loads = _judge_symbols(store, settings, just_updated=True), last_days_loaded(store)
+    live = any(not weekdays_late(settings, each.last_day, each.loaded_on) for each in loads)
+    excused = [] if live else [each for each in health.problems if each.code == codes.STALE_PRICES]
+    outcome = _failed(it for it in health.problems if live or it.code != codes.STALE_PRICES)
+    outcome.note(codes.LIMIT_EXCEEDED, summarised(health.exceeded_limits))
+    outcome.note(codes.STALE_PRICES, summarised(excused))
+    if fallback := stand_in_of(settings):
+        switches = (
+            f"{codes.SWITCH_TO_HEADLINE}: {symbol} has enough history for {settings.headline} "
+            f"as of {day}, so {fallback} no longer stands in"
+            for symbol, day in hand_overs(store, settings.headline, fallback)
+        )
+        outcome.note(codes.SWITCH_TO_HEADLINE, switches)
     if advice := promotion_advice(store, settings):
-        notes.append(f"{BETTER_MODEL}: {advice}")
-    return health, Outcome(as_failures(failing), [Issue("health", note) for note in notes])
+        outcome.note(codes.BETTER_MODEL, [f"{codes.BETTER_MODEL}: {advice}"])
+    return health, outcome
 
 
 def judge(
@@ -115,13 +168,13 @@ def judge(
     holder, alive = writer_state(workspace) or (None, False)
     if holder and not alive:
         messages.append(f"{holder} ended without publishing; run it again")
-    messages += [*_unexamined(store, health), *_undelivered(store, settings)]
-    concerns = [Concern(None, "workspace", message) for message in messages]
-    return replace(health, concerns=concerns + health.concerns, running=holder if alive else None)
+    messages += [*_unchecked(store, health), *_undelivered(store, settings)]
+    issues = [Issue(codes.WORKSPACE, message, severity=Severity.URGENT) for message in messages]
+    return replace(health, issues=issues + health.issues, running=holder if alive else None)
 
 
 def _failed_runs(store: Store, said: Mapping[str, str]) -> Iterator[str]:
-    """Name what failed in the runs that count, except what a symbol's concern says already."""
+    """Name what failed in the runs that count, except what a symbol's issue says already."""
     for run_id, command, status, error, summary in deciding_runs(store):
         if failures := json.loads(summary or "{}").get("failures"):
             left = [(name, why) for name, why in failures.items() if said.get(name) != why]
@@ -133,9 +186,9 @@ def _failed_runs(store: Store, said: Mapping[str, str]) -> Iterator[str]:
             )
 
 
-def _unexamined(store: Store, health: Health) -> Iterator[str]:
+def _unchecked(store: Store, health: Health) -> Iterator[str]:
     """A backfill forecasts new days but raises no alert, so a breach may still be unannounced."""
-    behind = {each.symbol for each in health.problems if each.state == "stale forecasts"}
+    behind = health.behind
     waiting = {name: day for name, day in unexamined_days(store).items() if name not in behind}
     if waiting and has_run(store, "run"):
         symbol = min(waiting, key=waiting.__getitem__)

@@ -1,42 +1,45 @@
-"""Judging each symbol: its prices, its leading model's forecast, and the members it is made of."""
+"""Judging each symbol: its prices, its headline forecast, and the members it is made of."""
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from datetime import date, datetime
+from functools import partial
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from evtcore.models import Flag
+
 from ....config import Settings
-from ...base.outcome import Issue
-from ...data.books.valuation import held_symbols, sold_symbols
-from ...data.portfolios import definitions_of, members_of, redefined_portfolios
+from ...base.outcome import Issue, Severity
+from ...data.books.valuation import sold_symbols
+from ...data.portfolios import definitions_of, redefined_portfolios
 from ...data.prices import with_changed_settings
 from ...data.symbols import Symbol, headline_for, load_symbols
 from ...risk import forecasting
 from ...risk.headline import labelled, leading_models, stand_in_of
 from ...store import Store
-from ...store.losses import loss_counts
-from ...store.queries.books import HorizonOutlook, horizon_outlook, newest_book_days
+from ...store.queries.books import HorizonOutlook, horizon_outlook
 from ...store.queries.health import (
     Freshness,
     failures_on_last_day,
     freshness,
     newest_unusable_closes,
     standing_findings,
+    with_only_flags,
 )
-from ._books import book_concerns, outdated_books
-from ._concerns import LIMIT_EXCEEDED, STALE_PRICES, STANDING_IN, Concern
+from .. import codes
+from ._books import issues_of_books, outdated_books
 
-_STATE_OF_FINDING = {
-    "non_positive_price": "bad price",
-    "future_date": "bad price",
-    "spike": "suspect price",
-    "likely_split": "suspect price",
-    "stale_run": "frozen price",
+_CODE_OF_KIND = {
+    "non_positive_price": codes.BAD_PRICE,
+    "future_date": codes.BAD_PRICE,
+    "spike": codes.SUSPECT_PRICE,
+    "likely_split": codes.SUSPECT_PRICE,
+    "stale_run": codes.FROZEN_PRICE,
 }
-# A fit's reason when it has no caveat but the one that any stand-in has.
-_ONLY_YOUNG = re.compile(r"short history: [^;]*; [^;]*")
+_urgent = partial(Issue, severity=Severity.URGENT)
+_warning = partial(Issue, severity=Severity.WARNING)
 
 
 def weekdays_late(settings: Settings, last_price: date, today: date | None = None) -> int:
@@ -46,39 +49,14 @@ def weekdays_late(settings: Settings, last_price: date, today: date | None = Non
     return age if age > settings.health.stale_after_weekdays else 0
 
 
-def frozen_today(settings: Settings, rows: Sequence[Freshness]) -> date | None:
-    """Return `health.today`, unless a source or a later price shows that the workspace is live."""
-    today = settings.health.today
-    if today is None or settings.sources or any(row.last_price > today for row in rows):
-        return None
-    return today
-
-
-def leading_freshness(store: Store, settings: Settings) -> list[Freshness]:
-    """Return a row for every symbol, under the model that leads for it."""
-    counts, books = loss_counts(store), newest_book_days(store)
-    leaders = {symbol: headline_for(settings, count) for symbol, count in counts.items()}
-    rows = [
-        row
-        for model in {settings.headline, *leaders.values()}
-        for row in freshness(store, model)
-        if leaders.get(row.symbol, settings.headline) == model
-    ]
-    # A book is forecast from the history of its holdings, which is longer than its own.
-    return sorted(
-        row._replace(prices=counts.get(row.symbol, 0) + 1) if row.symbol in books else row
-        for row in rows
-    )
-
-
 def shortfall(settings: Settings, model: str, prices: int) -> str | None:
     """Say how many prices the model needs, if the symbol has too few, and what stands in."""
     needed = settings.known_models[model].losses_needed + 1
     if prices >= needed:
         return None
-    leader = headline_for(settings, prices - 1) if model == settings.headline else model
-    stand_in = "" if leader == model else f", so {leader} stands in"
-    return f"has {prices} prices, and {model} needs {needed}{stand_in}"
+    headline = headline_for(settings, prices - 1) if model == settings.headline else model
+    fallback = "" if headline == model else f", so {headline} stands in"
+    return f"has {prices} prices, and {model} needs {needed}{fallback}"
 
 
 def short_histories(
@@ -98,208 +76,227 @@ def outdated_symbols(
     as_defined_then: bool = False,
     full_check: bool = False,
 ) -> dict[str, str]:
-    """Return the symbols whose leading forecasts no longer hold, and what has changed.
+    """Return the symbols whose headline forecasts no longer hold, and what has changed.
 
     With `as_defined_then` every model counts, but only a change in the losses. `full_check`
     compares every fingerprint, and not only those from the first change on.
     """
     causes = {}
-    for leader in {symbol.headline for symbol in symbols.values()}:
-        group = {name: symbol for name, symbol in symbols.items() if symbol.headline == leader}
-        models = None if as_defined_then else [leader]
+    for headline in {symbol.headline for symbol in symbols.values()}:
+        group = {name: symbol for name, symbol in symbols.items() if symbol.headline == headline}
+        models = None if as_defined_then else [headline]
         for plan in forecasting.check_forecasts(
             store, settings, group, models, as_defined_then=as_defined_then, full_check=full_check
         ):
             if plan.stale:
                 causes[plan.symbol] = plan.stale[0].reason
-            elif reason := plan.to_recheck.get(leader, [None])[-1]:
+            elif reason := plan.to_recheck.get(headline, [None])[-1]:
                 causes[plan.symbol] = f"to be checked ({reason})"
     return causes
 
 
 def failed_fits(
     store: Store, settings: Settings, model: str, until: date | None = None
-) -> list[Concern]:
+) -> list[Issue]:
     """Return the symbols on whose newest day, up to a date, the model gave no forecast.
 
-    The headline's include those on which its stand-in gave none.
+    The headline's include those on which its fallback model gave none.
     """
-    failures = [(model, *row) for row in failures_on_last_day(store, model, until)]
-    if model == settings.headline and (stand_in := stand_in_of(settings)):
-        leaders = leading_models(store, settings)
+    failures = [(model, fit) for fit in failures_on_last_day(store, model, until)]
+    if model == settings.headline and (fallback := stand_in_of(settings)):
+        headlines = leading_models(store, settings)
         failures += [
-            (f"{labelled(settings, stand_in)},", *row)
-            for row in failures_on_last_day(store, stand_in, until)
-            if leaders.get(row[0]) == stand_in
+            (f"{labelled(settings, fallback)},", fit)
+            for fit in failures_on_last_day(store, fallback, until)
+            if headlines.get(fit.symbol) == fallback
         ]
     remedy = "Check its prices, or list it under health.retired."
     return [
-        Concern(symbol, "no forecast", f"{name} failed as of {day}: {reason}. {remedy}")
-        for name, symbol, day, reason in failures
+        _urgent("no forecast", f"{name} failed as of {day}: {reason}. {remedy}", symbol, day)
+        for name, (symbol, day, reason) in failures
         if symbol not in settings.health.retired
     ]
 
 
-def _findings(store: Store, rows: Mapping[str, Freshness]) -> dict[str, list[Concern]]:
-    """Return what is wrong in each symbol's own prices, the newest first."""
-    findings: dict[str, list[Concern]] = {}
-    unforecast = {
-        (symbol, day): close
-        for symbol, day, close in newest_unusable_closes(store)
-        if symbol in rows and day > rows[symbol].last_price
-    }
-    for symbol, day, kind, detail, urgent in standing_findings(store):
-        is_last = kind == "non_positive_price" and unforecast.pop((symbol, day), None) is not None
-        concern = Concern(symbol, _STATE_OF_FINDING[kind], f"{day}: {detail}", urgent, is_last)
-        findings.setdefault(symbol, []).append(concern)
-    for (symbol, day), close in unforecast.items():  # confirmed, and so no longer a finding
-        message = (
-            f"{day}: it closed at {close:g}, so a holder has lost its whole value. Forecasts "
-            "resume with its next positive close. If none will come, list it under health.retired."
+class SymbolChecks:
+    """The checks on every symbol, which share what they read.
+
+    `today` is `health.today`, unless a source or a later price shows that the workspace is live.
+    `outdated` has the symbols whose newest stored forecast is no longer tomorrow's.
+    """
+
+    def __init__(
+        self, store: Store, settings: Settings, just_updated: bool, full_check: bool = False
+    ) -> None:
+        self._store, self._settings = store, settings
+        self.symbols = load_symbols(store, settings)
+        self.rows = self._freshness()
+        self.today = settings.health.today
+        last_price = max((row.last_price for row in self.rows.values()), default=date.min)
+        if settings.sources or last_price > (self.today or date.max):
+            self.today = None
+        self._changes = {} if just_updated else self._changed_since_forecast(full_check)
+        self._unusable = {
+            each.symbol: each
+            for each in newest_unusable_closes(store)
+            if each.symbol in self.rows and each.date > self.rows[each.symbol].last_price
+        }
+        self.outdated = frozenset({*self._changes, *self._unusable})
+        self._failed = {it.symbol: it for it in failed_fits(store, settings, settings.headline)}
+        young = [row for row in self.rows.values() if row.model != settings.headline]
+        self._only_young = with_only_flags(store, young, Flag.SHORT_HISTORY)
+
+    def _freshness(self) -> dict[str, Freshness]:
+        """Return a row for every symbol, in order, under its headline model."""
+        rows = {}
+        for model in {each.headline for each in self.symbols.values()}:
+            for row in freshness(self._store, model):
+                if (symbol := self.symbols[row.symbol]).headline == model:
+                    # A book is forecast from its holdings' history, which is longer than its own.
+                    prices = symbol.history_length + 1 if symbol.kind == "book" else row.prices
+                    rows[row.symbol] = row._replace(prices=prices)
+        return dict(sorted(rows.items()))
+
+    def _changed_since_forecast(self, full_check: bool) -> dict[str, str]:
+        store, settings = self._store, self._settings
+        return (
+            outdated_books(store, settings, {name: row.model for name, row in self.rows.items()})
+            | dict.fromkeys(with_changed_settings(store, settings), "settings changed")
+            | dict.fromkeys(redefined_portfolios(store, settings), "portfolio changed")
+            | outdated_symbols(store, settings, self.symbols, full_check=full_check)
         )
-        findings.setdefault(symbol, []).insert(0, Concern(symbol, "bad price", message, True, True))
-    return findings
 
+    def issues(self) -> dict[str, list[Issue]]:
+        """Return each symbol's issues, the gravest first."""
+        store, settings = self._store, self._settings
+        in_prices, sold = self._price_issues(), sold_symbols(store, settings)
+        headlines = {name: row.model for name, row in self.rows.items()}
+        horizons, top = settings.forecast.horizons, settings.forecast.levels[-1:]
+        ahead = horizon_outlook(store, headlines, horizons, top)
+        # A book that could not be valued on any day has no row, and nothing but these.
+        issues = issues_of_books(store)
+        for name, row in self.rows.items():
+            if name in settings.health.retired:
+                issues[name] = [Issue("retired", "listed under health.retired", name)]
+                continue
+            symbol = self.symbols[name]
+            role = "holding" if symbol.kind == "book" else "member"
+            issues[name] = [
+                *issues.get(name, ()),
+                *self._forecast(symbol, row),
+                *_horizons(name, ahead.get(name, ())),
+                *in_prices.get(name, ()),
+                *(
+                    replace(each, symbol=name, message=f"{role} {member}, {each.message}")
+                    for member in symbol.members
+                    for each in in_prices.get(member, ())
+                ),
+                *self._age(symbol, row, name in sold),
+            ]
+        return {
+            name: sorted(own, key=lambda it: (not it.urgent, it.code != codes.LIMIT_EXCEEDED))
+            for name, own in sorted(issues.items())
+        }
 
-def symbol_concerns(
-    store: Store,
-    settings: Settings,
-    rows: Sequence[Freshness],
-    just_updated: bool,
-    full_check: bool = False,
-) -> dict[str, list[Concern]]:
-    """Return each symbol's concerns, the gravest first."""
-    by_name, members = {row.symbol: row for row in rows}, members_of(settings)
-    findings, of_books = _findings(store, by_name), book_concerns(store)
-    holdings, sold = held_symbols(store), sold_symbols(store, settings)
-    today, books = frozen_today(settings, rows), newest_book_days(store)
-    leaders = {row.symbol: row.model for row in rows}
-    ahead = horizon_outlook(
-        store, leaders, settings.forecast.horizons, settings.forecast.levels[-1:]
-    )
-    failed = {each.symbol: each for each in failed_fits(store, settings, settings.headline)}
-    outdated = {}
-    if not just_updated:
-        outdated = outdated_books(store, settings, leaders)
-        outdated |= dict.fromkeys(with_changed_settings(store, settings), "settings changed")
-        outdated |= dict.fromkeys(redefined_portfolios(store, settings), "portfolio changed")
-        symbols = load_symbols(store, settings)
-        outdated |= outdated_symbols(store, settings, symbols, full_check=full_check)
+    def _price_issues(self) -> dict[str, list[Issue]]:
+        """Return what is wrong in each symbol's own prices, the newest first."""
+        issues: dict[str, list[Issue]] = {}
+        confirmed = dict(self._unusable)
+        for symbol, day, kind, detail, urgent in standing_findings(self._store):
+            if (
+                kind == "non_positive_price"
+                and symbol in confirmed
+                and confirmed[symbol].date == day
+            ):
+                del confirmed[symbol]
+            make = _urgent if urgent else _warning
+            issue = make(_CODE_OF_KIND[kind], f"{day}: {detail}", symbol, day)
+            issues.setdefault(symbol, []).append(issue)
+        for symbol, day, close in confirmed.values():
+            message = (
+                f"{day}: it closed at {close:g}, so a holder has lost its whole value. Forecasts "
+                "resume with its next positive close. If none will come, list it under "
+                "health.retired."
+            )
+            issues.setdefault(symbol, []).insert(0, _urgent(codes.BAD_PRICE, message, symbol, day))
+        return issues
 
-    concerns = {}
-    for row in rows:
-        symbol = row.symbol
-        if symbol in settings.health.retired:
-            concerns[symbol] = [Concern(symbol, "retired", "listed under health.retired", False)]
-            continue
-        held = [by_name[name] for name in members.get(symbol, ()) if name in by_name]
-        parts = [("member", each.symbol) for each in held]
-        parts += [("holding", name) for name in holdings.get(symbol, ())]
-        is_book = symbol in books or symbol in of_books
-        concerns[symbol] = [
-            *of_books.get(symbol, ()),
-            *_forecast(settings, row, held, is_book, outdated.get(symbol), failed.get(symbol)),
-            *_horizons(symbol, ahead.get(symbol, ())),
-            *findings.get(symbol, ()),
-            *(
-                Concern(symbol, each.state, f"{role} {name}, {each.message}", each.urgent)
-                for role, name in parts
-                for each in findings.get(name, ())
-            ),
-            *_prices(settings, row, held, today, is_book, symbol in sold),
-        ]
-    # A book that could not be valued on any day has nothing but its issues.
-    return {
-        symbol: sorted(found, key=lambda each: (not each.urgent, each.state != LIMIT_EXCEEDED))
-        for symbol, found in (of_books | concerns).items()
-    }
+    def _portfolio_members(self, symbol: Symbol) -> list[Freshness]:
+        names = symbol.members if symbol.kind == "portfolio" else ()
+        return [self.rows[name] for name in names if name in self.rows]
 
+    def _forecast(self, symbol: Symbol, row: Freshness) -> Iterator[Issue]:
+        settings, name = self._settings, symbol.name
+        if symbol.kind == "book" and not symbol.history_length:  # its own issues say why
+            return
+        if row.model != settings.headline:
+            why = shortfall(settings, settings.headline, row.prices) or labelled(
+                settings, row.model
+            )
+            if name in self._only_young:
+                why += ", with the members that can forecast so soon"
+            yield Issue(codes.ON_FALLBACK_MODEL, why, name)
+        if change := self._changes.get(name):
+            yield _urgent(codes.STALE_FORECASTS, f"{change}; `tailwatch run` renews them", name)
+        elif short := shortfall(settings, row.model, row.prices):
+            yield self._too_short(symbol, short)
+        elif row.last_attempt != row.last_price:
+            is_due = (settings.forecast.start or date.min) <= row.last_price
+            remedy = "`tailwatch run` catches up" if is_due else "lower forecast.start"
+            yield _urgent(codes.STALE_FORECASTS, f"behind the prices; {remedy}", name)
+        elif name in self._failed:
+            yield self._failed[name]
+        elif row.status != "ok" and name not in self._only_young:
+            yield _warning(str(row.status), str(row.reason), name)
 
-def _forecast(
-    settings: Settings,
-    row: Freshness,
-    members: Sequence[Freshness],
-    is_book: bool,
-    outdated: str | None,
-    failed: Concern | None,
-) -> Iterator[Concern]:
-    symbol, start = row.symbol, settings.forecast.start or date.min
-    if is_book and row.prices <= 1:  # it cannot be valued, and its issues say why
-        return
-    short = shortfall(settings, row.model, row.prices)
-    if short and (stand_in := stand_in_of(settings)):
-        short += f" ({stand_in} stands in from {settings.known_models[stand_in].losses_needed + 1})"
-    only_young = False
-    if row.model != settings.headline:
-        young = shortfall(settings, settings.headline, row.prices) or labelled(settings, row.model)
-        if only_young := bool(_ONLY_YOUNG.fullmatch(row.reason or "")):
-            young += ", with the members that can forecast so soon"
-        yield Concern(symbol, STANDING_IN, young, urgent=False)
-    if outdated:
-        yield Concern(
-            symbol, "stale forecasts", f"{outdated}; `tailwatch run` renews them", outdates=True
-        )
-    elif short and members:
+    def _too_short(self, symbol: Symbol, short: str) -> Issue:
+        settings = self._settings
+        if fallback := stand_in_of(settings):
+            needed = settings.known_models[fallback].losses_needed + 1
+            short += f" ({fallback} stands in from {needed})"
         # Unlike a new listing on its own, this takes the forecast from all that is held with it.
-        member, first = (
-            min(members, key=lambda each: each.prices),
-            definitions_of(settings)[symbol].start,
-        )
-        cause = (
-            f"It has `start = {first}`. Set an earlier one"
-            if first and not shortfall(settings, settings.headline, member.prices)
-            else f"Its shortest member is {member.symbol}, with {member.prices}. Load a longer "
-            "history for that member, take it out"
-        )
-        yield Concern(symbol, "too short", f"it {short}. {cause}, or lower forecast.window.")
-    elif short and is_book:
-        remedy = "Load a longer history for its holdings, or give the shortest a proxy"
-        yield Concern(symbol, "too short", f"it {short}. {remedy}.")
-    elif short:
-        yield Concern(symbol, "too short", short, urgent=False)
-    elif row.last_attempt != row.last_price:
-        remedy = "`tailwatch run` catches up" if start <= row.last_price else "lower forecast.start"
-        yield Concern(symbol, "stale forecasts", f"behind the prices; {remedy}")
-    elif failed:
-        yield failed
-    elif row.status != "ok" and not only_young:
-        yield Concern(symbol, str(row.status), str(row.reason), urgent=False)
+        if members := self._portfolio_members(symbol):
+            member = min(members, key=lambda each: each.prices)
+            first = definitions_of(settings)[symbol.name].start
+            remedy = (
+                f"It has `start = {first}`. Set an earlier one"
+                if first and not shortfall(settings, settings.headline, member.prices)
+                else f"Its shortest member is {member.symbol}, with {member.prices}. Load a longer "
+                "history for that member, take it out"
+            ) + ", or lower forecast.window"
+        elif symbol.kind == "book":
+            remedy = "Load a longer history for its holdings, or give the shortest a proxy"
+        else:
+            return _warning("too short", short, symbol.name)
+        return _urgent("too short", f"it {short}. {remedy}.", symbol.name)
+
+    def _age(self, symbol: Symbol, row: Freshness, is_sold: bool) -> Iterator[Issue]:
+        if not (age := weekdays_late(self._settings, row.last_price, self.today)):
+            return
+        if is_sold:
+            message = f"no book holds it any more, and it has had no price since {row.last_price}"
+            yield Issue("sold", message, symbol.name)
+            return
+        message = f"no price since {row.last_price}, {age} weekdays ago"
+        remedy = "Load newer prices, or list it under health.retired."
+        if symbol.kind == "book":
+            remedy = "Load newer prices for its holdings, or list it under health.retired."
+        elif members := self._portfolio_members(symbol):
+            member = min(members, key=lambda each: each.last_price).symbol
+            message = f"member {member} holds it back: {message}"
+            remedy = f"Load newer prices for {member}, or take it out of the portfolio or position."
+        if self._settings.health.today and not self.today:
+            remedy += " health.today is ignored, since there is a source or a later price."
+        yield _urgent(codes.STALE_PRICES, f"{message}. {remedy}", symbol.name, row.last_price)
 
 
-def _horizons(symbol: str, ahead: Sequence[HorizonOutlook]) -> Iterator[Concern]:
+def _horizons(symbol: str, ahead: Sequence[HorizonOutlook]) -> Iterator[Issue]:
     for each in ahead:
         subject = f"the {each.horizon}-day forecast as of {each.as_of}"
         if each.status == "failed":
-            yield Concern(symbol, "no forecast", f"{subject} failed: {each.reason}")
+            yield _urgent("no forecast", f"{subject} failed: {each.reason}", symbol)
         elif each.status == "missing":
             message = f"{subject} has not been made; `tailwatch run` makes it"
-            yield Concern(symbol, "horizon missing", message, urgent=False)
+            yield _warning("horizon missing", message, symbol)
         elif each.status != "ok":
-            yield Concern(symbol, each.status, f"{subject}: {each.reason}", urgent=False)
-
-
-def _prices(
-    settings: Settings,
-    row: Freshness,
-    members: Sequence[Freshness],
-    today: date | None,
-    is_book: bool,
-    is_sold: bool,
-) -> Iterator[Concern]:
-    if not (age := weekdays_late(settings, row.last_price, today)):
-        return
-    if is_sold:
-        message = f"no book holds it any more, and it has had no price since {row.last_price}"
-        yield Concern(row.symbol, "sold", message, urgent=False)
-        return
-    message = f"no price since {row.last_price}, {age} weekdays ago"
-    remedy = "Load newer prices, or list it under health.retired."
-    if is_book:
-        remedy = "Load newer prices for its holdings, or list it under health.retired."
-    elif members:
-        member = min(members, key=lambda each: each.last_price).symbol
-        message = f"member {member} holds it back: {message}"
-        remedy = f"Load newer prices for {member}, or take it out of the portfolio or position."
-    if settings.health.today and not today:
-        remedy += " health.today is ignored, since there is a source or a later price."
-    yield Concern(row.symbol, STALE_PRICES, f"{message}. {remedy}")
+            yield _warning(each.status, f"{subject}: {each.reason}", symbol)

@@ -13,7 +13,7 @@ from evtcore.models import Definition
 from ....config import RefusalError, Settings
 from ...base.arguments import require_known
 from ...data.symbols import Windows, choose_symbols, headline_for, read_windows
-from ...monitoring.health import concerns_of
+from ...monitoring.health import issues_of
 from ...risk.forecasting import check_forecasts, same_figures
 from ...store import Workspace, open_published
 from ...store.queries.forecasts import StoredForecast, newest_fit_day, stored_forecast
@@ -83,7 +83,7 @@ def load_subject(
         day = _position(windows, symbol, model, as_of, newest_fit_day(store, symbol, name))
         stored = stored_forecast(store, symbol, name, whole.dates[day].item())
         [plan] = check_forecasts(store, settings, chosen, [name], full_check=True)
-        concerns = concerns_of(store, settings, symbol) if day == len(whole) - 1 else []
+        issues = issues_of(store, settings, symbol) if day == len(whole) - 1 else []
     changes = [group.reason for group in plan.stale if whole.dates[day] in group.as_of]
     [(series, [last], _)] = windows.until(day).runs(np.array([day]), [model])
     levels = list(settings.forecast.levels)
@@ -104,7 +104,7 @@ def load_subject(
         )
     else:
         warning = ""
-    problems = [f"{each.state.capitalize()}: {each.message}" for each in concerns if each.urgent]
+    problems = [f"{each.code.capitalize()}: {each.message}" for each in issues if each.urgent]
     warning = " ".join(filter(None, [warning, *problems]))
     return Subject(
         symbol, model, levels, series, whole.dates[-1].item(), forecasts, stored, warning

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...monitoring.health import Concern, SymbolHealth
+from ...base.outcome import Issue
+from ...monitoring.health import SymbolHealth
 from ._track_record import TrackRecord
 
 SPARKLINE_DAYS = 60
@@ -49,15 +50,15 @@ def morning_row(
     figures: Mapping[str, Any],
     lights: Sequence[Any],
     money: Sequence[Any],
-    concerns: Sequence[Concern],
+    concerns: Sequence[Issue],
     gaps: Mapping[tuple[str, str, float], tuple[int, str | None]],
+    outdated: bool,
 ) -> dict[str, Any]:
     """Return what the first screen shows of a symbol, in its own unit. None is unknown."""
     last_day, last_loss = figures["lastDay"], figures["lastLoss"]
     if is_book and health.last_price and last_day != day_number(health.last_price):
         last_day, last_loss = day_number(health.last_price), None  # its first day has no loss
     in_money = {str(level): amounts for level, *amounts in money}
-    outdated = any(each.outdates for each in concerns)
     levels = {
         level: {
             **each,
@@ -81,5 +82,5 @@ def morning_row(
         "lastLoss": last_loss,
         "levels": levels,
         "zones": zones,
-        "concerns": [(each.state, each.message, each.urgent) for each in concerns],
+        "concerns": [(each.code, each.message, each.urgent) for each in concerns],
     }

@@ -10,8 +10,9 @@ from filelock import FileLock
 
 from ....config import RefusalError, Settings
 from ...base.files import replacing
+from ...base.outcome import Issue
 from ...base.pages import asset, template
-from ...monitoring.health import Concern, Health, judge
+from ...monitoring.health import Health, judge
 from ...risk.headline import promotion_advice, stand_in_of
 from ...store import Store, Workspace, open_published
 from ...store.queries import books as briefing, history as queries
@@ -114,14 +115,16 @@ def _rows(
     )
     lights = queries.traffic_lights(store, list(settings.active_models), set(leaders.values()))
     gaps = briefing.zones_with_gaps(store)
-    concerns: dict[str | None, list[Concern]] = {}
-    for concern in health.concerns:
+    concerns: dict[str | None, list[Issue]] = {}
+    for concern in health.issues:
         concerns.setdefault(concern.symbol, []).append(concern)
     for state in health.symbols:
         symbol, entry, book = state.symbol, entries[state.symbol], books.get(state.symbol)
         facts = lights.get(symbol, []), money.get(symbol, []), concerns.get(symbol, [])
         yield {
-            **morning_row(state, bool(book), entry.morning, *facts, gaps),
+            **morning_row(
+                state, bool(book), entry.morning, *facts, gaps, symbol in health.outdated
+            ),
             "issues": _recent(issues.get(symbol, [])),
             "unit": units.get(symbol, "log"),
             "book": book,

@@ -1,7 +1,9 @@
 """What the judgement of health reads."""
 
+import datetime
+from collections.abc import Sequence
 from datetime import date
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ..database import Store
 
@@ -47,50 +49,105 @@ def freshness(store: Store, model: str) -> list[Freshness]:
     return list(map(Freshness._make, rows))
 
 
-def last_days_loaded(store: Store) -> list[Any]:
-    """Return, for each run that stored losses, the newest of their days and the run's own."""
-    return store.rows(
-        "SELECT max(date), started_at::DATE FROM losses JOIN runs USING (run_id) GROUP BY ALL"
+def with_only_flags(store: Store, fits: Sequence[Freshness], flags: int) -> set[str]:
+    """Return the symbols whose last fit has these flags, and no other caveat."""
+    if not (tried := {fit: fit.last_attempt for fit in fits if fit.last_attempt}):
+        return set()
+    rows = store.rows(
+        "SELECT symbol, model, as_of FROM fits WHERE as_of >= ? AND list_contains(?, model) "
+        "AND flags = ? AND member_findings IS NULL",
+        [min(tried.values()), list({fit.model for fit in tried}), int(flags)],
     )
+    last = {(fit.symbol, fit.model, day) for fit, day in tried.items()}
+    return {symbol for symbol, *_ in last.intersection(rows)}
 
 
-def newest_unusable_closes(store: Store) -> list[Any]:
-    """Return (symbol, date, close) of each symbol's newest close of zero or less."""
-    return store.rows(
-        "SELECT symbol, max(date), arg_max(close, date) FROM unusable_prices GROUP BY symbol"
-    )
+class Load(NamedTuple):
+    """A run that stored losses: the newest of their days, and the run's own."""
+
+    last_day: date
+    loaded_on: date
 
 
-def failures_on_last_day(store: Store, model: str, until: date | None) -> list[Any]:
-    """Return (symbol, as_of, reason) where the model's newest fit up to a date failed."""
+def last_days_loaded(store: Store) -> list[Load]:
+    """Return every run that stored losses."""
+    query = "SELECT max(date), started_at::DATE FROM losses JOIN runs USING (run_id) GROUP BY ALL"
+    return list(map(Load._make, store.rows(query)))
+
+
+class UnusableClose(NamedTuple):
+    """A close of zero or less."""
+
+    symbol: str
+    date: datetime.date
+    close: float
+
+
+def newest_unusable_closes(store: Store) -> list[UnusableClose]:
+    """Return the newest of each symbol that has any."""
+    query = "SELECT symbol, max(date), arg_max(close, date) FROM unusable_prices GROUP BY symbol"
+    return list(map(UnusableClose._make, store.rows(query)))
+
+
+class FailedFit(NamedTuple):
+    """A day on which a model gave no forecast."""
+
+    symbol: str
+    as_of: date
+    reason: str
+
+
+def failures_on_last_day(store: Store, model: str, until: date | None) -> list[FailedFit]:
+    """Return the symbols on which the model's newest fit up to a date failed."""
     if until is None:
-        return store.rows(
+        rows = store.rows(
             "SELECT symbol, last_as_of, last_reason FROM _fit_spans "
             "WHERE model = ? AND last_status = 'failed' ORDER BY symbol",
             [model],
         )
-    return store.rows(
-        """
-        SELECT symbol, max(as_of), arg_max(reason, as_of)
-        FROM fits WHERE model = ? AND as_of <= ?
-        GROUP BY symbol HAVING arg_max(status, as_of) = 'failed' ORDER BY symbol
-        """,
-        [model, until],
-    )
+    else:
+        rows = store.rows(
+            "SELECT symbol, max(as_of), arg_max(reason, as_of) FROM fits "
+            "WHERE model = ? AND as_of <= ? "
+            "GROUP BY symbol HAVING arg_max(status, as_of) = 'failed' ORDER BY symbol",
+            [model, until],
+        )
+    return list(map(FailedFit._make, rows))
 
 
-def standing_findings(store: Store) -> list[Any]:
-    """Return (symbol, date, kind, detail, urgent) of what bears on the newest forecasts."""
-    return store.rows("FROM _standing_findings ORDER BY symbol, date DESC, kind, detail")
+class PriceIssue(NamedTuple):
+    """A row of `data_issues`, and whether it must be acted on."""
+
+    symbol: str
+    date: datetime.date
+    kind: str
+    detail: str
+    urgent: bool
 
 
-def deciding_runs(store: Store) -> list[Any]:
-    """Return (run_id, command, status, error, summary) of the runs whose failure still stands.
+def standing_findings(store: Store) -> list[PriceIssue]:
+    """Return the issues that bear on the newest forecasts, each symbol's newest first."""
+    rows = store.rows("FROM _standing_findings ORDER BY symbol, date DESC, kind, detail")
+    return list(map(PriceIssue._make, rows))
+
+
+class EndedRun(NamedTuple):
+    """A row of `runs`. The summary is JSON."""
+
+    run_id: int
+    command: str
+    status: str
+    error: str | None
+    summary: str | None
+
+
+def deciding_runs(store: Store) -> list[EndedRun]:
+    """Return the runs whose failure still stands.
 
     They are the last nightly run, which only another makes good, the last run that forecast, and
     the last of all. Any refusal but a night's was seen at the keyboard, and does not count.
     """
-    return store.rows(
+    rows = store.rows(
         """
         SELECT run_id, command, status, error, summary FROM runs
         WHERE command = 'run' OR status <> 'refused'
@@ -101,11 +158,21 @@ def deciding_runs(store: Store) -> list[Any]:
         ORDER BY run_id DESC
         """
     )
+    return list(map(EndedRun._make, rows))
 
 
-def undelivered_alerts(store: Store) -> list[Any]:
-    """Return (destination, alerts waiting, the newest error) for each that has any."""
-    return store.rows(
+class Undelivered(NamedTuple):
+    """How many alerts wait for a destination, and the newest error."""
+
+    destination: str
+    alerts: int
+    error: str | None
+
+
+def undelivered_alerts(store: Store) -> list[Undelivered]:
+    """Return the destinations for which any alert waits."""
+    rows = store.rows(
         "SELECT destination, count(*), arg_max(error, alert_id) FROM alert_deliveries "
         "WHERE delivered_at IS NULL GROUP BY destination ORDER BY destination"
     )
+    return list(map(Undelivered._make, rows))

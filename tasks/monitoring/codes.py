@@ -1,0 +1,10 @@
+"""The codes of the issues that decisions depend on. `status` shows a code as a symbol's state."""
+
+WORKSPACE = "workspace"
+STALE_PRICES = "stale prices"
+STALE_FORECASTS = "stale forecasts"
+LIMIT_EXCEEDED = "limit exceeded"
+BAD_PRICE, SUSPECT_PRICE, FROZEN_PRICE = PRICE_FAULTS = "bad price", "suspect price", "frozen price"
+ON_FALLBACK_MODEL = "stand-in"
+SWITCH_TO_HEADLINE = "hand-over"
+BETTER_MODEL = "better model"
