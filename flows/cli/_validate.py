@@ -169,7 +169,8 @@ def _without(table: _Table, *names: str) -> _Table:
 
 
 def _print(validation: "Validation", show: Shown | None, output: Format) -> None:
-    from ...tasks.tools.validate import ExceptionDay, Verdict
+    from ...tasks.risk.verdicts import Verdict
+    from ...tasks.tools.validate import ExceptionDay
 
     tables: dict[Shown, _Table] = {
         Shown.TESTS: _tests(validation, output),

@@ -2,6 +2,6 @@
 
 from ._page import write_validation_report
 from ._validate import Validation, validate_file
-from ._verdicts import ExceptionDay, Verdict
+from ._verdicts import ExceptionDay
 
-__all__ = ["ExceptionDay", "Validation", "Verdict", "validate_file", "write_validation_report"]
+__all__ = ["ExceptionDay", "Validation", "validate_file", "write_validation_report"]

@@ -15,8 +15,8 @@ from evtcore.backtests import BACKTESTS, REGULATORY_DAYS, REGULATORY_TESTS, Back
 from ....config.errors import RefusalError
 from ...base.files import replacing
 from ...base.pages import asset, template
-from ._columns import percent
-from ._series import Series
+from ...base.text import level_name
+from ...data.supplied import DeskSeries
 from ._validate import Validation
 from ._verdicts import Assessment, ExceptionDay
 
@@ -40,7 +40,7 @@ def write_validation_report(validation: Validation, source: Path, page: Path) ->
     desks = [_desk(each) for each in validation.assessments]
     with source.open("rb") as content:
         digest = hashlib.file_digest(content, "sha256").hexdigest()
-    text = template(__package__, percent=percent, amount=_amount, p_value=_p_value).render(
+    text = template(__package__, percent=level_name, amount=_amount, p_value=_p_value).render(
         style=asset(_REPORT, "style.css") + asset(__package__, "page.css"),
         scripts=[
             asset(_REPORT, "elements.js"),
@@ -125,12 +125,13 @@ def _listed(values: Floats) -> list[float | None]:
     return [None if np.isnan(value) else float(f"{value:.7g}") for value in values]
 
 
-def _chart(series: Series, kind: str) -> dict[str, Any]:
+def _chart(series: DeskSeries, kind: str) -> dict[str, Any]:
     """Return the last year. The page counts nothing itself: rounding could tip a close call."""
     year = slice(-REGULATORY_DAYS, None)
     loss, var = series.outcomes[kind][year], series.forecasts["var"][year]
     return {
-        "title": f"{kind} loss".strip().capitalize() + f" against VaR at {percent(series.level)}",
+        "title": f"{kind} loss".strip().capitalize()
+        + f" against VaR at {level_name(series.level)}",
         "days": series.dates[year].astype(np.int64).tolist(),
         "loss": _listed(loss),
         "limit": _listed(var),

@@ -1,13 +1,12 @@
 """Which columns of figures belong together: an outcome, its VaR, and what goes with that VaR."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 from ....config.errors import RefusalError
-from ...data.tables import Table, listed
-from ._headings import ACTUAL, HYPOTHETICAL, OUTCOMES, THEORETICAL, Heading, read_heading
-
-Given = Mapping[str, Sequence[str]]  # the user's choice of columns, by the name of the option
+from ...base.text import level_name
+from ..tables import Table, listed
+from ._headings import ACTUAL, HYPOTHETICAL, OUTCOMES, THEORETICAL, Given, Heading, read_heading
 
 _KIND_OPTIONS = {"hypothetical": HYPOTHETICAL, "theoretical": THEORETICAL}
 _EXTRAS = ("es", "volatility", "pit", "tail_shape")
@@ -15,7 +14,7 @@ _USUAL_LEVELS = (0.9, 0.95, 0.975, 0.99, 0.995, 0.999)
 
 
 @dataclass(frozen=True)
-class Plan:
+class VarPlan:
     """The columns of one VaR at one level. `desk` and `model` are empty unless headings name them.
 
     `outcomes` are by kind of P&L, and `forecasts` by role. `var_by_level` is set when the ES does
@@ -31,11 +30,6 @@ class Plan:
     unread: list[Heading] = field(default_factory=list)
 
 
-def percent(level: float) -> str:
-    """Write a level as a percentage."""
-    return f"{100 * level:.10g}%"
-
-
 def _best(found: Sequence[Heading], rank: Callable[[Heading], tuple[bool, ...]]) -> Heading | None:
     """Return the heading of the lowest rank, or refuse a tie."""
     ordered = sorted(found, key=rank)
@@ -48,7 +42,7 @@ def _best(found: Sequence[Heading], rank: Callable[[Heading], tuple[bool, ...]])
     return ordered[0] if ordered else None
 
 
-class Columns:
+class FigureColumns:
     """A table's columns of figures, after the user's choices."""
 
     def __init__(self, table: Table, given: Given, keys: Sequence[int], as_of: bool) -> None:
@@ -90,20 +84,20 @@ class Columns:
         """Return the levels that the VaR columns name."""
         return sorted({each.level for each in self._of("var") if each.level})
 
-    def unused(self, plans: Sequence[Plan]) -> list[Heading]:
+    def unused(self, plans: Sequence[VarPlan]) -> list[Heading]:
         """Return the outcomes and forecasts that no plan has."""
         used = {h.column for plan in plans for h in (plan.outcomes | plan.forecasts).values()}
         roles = (*OUTCOMES, "outcome", "var", "es")
         return [h for h in (*self.chosen, *self.found) if h.role in roles and h.column not in used]
 
-    def plans(self, levels: Sequence[float], levels_by_row: bool) -> list[Plan]:
+    def plans(self, levels: Sequence[float], levels_by_row: bool) -> list[VarPlan]:
         """Return a plan for each desk, model and level that the headings name."""
         desks = self._desks()
         outcomes = {desk: self._outcomes(desk) for desk in desks}
         unnamed = [level for level in levels if level not in self.stated_levels()]
         if len(unnamed) > 1 and not levels_by_row and any(not h.level for h in self._of("var")):
             raise RefusalError(
-                f"one VaR column cannot hold both {percent(unnamed[0])} and {percent(unnamed[1])}. "
+                f"one VaR column cannot hold both {' and '.join(map(level_name, unnamed[:2]))}. "
                 "Put the level in its heading, as in VaR 99%, or give one --level."
             )
         plans = []
@@ -186,7 +180,7 @@ class Columns:
         outcomes: dict[str, Heading],
         var: Heading,
         levels: int,
-    ) -> Plan:
+    ) -> VarPlan:
         forecasts = {"var": var}
         lone = len({each.label for each in self._of("var")}) == 1
         for role in _EXTRAS:
@@ -204,7 +198,7 @@ class Columns:
             ]
             if role in self.given and levels == 1 and candidates[0].level not in (level, None):
                 raise RefusalError(
-                    f"{candidates[0].text} is not at the level of the VaR, {percent(level)}. "
+                    f"{candidates[0].text} is not at the level of the VaR, {level_name(level)}. "
                     f"Change --level or --{role}-column."
                 )
             best = _best(found, lambda h: (h.previous != var.previous, h.level is None, h.vague))
@@ -214,7 +208,7 @@ class Columns:
         doubtful = es and not es.level and len(rivals) > 1 and not trusted
         kinds = {kind or ACTUAL for kind in outcomes}
         unread = [] if self._tested_alone() else [h for h in self.unread if h.kind not in kinds]
-        return Plan(desk, model, level, outcomes, forecasts, rivals if doubtful else {}, unread)
+        return VarPlan(desk, model, level, outcomes, forecasts, rivals if doubtful else {}, unread)
 
     def _no_var(self, level: float) -> RefusalError:
         stated = " or ".join(f"--level {each:g}" for each in self.stated_levels())

@@ -12,7 +12,9 @@ from evtcore import Booleans, Floats, Integers
 
 from ....config import Limits, ReadOptions
 from ....config.errors import RefusalError
-from ...data.tables import (
+from ...base.outcome import Issue, Severity
+from ...base.text import level_name
+from ..tables import (
     SeveralDatesError,
     Table,
     Texts,
@@ -22,13 +24,11 @@ from ...data.tables import (
     parse_numbers,
     unwrap,
 )
-from ._columns import Columns, Given, Plan, percent
-from ._headings import Heading, horizon_of, level_of
-from ._keys import Keys, find_keys
+from ._columns import FigureColumns, VarPlan
+from ._headings import Given, Heading, Keys, find_keys, horizon_of, level_of
+from ._series import Days
 
-Days = NDArray[np.datetime64]
-
-# ES lies this many exponential scales beyond its VaR, from about 0.9 for a normal law to 1.5.
+# ES lies this many exponential scales beyond its VaR, from about 0.9 if normal to 1.5.
 _USUAL_MARGIN = 1.15
 
 
@@ -42,7 +42,7 @@ class Extract:
 
     names: list[str]
     keys: Keys
-    plans: list[Plan]
+    plans: list[VarPlan]
     lines: Integers
     dates: Days
     var_dates: Days | None
@@ -52,7 +52,7 @@ class Extract:
     values: dict[int, Floats]
     unused: list[Heading]
     untested: list[float]
-    warnings: list[str]
+    issues: list[Issue]
 
 
 @contextmanager
@@ -111,9 +111,11 @@ def _level_of_es(es: Floats, var_by_level: dict[float, Floats]) -> float | None:
     return min(errors, key=errors.__getitem__, default=None)
 
 
-def _with_own_es(plans: list[Plan], values: dict[int, Floats]) -> tuple[list[Plan], list[str]]:
+def _with_own_es(
+    plans: list[VarPlan], values: dict[int, Floats]
+) -> tuple[list[VarPlan], list[Issue]]:
     """Take an ES away from the VaR of any level but its own."""
-    checked, warnings = [], []
+    checked, issues = [], []
     for plan in plans:
         if plan.var_by_level:
             es = plan.forecasts["es"]
@@ -121,13 +123,14 @@ def _with_own_es(plans: list[Plan], values: dict[int, Floats]) -> tuple[list[Pla
             level = _level_of_es(values[es.column], rivals)
             if level != plan.level:
                 plan = replace(plan, forecasts={r: h for r, h in plan.forecasts.items() if h != es})
-                size = f"is the size of a {percent(level)} ES" if level else "fits none"
-                warnings.append(
+                size = f"is the size of a {level_name(level)} ES" if level else "fits none"
+                message = (
                     f"{es.text} does not state its level and {size}, so it was not tested at "
-                    f"{percent(plan.level)}; put the level in its heading, as in ES 97.5%"
+                    f"{level_name(plan.level)}; put the level in its heading, as in ES 97.5%"
                 )
+                issues.append(Issue("es_level", message, severity=Severity.WARNING))
         checked.append(plan)
-    return checked, warnings
+    return checked, issues
 
 
 def read_extract(
@@ -144,7 +147,7 @@ def read_extract(
     """
     with _opened(path, options, limits) as (table, tied):
         keys = find_keys(table, given, options, tied)
-        columns = Columns(table, given, keys.columns, as_of)
+        columns = FigureColumns(table, given, keys.columns, as_of)
         names = columns.names
         text = dict(zip(keys.columns, table.read(keys.columns, []).text, strict=True))
         dates = parse_dates(text[keys.date], options).days
@@ -171,7 +174,7 @@ def read_extract(
                 "Correct it, since the row may hold an exception."
             )
     values = {column: each[dated] for column, each in values.items()}
-    plans, warnings = _with_own_es(plans, values)
+    plans, issues = _with_own_es(plans, values)
     return Extract(
         names,
         keys,
@@ -185,12 +188,12 @@ def read_extract(
         values,
         columns.unused(plans),
         [level for level in held if level not in levels],
-        warnings,
+        issues,
     )
 
 
 def _figures(
-    table: Table, plans: list[Plan], dates: Texts, dated: Booleans, options: ReadOptions
+    table: Table, plans: list[VarPlan], dates: Texts, dated: Booleans, options: ReadOptions
 ) -> tuple[Integers, dict[int, Floats], Booleans]:
     """Return the rows' lines, the columns that the plans need, and which rows have any figure."""
     tested = {h.column for plan in plans for h in (plan.outcomes | plan.forecasts).values()}

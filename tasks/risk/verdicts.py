@@ -1,0 +1,104 @@
+"""One verdict, by the regulatory rules, on the forecasts that were supplied for a desk."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from evtcore.backtests import (
+    BACKTESTS,
+    REGULATORY_DAYS,
+    BacktestResult,
+    frtb_count,
+    pnl_attribution,
+)
+
+from ..base.text import level_name
+from ..data.supplied import THEORETICAL, DeskSeries
+
+_ZONES = ("green", "yellow", "red")
+
+
+class Verdict(NamedTuple):
+    """How one desk did with one model: "green", "yellow", "red" or "inconclusive".
+
+    `exceptions` are those of the last `days` at `level`, on the P&L that has more, and include
+    the `missing` days. `conclusive` is false if the true verdict may be worse.
+    """
+
+    desk: str
+    model: str
+    verdict: str
+    level: float
+    days: int
+    exceptions: int
+    missing: int
+    frtb_multiplier: float | None
+    frtb_desk: str | None
+    attribution: str | None
+    conclusive: bool
+    reason: str
+
+    def fails(self, zone: str) -> bool:
+        """Tell whether it is, or may be, as bad as a zone."""
+        return self.verdict in ("red", zone) or not self.conclusive
+
+
+def attribution_of(every: Sequence[DeskSeries]) -> tuple[str, list[BacktestResult]]:
+    """Return the kind of P&L that the risk-theoretical one is compared with, and any results."""
+    for series in every:
+        if (kind := series.attributed_kind) is not None:
+            return kind, pnl_attribution(series.outcomes[kind], series.outcomes[THEORETICAL])
+    return "", []
+
+
+def desk_verdict(every: Sequence[DeskSeries], untested: Sequence[str] = ()) -> Verdict:
+    """Judge the prepared series of one desk and model. `untested` names what could change that."""
+    # At each level, the P&L with more exceptions decides (MAR32.5).
+    records = {
+        series.level: max(
+            map(series.record, series.backtested), key=lambda each: frtb_count(each).exceptions
+        )
+        for series in every
+    }
+    years = {at: frtb_count(record) for at, record in records.items()}
+    level = 0.99 if 0.99 in years else max(years)
+    year = years[level]
+    limits = {
+        at: BACKTESTS["frtb_desk"].function(record, False).verdict
+        for at, record in records.items()
+        if at in (0.99, 0.975)
+    }
+    outcomes = set(limits.values())
+    desk = "reject" if "reject" in outcomes else "pass" if outcomes == {"pass"} else None
+    attribution = next((r.verdict for r in attribution_of(every)[1] if r.test == "pla"), None)
+    zones = [year.zone, "red" if desk == "reject" else "green", attribution or "green"]
+    plural = "" if year.exceptions == 1 else "s"
+    reasons = [
+        f"{year.exceptions} exception{plural} in {year.days} days at {level_name(level)}"
+        + (f", {year.missing} of them for missing figures" if year.missing else "")
+    ]
+    reasons += [
+        f"over the desk limit at {level_name(at)} with {years[at].exceptions}"
+        for at, outcome in limits.items()
+        if outcome == "reject"
+    ]
+    reasons += [f"P&L attribution is {attribution}"] * (attribution not in (None, "green"))
+    warnings = [issue for series in every for issue in series.issues if issue.severity]
+    doubtful = any(issue.urgent for issue in warnings)
+    short = any(years[at].days < REGULATORY_DAYS for at in (level, *limits))
+    reasons += [f"the rules need {REGULATORY_DAYS} days"] * short
+    reasons += ["the file may be misread: see the warnings"] * doubtful
+    reasons += ["see the warnings"] * (bool(warnings) and not doubtful)
+    reasons += [f"not tested: {', '.join(untested)}"] * bool(untested)
+    zone, conclusive = max(zones, key=_ZONES.index), not (doubtful or short)
+    return Verdict(
+        every[0].desk,
+        every[0].model,
+        "inconclusive" if zone == "green" and not conclusive else zone,
+        level,
+        *year[:3],
+        BACKTESTS["frtb_multiplier"].function(records[level], False).statistic,
+        desk,
+        attribution,
+        conclusive,
+        "; ".join(reasons),
+    )
