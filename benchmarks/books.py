@@ -1,12 +1,14 @@
-"""Books of real stocks: the quality of their forecasts, and the cost of a large one.
+"""Books of real stocks: the quality of their forecasts, the cost of a large one, and that of many.
 
 python benchmarks/books.py quality
 python benchmarks/books.py speed
+python benchmarks/books.py many
 """
 
 import shutil
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +17,7 @@ from harness import measure, new_workspace, real_stocks, resampled_closes
 
 from evtcore import LossSeries
 from evtcore.books import Book, Holdings, Instrument, Market, Quotes
+from tailwatch import flows
 from tailwatch.config import Settings
 from tailwatch.tasks.data.books.windows import forecast_book
 
@@ -108,5 +111,45 @@ def speed(symbols: int = 500, years: int = 5) -> None:
                 print(f"a night {folder.name} the book:", measure(copy, "run"))
 
 
+def many(years: int = 10, trials: int = 3) -> None:
+    """Time a night with 0, 1 and 10 books, each with daily quantities of 20 stocks.
+
+    The flow runs in this process without Prefect's server, whose cost does not depend on the books.
+    Only the last month has been forecast, so that the preparation is short.
+    """
+    closes, random = resampled_closes(20, 1002 + 252 * years), np.random.default_rng(0)
+    config = (
+        f"[forecast]\nstart = {closes.index[-20].date()}\n[execution]\nworkers = 1\n"
+        '[health]\nstale_after_weekdays = 100000\n[sources.new]\nkind = "files"\npath = "in"\n'
+    )
+
+    def deliver(folder: Path, books: int, days: slice, name: str) -> None:
+        (folder / "in").mkdir(parents=True, exist_ok=True)
+        closes[days].to_csv(folder / "in" / f"{name}.csv")
+        held = closes[1001:][days]
+        for book in range(books):
+            shares = (1e5 / held * random.uniform(0.98, 1.02, held.shape)).round()
+            rows = shares.rename_axis(columns="symbol").stack().rename("quantity")
+            (folder / f"fund{book}").mkdir(exist_ok=True)
+            rows.to_csv(folder / f"fund{book}" / f"{name}.csv")
+
+    with tempfile.TemporaryDirectory() as scratch:
+        for books in (0, 1, 10):
+            folder, costs = Path(scratch) / str(books), []
+            deliver(folder, books, slice(-trials), "history")
+            tables = (
+                f'[books.fund{book}]\nholdings = "fund{book}"\nlimits = [{{ var = 1e6 }}]\n'
+                for book in range(books)
+            )
+            (folder / "tailwatch.toml").write_text(config + "".join(tables))
+            flows.nightly.fn(folder)
+            for day in range(-trials, 0):
+                deliver(folder, books, slice(day, day + 1 or None), f"night{-day}")
+                began = time.process_time()
+                flows.nightly.fn(folder)
+                costs.append(time.process_time() - began)
+            print(f"a night with {books} books: {np.median(costs):.1f} s CPU", flush=True)
+
+
 if __name__ == "__main__":
-    {"quality": quality, "speed": speed}[sys.argv[1]]()
+    {"quality": quality, "speed": speed, "many": many}[sys.argv[1]]()

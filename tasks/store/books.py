@@ -2,19 +2,16 @@
 
 import datetime
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..base.outcome import Issue, Severity
 from .archive import archive
 from .book_analysis import forget_analysis
 from .bulk import as_table, day_number, insert, repeated, transposed
 from .database import Store
 
-# The tables of which a book's rows are replaced together, with the columns that follow `book`.
-_RESULTS = {
-    "book_issues": "symbol kind share detail urgent",
-}
 UNREAD = "unread holdings"
 _BY_DAY = ("exposures", "book_days")
 _STATED = ("date", "symbol", "value", "quantity", "price")
@@ -100,21 +97,30 @@ def add_holdings(store: Store, run_id: int, book: str, rows: Mapping[str, Any]) 
     )
 
 
-def fix_closes(store: Store, book: str) -> list[str]:
-    """Give each quantity the close of its day, as it was before any rescaling.
+def first_restated(store: Store, book: str, run_id: int) -> datetime.date | None:
+    """Return the first date whose holdings a run has added, changed or taken out."""
+    return store.value(
+        "SELECT least((SELECT min(date) FROM holdings WHERE book = $1 AND run_id = $2), "
+        "(SELECT min(date) FROM replaced_holdings WHERE book = $1 AND replaced_by_run_id = $2))",
+        [book, run_id],
+    )
+
+
+def fix_closes(store: Store, book: str, since: datetime.date) -> list[str]:
+    """Give each quantity from a date on the close of its day, as it was before any rescaling.
 
     A close that is set changes only if that day's price is corrected or first arrives. Returns the
     symbols of which a quantity over a month old was just valued from an adjusted history.
     """
     due = store.execute(
         """
-        WITH priced AS (
+        WITH held AS (
+            SELECT rowid, * FROM holdings WHERE book = $book AND quantity <> 0 AND date >= $since
+        ), priced AS (
             SELECT held.rowid AS place, held.symbol, held.close AS fixed, prices.date, prices.close,
                 value IS NULL AND price IS NULL AS needed
-            FROM (SELECT rowid, * FROM holdings WHERE book = $book AND quantity <> 0) held
-            ASOF JOIN (
-                SELECT symbol, date, close FROM prices
-                WHERE symbol IN (SELECT symbol FROM holdings WHERE book = $book AND quantity <> 0)
+            FROM held ASOF JOIN (
+                SELECT symbol, date, close FROM prices WHERE symbol IN (SELECT symbol FROM held)
             ) prices USING (symbol, date)
             WHERE held.close IS DISTINCT FROM prices.close
         ), undone AS (
@@ -127,7 +133,7 @@ def fix_closes(store: Store, book: str) -> list[str]:
             SELECT symbol, date, NOT bool_and(alone) AS rescaled,
                 arg_max(alone, replaced_run_id) AS corrected
             FROM (
-                SELECT *, reason = 'corrected'
+                SELECT *, reason IN ('corrected', 'removed')
                     AND count(*) OVER (PARTITION BY symbol, replaced_run_id) < $many AS alone
                 FROM replaced_prices SEMI JOIN priced USING (symbol)
             ) SEMI JOIN priced USING (symbol, date)
@@ -141,7 +147,7 @@ def fix_closes(store: Store, book: str) -> list[str]:
             WHEN rescaled THEN corrected AND abs(first / fixed - 1) > 1e-3 ELSE first <> fixed
         END
         """,
-        {"book": book, "many": _WHOLE_HISTORY},
+        {"book": book, "since": since, "many": _WHOLE_HISTORY},
     ).fetchnumpy()
     if len(due["place"]):
         with as_table(store, "due", {name: due[name] for name in ("place", "close")}):
@@ -170,7 +176,23 @@ def left_at_old_closes(store: Store, run_id: int, book: str) -> list[str]:
     return [symbol for (symbol,) in rows]
 
 
-def read_holdings(store: Store, book: str, symbols: Sequence[str]) -> dict[str, np.ndarray]:
+def holdings_date_before(
+    store: Store, book: str, since: datetime.date, days: int, dates: int
+) -> datetime.date | None:
+    """Go back some stored days from a date, then some holdings dates. None if there are fewer."""
+    return store.value(
+        """
+        SELECT DISTINCT holdings_date FROM (
+            FROM book_days WHERE book = ? AND as_of < ? ORDER BY as_of DESC OFFSET ?
+        ) ORDER BY ALL DESC LIMIT 1 OFFSET ?
+        """,
+        [book, since, days, dates],
+    )
+
+
+def read_holdings(
+    store: Store, book: str, symbols: Sequence[str], since: datetime.date
+) -> dict[str, np.ndarray]:
     """Return `day`, `position` in `symbols`, and the numbers of a book's rows, NaN for none."""
     numbers = ", ".join(
         f"coalesce({name}, 'NaN') AS {name}" for name in ("value", "quantity", "price", "close")
@@ -182,32 +204,53 @@ def read_holdings(store: Store, book: str, symbols: Sequence[str]) -> dict[str, 
             SELECT unnest($symbols::VARCHAR[]) AS symbol,
                 generate_subscripts($symbols::VARCHAR[], 1) - 1 AS position
         ) USING (symbol)
-        WHERE book = $book ORDER BY ALL
+        WHERE book = $book AND date >= $since ORDER BY ALL
         """,
-        {"book": book, "symbols": list(symbols)},
+        {"book": book, "symbols": list(symbols), "since": since},
     ).fetchnumpy()
 
 
-def inputs_signature(store: Store, book: str, symbols: Sequence[str], rates: Sequence[str]) -> Any:
-    """Return a value that changes with a book's holdings, or with the series that it uses."""
-    chosen = "WHERE symbol IN (SELECT unnest($symbols::VARCHAR[]))"
-    return store.rows(
-        f"""
-        SELECT
-            (SELECT sum(hash(date, symbol, value, quantity, price, close))
-                FROM holdings WHERE book = $book),
-            (SELECT sum(hash(symbol, date, previous_date, loss)) FROM losses {chosen}),
-            (SELECT sum(hash(symbol, date, close)) FROM unusable_prices {chosen}),
-            (SELECT sum(hash(symbol, date, close))
-                FROM prices WHERE symbol IN (SELECT unnest($rates::VARCHAR[])))
+class QuantityJump(NamedTuple):
+    """A holding's quantity before and on a date."""
+
+    symbol: str
+    date: datetime.date
+    before: float
+    after: float
+
+
+def quantity_jumps(store: Store, book: str, ratios: Sequence[float]) -> list[QuantityJump]:
+    """Return each symbol's last jump in quantity by one of some ratios that its close lacks.
+
+    Only lines that are valued at the close count. The ratios are to three decimals, and one below
+    zero stands for a fall by that factor.
+    """
+    rows = store.rows(
+        """
+        SELECT symbol, date, before, quantity FROM (
+            SELECT symbol, date, quantity, lag(quantity) OVER own AS before,
+                lag(date) OVER own AS last_date, lag(close) OVER own / close AS fall
+            FROM holdings WHERE book = $1 AND value IS NULL AND price IS NULL AND close > 0
+            WINDOW own AS (PARTITION BY symbol ORDER BY date, quantity)
+        )
+        WHERE last_date < date AND CASE
+            WHEN list_has_any($2, [round(quantity / before, 3), -round(before / quantity, 3)])
+                AND quantity * before > 0
+            THEN abs(ln(fall)) < abs(ln(fall * before / quantity))
+        END
+        QUALIFY date = max(date) OVER (PARTITION BY symbol) ORDER BY symbol
         """,
-        {"book": book, "symbols": list(symbols), "rates": list(rates)},
-    )[0]
+        [book, list(ratios)],
+    )
+    return list(map(QuantityJump._make, rows))
 
 
-def day_fingerprints(store: Store, book: str) -> dict[datetime.date, int]:
-    """Return the fingerprint of each stored day of a book."""
-    return dict(store.rows("SELECT as_of, fingerprint FROM book_days WHERE book = ?", [book]))
+def day_fingerprints(
+    store: Store, book: str, since: datetime.date = datetime.date.min
+) -> dict[datetime.date, int]:
+    """Return the fingerprint of each stored day of a book from a date on."""
+    query = "SELECT as_of, fingerprint FROM book_days WHERE book = ? AND as_of >= ?"
+    return dict(store.rows(query, [book, since]))
 
 
 def delete_days(store: Store, book: str, dates: Sequence[datetime.date]) -> None:
@@ -237,29 +280,30 @@ def add_days(
         insert(store, table, {"book": repeated([book], [len(rows["as_of"])]), **rows})
 
 
-def unread_holdings(store: Store, book: str) -> list[Any]:
-    """Return the row of `book_issues` that says why the book's files were last refused, if any."""
-    columns = ", ".join(_RESULTS["book_issues"].split())
-    return store.rows(
-        f"SELECT {columns} FROM book_issues WHERE book = ? AND kind = ?", [book, UNREAD]
+def stored_issues(store: Store, book: str) -> list[Issue]:
+    """Return a book's rows of `book_issues`."""
+    query = "SELECT kind, detail, symbol, share, urgent FROM book_issues WHERE book = ?"
+    return [
+        Issue(*words, share=share, severity=Severity.URGENT if urgent else Severity.WARNING)
+        for *words, share, urgent in store.rows(query, [book])
+    ]
+
+
+def replace_issues(store: Store, book: str, issues: Sequence[Issue]) -> None:
+    """Make a book's rows of `book_issues` exactly these. Nothing is written if they are."""
+    was, now = (
+        dict.fromkeys((book, it.symbol, it.code, it.share, it.message, it.urgent) for it in each)
+        for each in (stored_issues(store, book), issues)
     )
-
-
-def replace_results(store: Store, table: str, book: str, rows: Sequence[Sequence[Any]]) -> None:
-    """Make a book's rows in a table of results exactly these. Nothing is written if they are."""
-    names = _RESULTS[table].split()
-    rows = [tuple(None if cell != cell else cell for cell in row) for row in rows]
-    stored = set(store.rows(f"SELECT {', '.join(names)} FROM {table} WHERE book = ?", [book]))
-    if stored - set(rows):
-        store.execute(f"DELETE FROM {table} WHERE book = ?", [book])
-        stored = set()
-    new = [(book, *row) for row in dict.fromkeys(rows) if row not in stored]
-    insert(store, table, transposed(["book", *names], new))
+    if was != now:
+        store.execute("DELETE FROM book_issues WHERE book = ?", [book])
+        names = ["book", "symbol", "kind", "share", "detail", "urgent"]
+        insert(store, "book_issues", transposed(names, now))
 
 
 def forget_book(store: Store, run_id: int, book: str) -> None:
     """Move a book's holdings to the record, and delete all that was worked out from them."""
     retire_holdings(store, run_id, book, list(holdings_origins(store, book)))
-    for table in (*_RESULTS, *_BY_DAY):
+    for table in ("book_issues", *_BY_DAY):
         store.execute(f"DELETE FROM {table} WHERE book = ?", [book])
     forget_analysis(store, book)

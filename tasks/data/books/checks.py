@@ -1,17 +1,23 @@
-"""What is wrong with a book: each fault by name, with its share of the book and its remedy."""
+"""What is wrong with a book: each issue by name, with its share of the book and its remedy."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 
 import numpy as np
 
-from evtcore.books import Book, Kind, lagging
+from evtcore.books import Book, Kind, Market, lagging
 
 from ....config import Settings
+from ...base.outcome import Issue
+from ...store import Store, books as sql
 from ..tables import listed
-from .shares import Issue, day_of, of_the_book, share_of, sizes_of
+from .shares import Exposures, book_issue, named, of_the_book, share_of
 from .valuation import ValuedBook
 
+# The issues that may concern past holdings too.
+OF_ANY_DAY = {"unknown symbol", "missing rate", "no quantity", "no price", "short history"}
+_USUAL_DIFFERENCE = 0.05  # between two sources of a price, or with accrued interest
+_SPLITS = (2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50)
 _LEAST_SHARE_OF_A_ZONE = 0.05
 _HOURS_APART = 4.0
 _DAYS_OF_A_YEAR = 250
@@ -23,20 +29,14 @@ _WEEKDAYS_OF_IRREGULAR_HOLDINGS = 25
 def book_issues(valued: ValuedBook, settings: Settings) -> list[Issue]:
     """Judge a book by its data alone, so that the result does not depend on the day of the run."""
     book = valued.book
-    issues = [*_unvalued(valued), *_holdings_age(valued, settings), *old_share_counts(valued)]
+    issues = [*_unvalued(valued), *_holdings_age(valued, settings)]
     if len(book):
-        columns, values = book.exposures_on(len(book) - 1)
-        sizes = sizes_of(book.market, columns, values)
-        issues += [
-            *_late_starts(valued, settings),
-            *stale_prices(book, settings),
-            *_worthless(valued, columns, sizes),
-        ]
+        held = Exposures(book)
+        issues += [*_late_starts(book, settings), *stale_prices(book, settings), *_worthless(held)]
         if book.history[-1]:
-            issues += doubtful_values(valued, sizes.sum())
-            issues += _short_histories(valued, settings, columns, sizes)
-            issues += _sparse_prices(valued, columns, sizes)
-            issues += _time_zones(valued, settings, columns, values, sizes)
+            issues += doubtful_values(valued, held.sizes.sum())
+            issues += [*_short_histories(held, settings), *_sparse_prices(held)]
+            issues += _time_zones(held, settings)
     return issues
 
 
@@ -54,37 +54,34 @@ def _unvalued(valued: ValuedBook) -> Iterator[Issue]:
         sizes = np.abs(worth[together]) * (kinds[position[together]] != Kind.LEVEL)
         share = share_of(np.nan_to_num(sizes), position[together] == position[last]) or None
         size = of_the_book(share) or " (its share of the book is unknown)"
-        urgent = bool(days[last] >= current)
-        span = f"dated {day_of(days[rows[0]])}" + f" to {day_of(days[last])}" * bool(
-            days[last] > days[rows[0]]
-        )
-        effect = f"The holdings {span} have no forecast until then"
-        yield Issue(symbol, fault.kind, share, f"{symbol}{size} {fault.detail}. {effect}.", urgent)
+        span = " to ".join(map(str, np.unique(days[[rows[0], last]]).astype("datetime64[D]")))
+        effect = f"The holdings dated {span} have no forecast until then"
+        message = f"{symbol}{size} {fault.message}. {effect}."
+        yield book_issue(fault.code, message, symbol, share, days[last] >= current)
 
 
-def _late_starts(valued: ValuedBook, settings: Settings) -> Iterator[Issue]:
+def _late_starts(book: Book, settings: Settings) -> Iterator[Issue]:
     """Name the holdings that were held before their first price or rate."""
-    book, market, found = valued.book, valued.book.market, {}
-    for period in book.periods:
-        day, columns, values, complete = period.holdings
+    market, found = book.market, {}
+    for period, start in zip(book.periods, book.starts, strict=False):
+        day, columns, _, complete = period.holdings
         if complete and not period.valued:
-            start = market.history_from[columns]
-            late = (start > period.rows[0]) | (market.days[period.rows[0]] > day) & (start > 0)
-            sizes = sizes_of(market, columns, values)
+            first = market.history_from[columns]
+            late = (first > period.rows[0]) | (market.days[period.rows[0]] > day) & (first > 0)
             for place in np.flatnonzero(late if late.any() else ~market.is_cash[columns]):
-                found[columns[place]] = (period, share_of(sizes, [place]))
-    for column, (period, share) in found.items():
-        symbol = valued.names[column]
-        detail = (
-            f"{symbol}{of_the_book(share)} is held on {period.holdings.date}, before its prices or "
-            f"rates begin, so those holdings have no forecast. {_remedy(valued, settings, column)}"
+                found[columns[place]] = (period, start, place)
+    for column, (period, start, place) in found.items():
+        predicate = (
+            f"is held on {period.holdings.date}, before its prices or rates begin, so those "
+            f"holdings have no forecast. {_remedy(market, settings, column)}"
         )
-        yield Issue(symbol, "short history", share, detail, period is book.periods[-1])
+        urgent = period is book.periods[-1]
+        yield Exposures(book, start).issue("short history", place, predicate, urgent)
 
 
-def _remedy(valued: ValuedBook, settings: Settings, column: int) -> str:
-    market, symbol = valued.book.market, valued.names[column]
-    instrument, declared = market.instruments[column], settings.symbols.get(symbol)
+def _remedy(market: Market, settings: Settings, column: int) -> str:
+    instrument = market.instruments[column]
+    declared = settings.symbols.get(symbol := instrument.name)
     if market.rates_from[column] > market.priced_from[column]:
         return f"Load earlier rates for {listed([name for name, _ in instrument.rates])}."
     if instrument.proxy:
@@ -96,11 +93,9 @@ def _remedy(valued: ValuedBook, settings: Settings, column: int) -> str:
     return f'Load earlier prices, or add proxy = "SYMBOL" under [symbols."{symbol}"].'
 
 
-def _short_histories(
-    valued: ValuedBook, settings: Settings, columns: np.ndarray, sizes: np.ndarray
-) -> Iterator[Issue]:
+def _short_histories(held: Exposures, settings: Settings) -> Iterator[Issue]:
     """Name the holdings that keep the headline from the book."""
-    book, market = valued.book, valued.book.market
+    book, market, columns = held.book, held.market, held.columns
     needed = settings.known_models[settings.headline].losses_needed
     if book.history[-1] >= needed:
         return
@@ -113,20 +108,17 @@ def _short_histories(
     most = counts[~market.is_cash[columns]].max(initial=0)
     for place in np.flatnonzero(counts < needed):
         if counts[place] < most and (most >= needed or counts[place] < fewest <= most):
-            symbol, share = valued.names[columns[place]], share_of(sizes, [place])
-            detail = (
-                f"{symbol}{of_the_book(share)} has {counts[place] + 1} days of history, and "
-                f"{settings.headline} needs {needed + 1} of every holding. "
-                + _remedy(valued, settings, columns[place])
+            predicate = (
+                f"has {counts[place] + 1} days of history, and {settings.headline} needs "
+                f"{needed + 1} of every holding. {_remedy(market, settings, columns[place])}"
             )
-            yield Issue(symbol, "short history", share, detail, True)
+            yield held.issue("short history", place, predicate, True)
 
 
 def stale_prices(book: Book, settings: Settings, day: int = -1) -> Iterator[Issue]:
     """Name the prices and rates that a day carries from too long ago."""
-    market, row = book.market, book.rows[day]
-    columns, values = book.exposures_on(day % len(book))
-    sizes = sizes_of(market, columns, values)
+    held = Exposures(book, day)
+    market, row, columns, sizes = held.market, held.row, held.columns, held.sizes
     prices = market.quoted_by(columns, row)
     sources = np.column_stack([prices, market.rates[columns]])
     used = np.setdiff1d(sources, [len(market.sources)])
@@ -141,40 +133,37 @@ def stale_prices(book: Book, settings: Settings, day: int = -1) -> Iterator[Issu
                 "unchanged, so the risk is understated. Load newer prices"
                 f"{', or take it out of the holdings' * (not is_rate)}."
             )
-            yield Issue(name, "stale rate" if is_rate else "stale price", share, detail, True)
+            yield book_issue("stale rate" if is_rate else "stale price", detail, name, share, True)
 
 
-def _worthless(valued: ValuedBook, columns: np.ndarray, sizes: np.ndarray) -> Iterator[Issue]:
+def _worthless(held: Exposures) -> Iterator[Issue]:
     """Name the holdings that close at zero or less, which only a future can do and live on."""
-    market, row = valued.book.market, valued.book.rows[-1]
-    for source, ratios in market.skipped_closes().items():
-        for place in np.flatnonzero((market.price[columns] == source) & (ratios[row] <= 0)):
-            symbol, share = valued.names[columns[place]], share_of(sizes, [place])
-            detail = (
-                f"{symbol}{of_the_book(share)} closes at zero or less, and the forecast still "
-                "holds it at its last positive close. If it is worthless, take it out of the "
-                "holdings; if the price is wrong, mend it under `corrections`."
-            )
-            funded = market.kinds[columns[place]] == Kind.FUNDED
-            yield Issue(symbol, "no positive price", share, detail, bool(funded))
+    predicate = (
+        "closes at zero or less, and the forecast still holds it at its last positive close. If it "
+        "is worthless, take it out of the holdings; if the price is wrong, fix it under "
+        "`corrections`."
+    )
+    prices, kinds = held.market.price[held.columns], held.market.kinds[held.columns]
+    for source, ratios in held.market.skipped_closes().items():
+        for place in np.flatnonzero((prices == source) & (ratios[held.row] <= 0)):
+            yield held.issue("no positive price", place, predicate, kinds[place] == Kind.FUNDED)
 
 
-def _sparse_prices(valued: ValuedBook, columns: np.ndarray, sizes: np.ndarray) -> Iterator[Issue]:
+def _sparse_prices(held: Exposures) -> Iterator[Issue]:
     """Name the holdings that were carried on far more of the recent days than holidays explain."""
-    market, days = valued.book.market, valued.book.periods[-1].calendar[-_DAYS_OF_A_YEAR:]
+    market, columns = held.market, held.columns
+    days = held.book.periods[-1].calendar[-_DAYS_OF_A_YEAR:]
     own = days >= market.own_first[columns, None]
     closes = np.where(
         own, *(market.traded[np.ix_(each[columns], days)] for each in (market.price, market.proxy))
     )
     missed = (~closes).sum(axis=1) * ~market.is_cash[columns]
     for place in np.flatnonzero(missed > _MOST_CARRIED_DAYS):
-        symbol, share = valued.names[columns[place]], share_of(sizes, [place])
-        detail = (
-            f"{symbol}{of_the_book(share)} has no close on {missed[place]} of the book's last "
-            f"{len(days)} days. Those count as days with no move, which distorts its risk. Load "
-            "the missing prices."
+        predicate = (
+            f"has no close on {missed[place]} of the book's last {len(days)} days. Those count as "
+            "days with no move, which distorts its risk. Load the missing prices."
         )
-        yield Issue(symbol, "sparse prices", share, detail, False)
+        yield held.issue("sparse prices", place, predicate, False)
 
 
 def _holdings_age(valued: ValuedBook, settings: Settings) -> Iterator[Issue]:
@@ -187,7 +176,7 @@ def _holdings_age(valued: ValuedBook, settings: Settings) -> Iterator[Issue]:
                 if book.market.sources
                 else "it has held nothing but cash. List its other holdings."
             )
-            yield Issue(None, "no prices", 1.0, detail, True)
+            yield book_issue("no prices", detail, None, 1.0, True)
         return
     used = book.periods[-1].holdings.date
     if dates[-1] > used:
@@ -196,7 +185,7 @@ def _holdings_age(valued: ValuedBook, settings: Settings) -> Iterator[Issue]:
             f"those of {used}."
         )
         late = np.busday_count(book.dates[-1] + 1, dates[-1] + 1) > slack
-        yield Issue(None, "waiting holdings", None, detail, bool(late))
+        yield book_issue("waiting holdings", detail, None, None, bool(late))
         return
     age = int(np.busday_count(used + 1, book.dates[-1] + 1))
     gaps = np.busday_count(dates[:-1] + 1, dates[1:] + 1)[-5:]
@@ -209,23 +198,17 @@ def _holdings_age(valued: ValuedBook, settings: Settings) -> Iterator[Issue]:
             f"the whole book rests on the holdings of {used}, {age} weekdays before its last day. "
             f"Add newer holdings, or set books.{valued.name}.stale_after_weekdays above that."
         )
-        yield Issue(None, "stale holdings", 1.0, detail, urgent)
+        yield book_issue("stale holdings", detail, None, 1.0, urgent)
 
 
-def _time_zones(
-    valued: ValuedBook,
-    settings: Settings,
-    columns: np.ndarray,
-    values: np.ndarray,
-    sizes: np.ndarray,
-) -> Iterator[Issue]:
-    book = valued.book
-    declared = [settings.symbols.get(name) for name in valued.names[columns]]
+def _time_zones(held: Exposures, settings: Settings) -> Iterator[Issue]:
+    book, columns, sizes = held.book, held.columns, held.sizes
+    declared = [settings.symbols.get(name) for name in held.names]
     calendars = [(each and each.calendar) or settings.quality.calendar for each in declared]
     _, losses = book.scenarios(len(book) - 1, settings.forecast.window)
-    early, priced = lagging(losses, values), ~book.market.is_cash[columns]
-    if len(named := set(filter(None, calendars))) > 1:
-        hours = {name: _closing_hour(name, book.dates[-1].item()) for name in named}
+    early, priced = lagging(losses, held.values), ~book.market.is_cash[columns]
+    if len(exchanges := set(filter(None, calendars))) > 1:
+        hours = {name: _closing_hour(name, book.dates[-1].item()) for name in exchanges}
         closes = np.array(
             [
                 hours.get(name or "", np.nan) if own else np.nan
@@ -236,14 +219,13 @@ def _time_zones(
     early &= priced
     share = share_of(sizes, early)
     if min(share, share_of(sizes, priced & ~early)) >= _LEAST_SHARE_OF_A_ZONE:
-        names = valued.names[columns[early]][np.argsort(-sizes[early], kind="stable")]
         detail = (
-            f"{listed(list(names), 5)}{of_the_book(share)} close{'s' * (len(names) == 1)} hours "
-            "before the rest, so part of each move shows a day late. "
-            "One-day VaR is then too low for holdings on the same "
-            "side, and too high for hedges. Prices taken at one time of day avoid that."
+            f"{named(book.market, columns, sizes, early)} close{'s' * int(early.sum() == 1)} hours "
+            "before the rest, so part of each move shows a day late. One-day VaR is then too low "
+            "for holdings on the same side, and too high for hedges. Prices taken at one time of "
+            "day avoid that."
         )
-        yield Issue(None, "time zones", share, detail, False)
+        yield book_issue("time zones", detail, None, share, False)
 
 
 def _closing_hour(calendar: str, day: date) -> float:
@@ -255,10 +237,6 @@ def _closing_hour(calendar: str, day: date) -> float:
     except (ValueError, KeyError):  # a day beyond what the library knows of that exchange
         return np.nan
     return float((closes.dt.tz_localize(None) - closes.index).median().total_seconds() / 3600)
-
-
-_USUAL_DIFFERENCE = 0.05  # between two sources of a price, or with accrued interest
-_SPLITS = (2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50)
 
 
 def doubtful_values(valued: ValuedBook, gross: float) -> Iterator[Issue]:
@@ -274,43 +252,27 @@ def doubtful_values(valued: ValuedBook, gross: float) -> Iterator[Issue]:
             f"as its line says, but its quantity at that day's close is {at_close[row]:,.0f}. "
             "Check the line, and the symbol's currency and multiplier."
         )
-        yield Issue(symbol, "doubtful value", share, detail, False)
+        yield book_issue("doubtful value", detail, symbol, share, False)
     unpriced = (worth == 0) & (np.abs(rows["quantity"]) > 0) & np.isnan(at_close)
     for symbol in valued.names[rows["position"][unpriced & newest]]:
         detail = (
             f"{symbol} has a quantity on {day}, but counts as nothing: its line values it at 0, "
             "and it has no close to check that by. Load its prices, unless it is worthless."
         )
-        yield Issue(symbol, "doubtful value", None, detail, False)
+        yield book_issue("doubtful value", detail, symbol, None, False)
 
 
-def old_share_counts(valued: ValuedBook) -> Iterator[Issue]:
+def possible_splits(store: Store, valued: ValuedBook) -> Iterator[Issue]:
     """Find quantities that jump as in a split, while the closes they were valued at do not."""
-    rows, market = valued.rows, valued.book.market
-    by_close = ~np.isnan(rows["close"]) & np.isnan(rows["value"]) & np.isnan(rows["price"])
-    by_close &= market.kinds[rows["position"]] == Kind.FUNDED
-    order = np.flatnonzero(by_close)[np.argsort(rows["position"][by_close], kind="stable")]
-    old, new = order[:-1], order[1:]
-    same = (rows["position"][old] == rows["position"][new]) & (rows["day"][old] < rows["day"][new])
-    ratio, fall = (
-        rows["quantity"][new] / rows["quantity"][old],
-        rows["close"][old] / rows["close"][new],
-    )
-    with np.errstate(divide="ignore", invalid="ignore"):
-        exact = np.isin(ratio.round(3), _SPLITS) | np.isin((1 / ratio).round(3), _SPLITS[3:])
-        hidden = np.abs(np.log(fall)) < np.abs(np.log(fall / ratio))
-    newest = {
-        rows["position"][b]: (a, b)
-        for a, b in zip(*(x[same & exact & hidden] for x in (old, new)), strict=True)
-    }
-    for column, (before, after) in newest.items():
-        detail = (
-            f"the quantity of {valued.names[column]} goes from {rows['quantity'][before]:g} to "
-            f"{rows['quantity'][after]:g} on {day_of(rows['day'][after])}, and its closes show no "
-            "split. If it was one, the earlier quantities are valued at adjusted closes, which is "
-            "wrong; give them a price or a value."
-        )
-        yield Issue(valued.names[column], "possible split", None, detail, False)
+    funded = set(valued.names[valued.book.market.kinds == Kind.FUNDED])
+    for jump in sql.quantity_jumps(store, valued.name, [*_SPLITS, *(-by for by in _SPLITS[3:])]):
+        if jump.symbol in funded:
+            detail = (
+                f"the quantity of {jump.symbol} goes from {jump.before:g} to {jump.after:g} on "
+                f"{jump.date}, and its closes show no split. If it was one, the earlier quantities "
+                "are valued at adjusted closes, which is wrong; give them a price or a value."
+            )
+            yield book_issue("possible split", detail, jump.symbol, None, False)
 
 
 def undeclared_currencies(
@@ -327,14 +289,12 @@ def undeclared_currencies(
     }
     if not elsewhere or not len(book):
         return
-    columns, values = book.exposures_on(len(book) - 1)
-    sizes = sizes_of(book.market, columns, values)
-    for place, symbol in enumerate(valued.names[columns]):
-        if symbol in elsewhere and not book.market.is_cash[columns[place]]:
-            share, other = share_of(sizes, [place]), elsewhere[symbol]
-            detail = (
-                f"{symbol}{of_the_book(share)} is taken to be in {valued.currency} here, and in "
+    newest = Exposures(book)
+    for place, symbol in enumerate(newest.names):
+        if (other := elsewhere.get(symbol)) and not book.market.is_cash[newest.columns[place]]:
+            predicate = (
+                f"is taken to be in {valued.currency} here, and in "
                 f"{settings.books[other].currency} by {other}, so one book lacks its currency "
                 f'risk. Add its `currency` under [symbols."{symbol}"].'
             )
-            yield Issue(symbol, "no currency", share, detail, True)
+            yield newest.issue("no currency", place, predicate, True)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from evtcore.books import Instrument, Kind
 
 from ....config import HUNDREDTHS, PriceSettings, SymbolSettings
+from ...base.outcome import Issue
 from ...store.prices import Series
 from ..tables import is_currency_code
 
@@ -16,19 +17,15 @@ _UNDECLARED = SymbolSettings()
 _NO_PRICES = ("returns", "pnl", "levels", "portfolio", "short")
 
 
-class Fault(NamedTuple):
-    """Why a holding cannot be valued. `detail` follows its name, and ends with the remedy."""
-
-    kind: str
-    detail: str
-
-
 class Resolved(NamedTuple):
-    """An instrument, and the money in its currency's whole unit per unit held and price point."""
+    """An instrument, and the money in its currency's whole unit per unit held and price point.
+
+    `fault` says why it cannot be valued, in a message that follows the holding's name.
+    """
 
     instrument: Instrument
     multiplier: float = 1.0
-    fault: Fault | None = None
+    fault: Issue | None = None
 
 
 def cash_currency(name: str, own: str) -> str | None:
@@ -50,15 +47,15 @@ def resolve(
     if not priced and not proxy:
         return Resolved(Instrument(name), fault=_unknown(name, settings, series))
     # A proxy with no prices is named once it is needed, as a short history.
-    stand_in = series.get(proxy or "")
-    if not (known := priced or stand_in):
+    of_proxy = series.get(proxy or "")
+    if not (known := priced or of_proxy):
         detail = f"has no prices, nor has its proxy {proxy}. Load them, or correct the name"
-        return Resolved(Instrument(name), fault=Fault("unknown symbol", detail))
+        return Resolved(Instrument(name), fault=Issue("unknown symbol", detail))
     future = declared.multiplier != 1 if declared.future is None else declared.future
     kind = Kind.LEVEL if known.unit != "log" else Kind.FUTURE if future else Kind.FUNDED
-    if stand_in and stand_in.unit != known.unit:
-        stand_in = None
-    instrument = Instrument(name, kind, name if priced else None, proxy if stand_in else None)
+    if of_proxy and of_proxy.unit != known.unit:
+        of_proxy = None
+    instrument = Instrument(name, kind, name if priced else None, proxy if of_proxy else None)
     currency = declared.currency or own
     return _in_currency(instrument, declared.multiplier, currency, own, settings, series)
 
@@ -71,13 +68,13 @@ def _is_cash(name: str, own: str, settings: PriceSettings, series: Mapping[str, 
     return len(name) > 3 or name == own or paired or is_currency_code(name)
 
 
-def _unknown(name: str, settings: PriceSettings, series: Mapping[str, Series]) -> Fault:
+def _unknown(name: str, settings: PriceSettings, series: Mapping[str, Series]) -> Issue:
     if name in settings.books:
-        return Fault("unknown symbol", "is a book, and cannot be held. List its holdings instead")
+        return Issue("unknown symbol", "is a book, and cannot be held. List its holdings instead")
     spellings = {each.casefold(): each for each in series}
     near = difflib.get_close_matches(name.casefold(), spellings, n=1, cutoff=0.75)
     hint = f" (did you mean {spellings[near[0]]}?)" if near else ""
-    return Fault(
+    return Issue(
         "unknown symbol",
         f'has no prices{hint}. Load them, correct the name, or add proxy = "SYMBOL" under '
         f'[symbols."{name}"]',
@@ -99,14 +96,14 @@ def _in_currency(
             f"is in {currency}, and there is no rate to {own}. Add {currency}{own} = "
             f'"SYMBOL" under [fx], naming the prices of one {currency} in {own}'
         )
-        return Resolved(instrument, multiplier, Fault("missing rate", detail))
+        return Resolved(instrument, multiplier, Issue("missing rate", detail))
     for symbol, _ in rates:
         if symbol not in series or series[symbol].basis in _NO_PRICES:
             detail = (
                 f"is in {currency}, and its rate {symbol} has no prices. Load them as prices, or "
                 "correct [fx]"
             )
-            return Resolved(instrument, multiplier, Fault("missing rate", detail))
+            return Resolved(instrument, multiplier, Issue("missing rate", detail))
     return Resolved(instrument._replace(rates=rates), multiplier)
 
 

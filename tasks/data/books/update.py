@@ -1,7 +1,9 @@
 """Keeping each book's holdings, losses, exposures and issues in line with its files and prices."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -13,22 +15,24 @@ from evtcore.books import Period
 from ....config import RefusalError, Settings
 from ....config.errors import NeedsOptionError
 from ...base.hashing import mix, text_hash
-from ...base.outcome import Outcome
-from ...store import Store, books as sql, prices as price_sql
-from ...store.journal import PORTFOLIO_CHANGED, note_causes, note_changes, set_dependencies
+from ...base.outcome import Issue, Outcome
+from ...store import Store, books as sql, journal, prices as price_sql
 from ...store.losses import read_losses
 from ..prices import Changes
 from ..tables import listed, option_hint
-from .checks import book_issues, undeclared_currencies
+from .checks import OF_ANY_DAY, book_issues, possible_splits, undeclared_currencies
 from .loading import forget_books, load_holdings
-from .shares import Issue, caveats, sizes_of
-from .valuation import ValuedBook, valued_book
+from .shares import book_issue, caveats, sizes_of
+from .valuation import Fingerprints, ValuedBook, valued_book
+
+_STEP = "valuation"
+_VALUED_BY = {"currency", "multiplier", "future", "proxy"}
 
 
 def refresh_books(
     store: Store, settings: Settings, run_id: int, root: Path | None = None
 ) -> Outcome:
-    """Value every book on every day, after reading its files if the workspace's `root` is given.
+    """Value every book from its first change on, after reading its files if `root` is given.
 
     Writes nothing if nothing has changed.
     """
@@ -37,9 +41,9 @@ def refresh_books(
     with store.transaction():
         for name in sorted(set(stored) - settings.books.keys()) if root else ():
             forget_books(store, run_id, [name])
-            _write_losses(store, run_id, name, LossSeries.empty())
+            _write_losses(store, run_id, name, LossSeries.empty(), journal.ALL_HISTORY)
             price_sql.write_series(store, run_id, {name: None})
-            note_causes(store, {name: "removed"})
+            journal.note_causes(store, {name: "removed"})
             outcome.note(
                 "holdings",
                 [f"{name} is no longer under [books]; its holdings went to replaced_holdings"],
@@ -53,28 +57,77 @@ def refresh_books(
             elif root:
                 unread[name] = _read_files(store, root, settings, run_id, name, outcome)
             else:
-                unread[name] = [Issue(*row) for row in sql.unread_holdings(store, name)]
-        issues = {}
-        for name in unread:
-            outcome.note("holdings", _fix_closes(store, run_id, name))
-            valued = valued_book(store, settings, name)
-            set_dependencies(store, {name: valued.book.market.sources})
-            outcome.note("holdings", _write_definition(store, settings, run_id, valued))
-            _write_losses(store, run_id, name, _write_days(store, settings, valued))
-            issues[name] = unread[name] + book_issues(valued, settings)
+                unread[name] = [
+                    it for it in sql.stored_issues(store, name) if it.code == sql.UNREAD
+                ]
+        books = [_revalue(store, settings, run_id, name, outcome) for name in unread]
         currencies = {book.currency for book in settings.books.values()}
         held = sql.newest_holdings(store) if len(currencies) > 1 else {}
-        for name, found in issues.items():
-            if held:
-                found += undeclared_currencies(valued_book(store, settings, name), settings, held)
-            sql.replace_results(store, "book_issues", name, found)
-            if urgent := next((each for each in found if each.urgent), None):
-                outcome.failures[name] = f"{urgent.kind}: {urgent.detail}"
+        for valued in books:
+            issues = [
+                *unread[valued.name],
+                *book_issues(valued, settings),
+                *possible_splits(store, valued),
+                *undeclared_currencies(valued, settings, held),
+            ]
+            sql.replace_issues(store, valued.name, issues)
+            if urgent := next((each for each in issues if each.urgent), None):
+                outcome.fail(replace(urgent, symbol=valued.name))
     return outcome
 
 
-def _fix_closes(store: Store, run_id: int, book: str) -> Iterator[str]:
-    if doubtful := sql.fix_closes(store, book):
+def _revalue(
+    store: Store, settings: Settings, run_id: int, name: str, outcome: Outcome
+) -> ValuedBook:
+    """Bring a book's days and losses up to date. Return it with at least its newest days."""
+    if restated := sql.first_restated(store, name, run_id):
+        journal.note_changes(store, "inputs", {name: restated})
+    # Buying something new changes no earlier day, so only the known inputs count here.
+    key = _settings_key(settings, name, journal.dependencies(store).get(name, ()))
+    since = journal.due(store, _STEP, key, ["inputs"], [name]).get(name)
+    if since:
+        outcome.note("holdings", _fix_closes(store, run_id, name, since))
+    # Such an issue speaks of all the dates that it touches, and only valuing them finds those.
+    whole = any(each.code in OF_ANY_DAY for each in sql.stored_issues(store, name))
+    valued = valued_book(store, settings, name, journal.ALL_HISTORY if whole else since or date.max)
+    if since:
+        outcome.note("holdings", _write_definition(store, settings, run_id, valued))
+        _write_days(store, settings, run_id, valued, since)
+        # Names that have no prices yet count too, so that their first prices are noticed.
+        proxies = (
+            settings.symbols[each].proxy for each in valued.names if each in settings.symbols
+        )
+        inputs = {*valued.names, *filter(None, proxies), *settings.fx.values()} - {name}
+        journal.set_dependencies(store, {name: inputs})
+        journal.mark_done(store, _STEP, _settings_key(settings, name, inputs), [name])
+    return valued
+
+
+def _settings_key(settings: Settings, book: str, inputs: Collection[str]) -> str:
+    """Return the settings behind a book's days, for the symbols that it is made from."""
+    used = [
+        settings.books[book].currency,
+        settings.fx,
+        _window(settings),
+        _declared(settings, inputs),
+    ]
+    return str(text_hash(json.dumps(used, sort_keys=True)))
+
+
+def _window(settings: Settings) -> int:
+    return max(model.losses_needed for model in settings.active_models.values())
+
+
+def _declared(settings: Settings, names: Collection[str]) -> dict[str, dict[str, Any]]:
+    return {
+        name: settings.symbols[name].model_dump(include=_VALUED_BY, exclude_defaults=True)
+        for name in names
+        if name in settings.symbols
+    }
+
+
+def _fix_closes(store: Store, run_id: int, book: str, since: date) -> Iterator[str]:
+    if doubtful := sql.fix_closes(store, book, since):
         yield (
             f"{book}: past quantities of {listed(doubtful, 5)} were valued at adjusted closes, "
             "which later splits and dividends have lowered. Give those rows a price or a value."
@@ -96,7 +149,7 @@ def _read_files(
         detail = str(refusal)
         if isinstance(refusal, NeedsOptionError):
             detail += option_hint(f"books.{book}.read")
-        return [Issue(None, sql.UNREAD, 1.0, detail, True)]
+        return [book_issue(sql.UNREAD, detail, None, 1.0, True)]
     return []
 
 
@@ -104,12 +157,7 @@ def _write_definition(
     store: Store, settings: Settings, run_id: int, valued: ValuedBook
 ) -> list[str]:
     """Record the settings that the book is valued with. Return notes on what has changed."""
-    keys = {"currency", "multiplier", "future", "proxy"}
-    symbols = {
-        name: settings.symbols[name].model_dump(include=keys, exclude_defaults=True)
-        for name in valued.names
-        if name in settings.symbols
-    }
+    symbols = _declared(settings, valued.names)
     rates = {each.name: each.rates for each in valued.book.market.instruments if each.rates}
     definition = {"currency": valued.currency, "symbols": symbols, "rates": rates}
     text = json.dumps(definition, sort_keys=True, ensure_ascii=False)
@@ -117,7 +165,7 @@ def _write_definition(
         row = price_sql.Series("book", origin=text, unit="money")
         price_sql.write_series(store, run_id, {valued.name: row})
         if before and _redefines(json.loads(before), json.loads(text)):
-            note_causes(store, {valued.name: PORTFOLIO_CHANGED})
+            journal.note_causes(store, {valued.name: journal.PORTFOLIO_CHANGED})
         if before and (was := json.loads(before)["currency"]) != valued.currency:
             return [
                 f"{valued.name}: its currency has changed from {was} to {valued.currency}, and "
@@ -136,40 +184,48 @@ def _redefines(before: dict[str, Any], now: dict[str, Any]) -> bool:
     )
 
 
-def _write_days(store: Store, settings: Settings, valued: ValuedBook) -> LossSeries:
-    """Bring `book_days` and `exposures` up to date, and return the book's losses."""
-    book = valued.book
-    window = max(model.losses_needed for model in settings.active_models.values())
-    outdated = sql.day_fingerprints(store, valued.name)
+def _write_days(
+    store: Store, settings: Settings, run_id: int, valued: ValuedBook, since: date
+) -> None:
+    """Bring `book_days`, `exposures` and the losses up to date, after a change from a date on.
+
+    A change can reach back: holdings that are dated on a weekend or a holiday apply from the close
+    before. So the few earlier days that were valued are compared too, by their fingerprints.
+    """
+    book, window, skipped = valued.book, _window(settings), int(not valued.whole)
+    first = journal.ALL_HISTORY if valued.whole else book.dates[book.starts[1]].item()
+    outdated = sql.day_fingerprints(store, valued.name, first)
+    corrected = journal.ALL_HISTORY < since <= max(outdated, default=date.min)
+    fingerprints = Fingerprints(book.market)
     days, exposed, losses = [], [], np.full(len(book), np.nan)
-    for period, start in zip(book.periods, book.starts, strict=False):
+    for period, start in zip(book.periods[skipped:], book.starts[skipped:], strict=False):
         own, columns = slice(start, start + len(period.rows)), period.holdings.columns
         dates, history, exposures = book.dates[own], book.history[own], book.exposures(period)
         lost = book.period_losses(period, exposures)
         if period.valued:
             losses[start : start + len(lost)] = lost
-        since = period.calendar[np.maximum(history - window, 0)]
+        begin = period.calendar[np.maximum(history - window, 0)]
         salt = text_hash(f"{valued.currency} {period.holdings.date} {period.valued}")
-        marks = valued.fingerprints.of(period, since, period.rows)
+        marks = fingerprints.of(period, begin, period.rows)
         marks += mix(history.view(np.uint64) + salt)
         net = book.net_values(period, exposures, lost)
         for at, (day, mark) in enumerate(zip(dates.tolist(), marks.tolist(), strict=True)):
             if outdated.get(day) == mark:
                 del outdated[day]
                 continue
-            row = _figures(valued, period, at, exposures[at], float(net[at]), since[at])
+            row = _figures(valued, period, at, exposures[at], float(net[at]), begin[at])
             days.append(row | {"as_of": day, "history": int(history[at]), "fingerprint": mark})
             if period.valued:
                 exposed.append((np.full(len(columns), dates[at]), columns, exposures[at]))
-    changed: list[Any] = [*outdated, *(row["as_of"] for row in days)]
-    if changed:
-        note_changes(store, "inputs", {valued.name: min(changed)})
+    if changed := [*outdated, *(row["as_of"] for row in days), *[since] * corrected]:
+        journal.note_changes(store, "inputs", {valued.name: min(changed)}, journal.PRICES_CHANGED)
     sql.delete_days(store, valued.name, sorted(outdated))
     empty = (np.empty(0, "datetime64[D]"), np.empty(0, np.int64), np.empty(0))
     as_of, held, values = (np.concatenate(parts) for parts in zip(empty, *exposed, strict=True))
     sql.add_days(store, valued.name, days, as_of, (valued.names, held), values)
     known = np.flatnonzero(~np.isnan(losses))
-    return LossSeries(book.dates[known + 1], losses[known], book.dates[known], "money")
+    series = LossSeries(book.dates[known + 1], losses[known], book.dates[known], "money")
+    _write_losses(store, run_id, valued.name, series, first)
 
 
 def _figures(
@@ -190,8 +246,8 @@ def _figures(
     }
 
 
-def _write_losses(store: Store, run_id: int, name: str, new: LossSeries) -> None:
-    old = read_losses(store, [name])[name]
+def _write_losses(store: Store, run_id: int, name: str, new: LossSeries, after: date) -> None:
+    old = read_losses(store, [name], start=after + timedelta(1))[name]
     # Another processor's exponentials differ in the last bit, which is no change of the loss.
     _, was, now = np.intersect1d(old.dates, new.dates, assume_unique=True, return_indices=True)
     noise = 1e-12 * np.abs(new.losses).max(initial=0.0)

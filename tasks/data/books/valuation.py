@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
@@ -12,22 +12,25 @@ from evtcore.books import Book, Holdings, Kind, Market, Period
 
 from ....config import PriceSettings
 from ...base.hashing import bits, mix, text_hash
+from ...base.outcome import Issue
 from ...store import Store, books as sql, prices as price_sql
+from ...store.journal import ALL_HISTORY
 from ..portfolios import read_quotes
-from .instruments import Fault, Resolved, resolve
+from .instruments import Resolved, resolve
 
-_NEEDS_QUANTITY = Fault(
+_NEEDS_QUANTITY = Issue(
     "no quantity",
     "is a series of levels or profits, whose risk no value tells. Give its quantity, and its "
     "`multiplier` under [symbols]",
 )
-_NO_CLOSE = Fault(
+_NO_CLOSE = Issue(
     "no price",
     "has a quantity, and no close to value it at. Give its price or value, or load that close",
 )
-_NO_RATE = Fault("missing rate", "has no exchange rate as early as that. Load earlier rates")
-_MOST_REMEMBERED = 8
-_remembered: dict[Any, "ValuedBook"] = {}
+_NO_RATE = Issue("missing rate", "has no exchange rate as early as that. Load earlier rates")
+# A date's holdings are placed among the days of those before, and their age is judged by the last
+# five gaps.
+_EARLIER_HOLDINGS_DATES = 7
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,8 @@ class ValuedBook:
 
     `rows` has a `day`, a `position` among the market's instruments, the stated numbers, the
     `worth` in the book's currency, and what the quantity is worth `at_close`. Each is NaN where
-    unknown. `faults` has a Fault or None per row.
+    unknown. `faults` has an Issue or None per row. Unless it is `whole`, its earlier holdings were
+    not read, and the days of its first period may be misplaced.
     """
 
     name: str
@@ -44,45 +48,40 @@ class ValuedBook:
     book: Book
     rows: Mapping[str, np.ndarray]
     faults: np.ndarray
-
-    @cached_property
-    def fingerprints(self) -> "Fingerprints":
-        """The fingerprints of its days."""
-        return Fingerprints(self.book.market)
+    whole: bool
 
     @cached_property
     def names(self) -> np.ndarray:
         """The name of each of the market's instruments."""
         return np.array([each.name for each in self.book.market.instruments], dtype=object)
 
-    def __getstate__(self) -> dict[str, Any]:
-        """Send a worker only what it forecasts from."""
-        return {"name": self.name, "currency": self.currency, "book": self.book}
-
 
 def valued_book(
-    store: Store, settings: PriceSettings, name: str, more: Sequence[str] = ()
+    store: Store,
+    settings: PriceSettings,
+    name: str,
+    since: date = ALL_HISTORY,
+    days_before: int = 0,
+    more: Sequence[str] = (),
 ) -> ValuedBook:
-    """Value a configured book. Its market also has the instruments `more`."""
+    """Value a configured book from some `days_before` a date on. It may begin a little earlier.
+
+    It always has its newest days, and each day has all its history. Its market has every instrument
+    that it ever held, and those in `more`.
+    """
     series = price_sql.load_series(store)
     names = sorted({*sql.ever_held(store, name), *more})
-    resolved = tuple(resolve(each, name, settings, series) for each in names)
+    resolved = [resolve(each, name, settings, series) for each in names]
     held = [each.instrument for each in resolved]
     rates = sorted({symbol for each in held for symbol, _ in each.rates})
     sources = sorted({*rates, *(at for each in held for at in (each.price, each.proxy) if at)})
-    currency = settings.books[name].currency
-    # Several stages of a run need the same book. The key covers all that it is made from.
-    key = (name, currency, resolved, sql.inputs_signature(store, name, sources, rates))
-    if key not in _remembered:
-        market = Market(held, read_quotes(store, sources))
-        rows = sql.read_holdings(store, name, names)
-        figures, faults = _worth(rows, resolved, market, price_sql.load_prices(store, rates))
-        rows |= figures
-        book = Book(market, list(_dated(rows, faults)))
-        while len(_remembered) >= _MOST_REMEMBERED:
-            del _remembered[next(iter(_remembered))]
-        _remembered[key] = ValuedBook(name, currency, book, rows, faults)
-    return _remembered[key]
+    market = Market(held, read_quotes(store, sources))
+    first = sql.holdings_date_before(store, name, since, days_before, _EARLIER_HOLDINGS_DATES)
+    rows = sql.read_holdings(store, name, names, first or ALL_HISTORY)
+    figures, faults = _worth(rows, resolved, market, price_sql.load_prices(store, rates))
+    rows |= figures
+    book = Book(market, _dated(rows, faults))
+    return ValuedBook(name, settings.books[name].currency, book, rows, faults, first is None)
 
 
 def _worth(
@@ -121,7 +120,7 @@ def _worth(
     return {"worth": worth, "at_close": at_close}, faults
 
 
-def _objects(items: Sequence[Fault | None]) -> np.ndarray:
+def _objects(items: Sequence[Issue | None]) -> np.ndarray:
     return np.fromiter(items, dtype=object, count=len(items))
 
 
@@ -144,11 +143,6 @@ def held_losses(
     return valued_book(store, settings, book).book.held_losses(horizon)
 
 
-def held_symbols(store: Store) -> dict[str, list[str]]:
-    """Return what each book holds now."""
-    return sql.newest_holdings(store)
-
-
 def members_of(store: Store) -> dict[str, list[str]]:
     """Return all that each book holds or has held."""
     return {book: sql.ever_held(store, book) for book in sql.stored_books(store)}
@@ -156,7 +150,7 @@ def members_of(store: Store) -> dict[str, list[str]]:
 
 def sold_symbols(store: Store, settings: PriceSettings) -> set[str]:
     """Return the symbols that a book once held, and whose prices nothing needs any more."""
-    held = {name for names in held_symbols(store).values() for name in names}
+    held = {name for names in sql.newest_holdings(store).values() for name in names}
     needed = {
         *held,
         *settings.positions,

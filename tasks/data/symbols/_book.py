@@ -3,15 +3,17 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 
 from evtcore import Forecasts, LossSeries
+from evtcore.books import Book
 from evtcore.models import Definition, Fix, OnError
 
 from ....config import Settings
 from ...store import Store
-from ..books.valuation import ValuedBook, held_losses, valued_book
+from ..books.valuation import Fingerprints, valued_book
 from ..books.windows import day_series, forecast_book, window_starts
 from ._symbol import RealisedLosses, Symbol
 from ._windows import KnownVar, Windows
@@ -20,26 +22,30 @@ from ._windows import KnownVar, Windows
 class BookWindows(Windows):
     """A book. Its `series` has only dates: each day applies its own holdings to the past."""
 
-    def __init__(self, valued: ValuedBook) -> None:
-        dates = valued.book.dates
+    def __init__(self, book: Book) -> None:
+        dates = book.dates
         previous = np.insert(dates, 0, np.datetime64("NaT"))[:-1]
         super().__init__(LossSeries(dates, np.full(len(dates), np.nan), previous, "money"))
-        self._valued = valued
+        self._book = book
+
+    @cached_property
+    def _fingerprints(self) -> Fingerprints:
+        return Fingerprints(self._book.market)
 
     @property
     def history(self) -> np.ndarray:
-        return self._valued.book.history
+        return self._book.history
 
     def until(self, day: int) -> "Windows":
         return self  # each day's series ends on that day
 
     def fingerprints(self, model: Definition, days: np.ndarray) -> np.ndarray:
-        book, found = self._valued.book, np.empty(len(days), dtype=np.uint64)
+        book, found = self._book, np.empty(len(days), dtype=np.uint64)
         starts = window_starts(book, model, days)
         for period, own in book.by_period(days):
             at = np.searchsorted(days, own)
             since = period.calendar[starts[at]]
-            found[at] = self._valued.fingerprints.of(period, since, book.rows[own])
+            found[at] = self._fingerprints.of(period, since, book.rows[own])
         return found
 
     def touched_by(
@@ -53,7 +59,7 @@ class BookWindows(Windows):
         self, days: np.ndarray, models: Iterable[Definition]
     ) -> Iterator[tuple[LossSeries, np.ndarray, np.ndarray]]:
         wanted = {model: days[self.ready(model)[days]] for model in models}
-        for day, series in day_series(self._valued.book, wanted):
+        for day, series in day_series(self._book, wanted):
             yield series, np.array([len(series) - 1]), np.array([day])
 
     def forecast(
@@ -64,7 +70,7 @@ class BookWindows(Windows):
         on_error: OnError,
     ) -> dict[str, Forecasts]:
         # Earlier forecasts were for other holdings, so an ensemble cannot learn from them.
-        return forecast_book(self._valued.book, wanted, levels, on_error)
+        return forecast_book(self._book, wanted, levels, on_error)
 
 
 class BookSymbol(Symbol):
@@ -84,7 +90,7 @@ class BookSymbol(Symbol):
         """Return the windows of each book's own holdings."""
         columns = {name: np.empty(0) for model in models for name in model.columns}
         return {
-            name: BookWindows(valued_book(store, settings, name))
+            name: BookWindows(valued_book(store, settings, name, since).book)
             if name in settings.books
             else Windows(replace(LossSeries.empty(), columns=columns))
             for name in names
@@ -98,7 +104,7 @@ class BookSymbol(Symbol):
         horizons = settings.forecast.horizons
         for name in names:
             if name in settings.books:
-                held = {days: held_losses(store, settings, name, days) for days in horizons}
-                yield name, {days: RealisedLosses(*each) for days, each in held.items()}
+                book = valued_book(store, settings, name, since, max(horizons, default=0)).book
+                yield name, {days: RealisedLosses(*book.held_losses(days)) for days in horizons}
             else:
                 yield from super().read_realised_losses(store, settings, [name], since)

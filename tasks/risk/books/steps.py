@@ -64,7 +64,8 @@ class BookAnalysis(_BookStep):
         sql.delete_analysis(store, batch)
         for name in batch:
             if self.symbols[name].history_length:
-                valued, model = valued_book(store, settings, name), self.symbols[name].headline
+                valued = valued_book(store, settings, name, date.max)
+                model = self.symbols[name].headline
                 risks = sql.risks_on(store, name, model, valued.book.dates[-2:].tolist())
                 rows = partial(
                     analysis_rows,

@@ -13,7 +13,6 @@ from ....config import RefusalError, Settings
 from ...base.arguments import require_known
 from ...data.books.checks import book_issues, stale_prices
 from ...data.books.instruments import resolve
-from ...data.books.shares import Issue
 from ...data.books.valuation import ValuedBook, valued_book
 from ...data.books.windows import forecast_book
 from ...data.symbols import headline_for
@@ -46,13 +45,13 @@ def what_if(store: Store, settings: Settings, name: str, trades: Mapping[str, fl
     series = price_sql.load_series(store)
     for symbol in trades:
         if fault := resolve(symbol, name, settings, series).fault:
-            raise RefusalError(f"{symbol} {fault.detail}.")
+            raise RefusalError(f"{symbol} {fault.message}.")
     held = valued_book(store, settings, name)
     issues = book_issues(held, settings)
     if not (len(held.book) and held.book.history[-1] and day_values(store, name, date.max)):
-        cause = next((each.detail for each in issues if each.urgent), "Run `tailwatch run` first.")
+        cause = next((each.message for each in issues if each.urgent), "Run `tailwatch run` first.")
         raise RefusalError(f"{name} has no forecast to start from. {cause}")
-    as_of, valued = held.book.dates[-1], valued_book(store, settings, name, list(trades))
+    as_of, valued = held.book.dates[-1], valued_book(store, settings, name, more=list(trades))
     before = valued.book
     day = int(np.searchsorted(before.dates, as_of, side="right")) - 1
     columns, values = before.exposures_on(day)
@@ -86,8 +85,8 @@ def what_if(store: Store, settings: Settings, name: str, trades: Mapping[str, fl
                 f"{issue.symbol} has had no price for over {settings.health.stale_after_weekdays} "
                 f"weekdays before {as_of}, so the trade would look too safe. Load newer prices."
             )
-    notes = [each.detail for each in issues if each.urgent or each.kind == "waiting holdings"]
-    notes += [Issue(*row).detail for row in sql.unread_holdings(store, name)]
+    notes = [each.message for each in issues if each.urgent or each.code == "waiting holdings"]
+    notes += [each.message for each in sql.stored_issues(store, name) if each.code == sql.UNREAD]
     if model.name != (usual := headline_for(settings, before.history[day])):
         notes.append(
             f"what is bought has too little history for {usual}, so both forecasts are by "
