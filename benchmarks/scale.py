@@ -4,7 +4,8 @@ python benchmarks/scale.py [--copies 25] [--days 2520] [--release COMMAND] [--ke
 
 The 20 real stocks of harness.py are backfilled once, and their rows are then copied under other
 names, which saves half an hour. The new days differ from copy to copy. `--release` names the
-`tailwatch` command of an earlier release, whose nights are timed in the same way.
+`tailwatch` command of an earlier release, which is then timed in place of the short history.
+The last nights add ten books with ten years of daily holdings, and then a horizon of ten days.
 """
 
 import argparse
@@ -22,6 +23,7 @@ from pathlib import Path
 
 import duckdb
 import httpx
+import numpy as np
 import pandas as pd
 from harness import COMMAND, Cost, measure, new_workspace, resampled_closes
 
@@ -33,8 +35,9 @@ path = "tonight.csv"
 stale_after_weekdays = 100000
 """
 STOCKS, WINDOW, NIGHTS, LONGEST = 20, 1000, 5, 8000  # every history is the end of the longest
-# The history ends on 11 November, and only the last night is that of a new month.
-NEW_DAYS = pd.bdate_range("2024-11-12", "2024-12-02")
+# The history ends on 11 November. A month's first night costs more, and is timed on its own.
+NEW_DAYS, NEW_MONTH = pd.bdate_range("2024-11-12", "2024-12-20"), pd.Timestamp("2024-12-02")
+BOOKS = 10
 EMPTY_FLOW = "from prefect import flow; flow(name='empty')(lambda: None)()"
 ROLLING = {
     "one symbol": "FROM rolling_backtests WHERE symbol = 'S0007'",
@@ -42,7 +45,7 @@ ROLLING = {
 }
 
 
-class Desk:
+class Timed:
     """A backfilled workspace, and the days that its nights have yet to receive."""
 
     def __init__(self, folder: Path, days: int, copies: int, program: Path = COMMAND) -> None:
@@ -54,6 +57,7 @@ class Desk:
             cost = measure(folder, "backfill", program=program)
             print(f"{folder.name}: backfill of {STOCKS} stocks: {cost}", flush=True)
             _copy_symbols(folder, copies)
+        self._held = closes[WINDOW:]
         # Each copy gets the moves of other days, so that breaches are scattered as in a real list.
         moves, new = closes / closes.shift(), slice(-len(NEW_DAYS), None)
         renamed = (
@@ -71,11 +75,28 @@ class Desk:
             return connection.sql(sql).df(), time.monotonic() - began
 
     def night(self, days: int | None = 1) -> Cost:
-        """Deliver some more days (None: all but the last), and run."""
+        """Deliver some more days (None: the rest of November), and run."""
         last = self.query("SELECT max(date) FROM prices")[0].iloc[0, 0]
-        if len(new := self._closes[self._closes.index > last][: -1 if days is None else days]):
+        new = self._closes[self._closes.index > last]
+        if len(new := new[new.index < NEW_MONTH] if days is None else new[:days]):
             new.to_csv(self.folder / "tonight.csv")
+            for book in self.folder.glob("fund*"):
+                self._deliver_holdings(book, new.index[-1])
         return measure(self.folder, "run", program=self.program)
+
+    def add_books(self, horizons: str = "[]") -> None:
+        """Hold the 20 stocks in ten books. Only the new days are forecast for them."""
+        config = f"{CONFIG}[forecast]\nstart = {NEW_MONTH.date()}\nhorizons = {horizons}\n"
+        for book in (f"fund{number}" for number in range(BOOKS)):
+            config += f'[books.{book}]\nholdings = "{book}"\nlimits = [{{ var = 1e6 }}]\n'
+            (self.folder / book).mkdir(exist_ok=True)
+        (self.folder / "tailwatch.toml").write_text(config)
+
+    def _deliver_holdings(self, book: Path, day: pd.Timestamp) -> None:
+        closes = self._held.loc[day if any(book.iterdir()) else None : day]
+        trades = np.random.default_rng([int(book.name[4:]), day.day]).uniform(1, 1.04, closes.shape)
+        shares = (1e5 / closes * trades).rename_axis(columns="symbol").stack().rename("quantity")
+        shares.to_csv(book / f"{day.date()}.csv")
 
 
 def _copy_symbols(folder: Path, copies: int) -> None:
@@ -133,10 +154,10 @@ def _show(title: str, costs: list[Cost]) -> None:
     print(f"{title}: {typical} (wall {min(walls):.1f} to {max(walls):.1f})", flush=True)
 
 
-def _nights(title: str, desks: list[Desk]) -> None:
-    costs = [[desk.night() for desk in desks] for _ in range(NIGHTS)]  # in turn, as speeds drift
-    for desk, own in zip(desks, zip(*costs, strict=True), strict=True):
-        _show(f"{desk.folder.name}: night, {title}", list(own))
+def _nights(title: str, workspaces: list[Timed]) -> None:
+    costs = [[each.night() for each in workspaces] for _ in range(NIGHTS)]  # in turn: speeds drift
+    for each, own in zip(workspaces, zip(*costs, strict=True), strict=True):
+        _show(f"{each.folder.name}: night, {title}", list(own))
 
 
 def main() -> None:
@@ -150,22 +171,25 @@ def main() -> None:
     os.environ.update(PREFECT_SERVER_ANALYTICS_ENABLED="false", DO_NOT_TRACK="1")
     with tempfile.TemporaryDirectory() as scratch:
         root, days, copies = arguments.keep or Path(scratch), arguments.days, arguments.copies
-        desks = [Desk(root / "long", days, copies), Desk(root / "short", days // 8, copies)]
-        long = desks[0]
-        for desk in desks:
-            print(f"{desk.folder.name}: first night, with the whole report: {desk.night()}")
-        _nights("ephemeral server", desks)
+        long = Timed(root / "long", days, copies)
         if arguments.release:
-            release = Desk(root / "release", days, copies, arguments.release)
-            _show("release: night, ephemeral server", [release.night() for _ in range(2)])
+            both = [long, Timed(root / "release", days, copies, arguments.release)]
+        else:
+            both = [long, Timed(root / "short", days // 8, copies)]
+        for each in both:
+            print(f"{each.folder.name}: first night, with the whole report: {each.night()}")
+        _nights("ephemeral server", both)
         with _running_server():
-            _nights("running server", desks)
+            _nights("running server", both)
             _show("idle night, running server", [long.night(0) for _ in range(NIGHTS)])
             empty = [_seconds([sys.executable, "-c", EMPTY_FLOW]) for _ in range(NIGHTS)]
             print(f"empty flow, running server: {statistics.median(empty):.1f} s wall")
             long.night(None)
             print(f"first night of a month, running server: {long.night()}")
-            print(f"full check, running server: {measure(long.folder, 'run', '--full-check')}")
+            for title, horizons in (("ten books", "[]"), ("ten books and a horizon", "[10]")):
+                long.add_books(horizons)
+                print(f"first night with {title}: {long.night()}")
+                _nights(f"running server, {title}", [long])
         _show("status", [measure(long.folder, "status") for _ in range(NIGHTS)])
         for name, sql in ROLLING.items():
             rows, seconds = long.query(sql)
