@@ -114,7 +114,7 @@ def jobs_shown(run_id=None):
     return sum(run_id in (None, str(job.flow_run_id)) for job in jobs)
 
 
-@pytest.mark.parametrize("own_server", [True, False])
+@pytest.mark.parametrize("own_server", [True, pytest.param(False, marks=pytest.mark.soak)])
 def test_dask_gives_the_local_forecasts_though_a_worker_dies(
     new_workspace, market, cluster, own_server
 ):

@@ -34,7 +34,9 @@ def no_proxies(monkeypatch, serve):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("way", ["python", "command and its own server"])
+@pytest.mark.parametrize(
+    "way", ["python", pytest.param("command and its own server", marks=pytest.mark.soak)]
+)
 def test_a_proxy_carries_sources_and_webhooks_but_not_prefect(workspace, closes, serve, way):
     prices = workspace.write("A", closes[:302]).read_bytes()
     proxy, seen = serve(lambda request: (200, prices) if "127.1:" in request.path else (502, b""))

@@ -47,12 +47,17 @@ def test_prints_the_reference_beside_ours(study):
     assert "give --prices" in err
 
 
-@pytest.mark.parametrize("name", ["mlq", pytest.param("gwnlsm", marks=pytest.mark.slow)])
-def test_a_miss_fails_the_command_in_a_full_run_only(study, monkeypatch, name):
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["mlq", pytest.param("gwnlsm", marks=pytest.mark.soak)])
+def test_a_miss_fails_the_command_in_a_full_run(study, monkeypatch, name):
     swap(monkeypatch, GPD_ESTIMATORS, ["mlq", "lme", "wnls", "gpwme", "gwnlsm"], "mle")
     status, out, _ = study(name)
     assert (status, "NO" in out.split(), "yes" in out.split()) == (1, True, False)
-    status, out, err = study(name, "--replications", 100)
+
+
+def test_a_miss_in_a_short_run_is_shown_and_fails_nothing(study, monkeypatch):
+    swap(monkeypatch, GPD_ESTIMATORS, ["mlq"], "mle")
+    status, out, err = study("mlq", "--replications", 100)
     assert (status, "NO" in out.split()) == (0, True)
     assert "Leave out --replications" in err
 
