@@ -14,6 +14,7 @@ from pathlib import Path
 from unittest import mock
 
 import certifi
+import duckdb
 import numpy as np
 import pandas as pd
 import pytest
@@ -39,6 +40,8 @@ os.environ["SSL_CERT_FILE"] = str(ONE_CERTIFICATE)
 gc.set_threshold(100_000)  # as the command does, since imports create a million lasting objects
 # No test reads Prefect's events or sets an automation, and task runs can be recorded in batches.
 SERVER_SETTINGS = {
+    "PREFECT_UI_ENABLED": "false",
+    "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
     "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_ENABLED": "false",
     "PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED": "false",
     "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "200",
@@ -75,6 +78,17 @@ def pytest_assertrepr_compare(op, left, right):
 
 def pytest_unconfigure():
     shutil.rmtree(PREFECT_HOME, ignore_errors=True)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_database_thread():
+    """On a few rows, a second thread only adds work. Commands in their own process keep theirs."""
+
+    def connect(*arguments, config=None, connect=duckdb.connect, **options):
+        return connect(*arguments, config={"threads": 1, **(config or {})}, **options)
+
+    with mock.patch("duckdb.connect", connect):
+        yield
 
 
 @pytest.fixture(scope="session")
@@ -177,7 +191,6 @@ def empty_store(give_empty_database):
         open_working(give_empty_database(Workspace.at(folder))) as store,
     ):
         store.execute("PRAGMA disable_checkpoint_on_shutdown")
-        store.execute("SET threads = 1")  # on a few rows, a second thread only adds work
         yield store
 
 

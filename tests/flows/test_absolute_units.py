@@ -14,7 +14,8 @@ NEWEST = """
 
 
 @pytest.mark.parametrize(
-    ("values", "unit", "size"), [("levels", "level", 0.04), ("pnl", "money", 5e4)]
+    ("values", "unit", "size"),
+    [("levels", "level", 0.04), pytest.param("pnl", "money", 5e4, marks=pytest.mark.slow)],
 )
 def test_it_is_forecast_alerted_and_shown_in_its_own_unit(workspace, values, unit, size):
     days = pd.bdate_range(end=pd.Timestamp.now().normalize(), periods=1040)

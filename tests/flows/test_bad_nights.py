@@ -57,7 +57,7 @@ def last_flow_run(tasks_wanted):
         return artifact, wait_for(finished), "\n".join(wait_for(log))
 
 
-@pytest.mark.parametrize("close", [0.0, -3.0])
+@pytest.mark.parametrize("close", [0.0, pytest.param(-3.0, marks=pytest.mark.slow)])
 def test_a_close_of_zero_or_less_is_loud_until_it_is_dealt_with(workspace, live, receiver, close):
     workspace.configure(HOOK, forecast=FAST)
     workspace.load(A=live[:-1]).night()

@@ -8,8 +8,10 @@ import re
 import duckdb
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 from evtcore.gpd import GPD_ESTIMATORS
+from tailwatch.flows.cli import app
 
 FAST = 'models = ["garch_evt"]'
 HOSTILE = "=cmd|'x'; DROP TABLE prices;--"
@@ -28,8 +30,9 @@ def ready(new_workspace, market):
     return workspace
 
 
-def test_from_an_empty_folder_to_a_forecast_on_the_ephemeral_server(workspace, market):
-    """The one quick test that starts the command, and a server, as processes of their own."""
+@pytest.mark.parametrize("server", [True, pytest.param(False, marks=pytest.mark.slow)])
+def test_from_an_empty_folder_to_a_forecast(workspace, market, server):
+    """The one quick test that starts a process. Without our server, the command starts its own."""
     (workspace.root / "tailwatch.toml").unlink()
     for name in ("tasks", "config", "flows"):
         (workspace.root / f"{name}.py").write_text(
@@ -39,7 +42,7 @@ def test_from_an_empty_folder_to_a_forecast_on_the_ephemeral_server(workspace, m
     assert "exists already" in workspace.command("init", status=2).stderr
     workspace.command("ingest", workspace.write("SPX", up_to_today(market["SP500"][:1010])))
     assert "stale forecasts: SPX" in workspace.command("status", status=1).stderr
-    result = workspace.command("run", server=False)
+    result = workspace.command("run", server=server, own_process=True)
     var = workspace.value(
         "SELECT var FROM latest_forecasts WHERE model = 'ensemble' AND level = 0.99"
     )
@@ -62,7 +65,7 @@ def test_commands_that_read_or_import_start_no_server(workspace, closes, tmp_pat
 
 
 def test_the_version_is_the_one_that_runs_record(ready):
-    printed = ready.command("--version").stdout
+    printed = CliRunner().invoke(app, ["--version"]).stdout
     assert printed == f"tailwatch {ready.value('SELECT max(version) FROM runs')}\n"
 
 

@@ -13,13 +13,14 @@ from evtcore.models import forecast_days
 from tailwatch.config import RefusalError
 from tailwatch.flows import RunFailedError, nightly
 
+FAST = 'models = ["garch_evt", "historical"]'
 SOURCE = '[sources.inbox]\nkind = "files"\npath = "inbox/*.csv"\n'
 
 
 def test_a_crash_is_a_hit_on_its_own_day_and_raises_var_only_afterwards(workspace, closes):
     crashed = closes.copy()
     crashed[380:] *= 0.85
-    workspace.load(A=crashed).backfill()
+    workspace.configure(forecast=FAST).load(A=crashed).backfill()
     eve, crash, after = workspace.sql(
         "SELECT target_date, var, hit, loss FROM outcomes WHERE model = 'garch_evt' "
         "AND level = 0.99 AND target_date >= ? ORDER BY target_date LIMIT 3",
@@ -97,7 +98,7 @@ def test_simulated_p_values_are_for_the_headline_and_on_request(workspace, marke
 
 def test_a_range_and_forecasts_as_first_issued(workspace, closes):
     days = closes.index.date
-    workspace.load(A=closes).backfill()
+    workspace.configure(forecast=FAST).load(A=closes).backfill()
     score = "SELECT statistic FROM {} WHERE model = 'garch_evt' AND level = 0.99 AND test = ?"
     issued = workspace.value(score.format("backtests"), "quantile_loss")
     corrected = closes.copy()
@@ -130,7 +131,8 @@ def test_forecasts_for_a_removed_series_are_not_scored_on_its_successor(workspac
 
 def test_var_per_calendar_day_says_that_it_cannot_be_backtested(workspace, closes):
     workspace.configure(
-        '[models.spread]\nweekends = "distribute"\n[models.omit]\nweekends = "omit"'
+        '[models.spread]\nweekends = "distribute"\n[models.omit]\nweekends = "omit"',
+        forecast='models = ["spread", "omit"]',
     )
     workspace.load(A=closes).backfill()
     assert workspace.value("SELECT count(*) FROM forecasts WHERE model = 'spread'") == 300
@@ -166,7 +168,7 @@ def test_positions_and_portfolios_are_forecast_in_money(workspace, market):
 
 
 def test_a_flow_run_has_tasks_a_summary_and_a_clean_log(workspace, closes, caplog, api_url):
-    workspace.configure(SOURCE)
+    workspace.configure(SOURCE, forecast='models = ["ensemble"]')
     workspace.write("inbox/<b>A|", closes[:-1])
     workspace.night()
     workspace.write("inbox/<b>A|", closes)  # the same path with new contents
@@ -225,9 +227,9 @@ def test_sixty_nights_equal_one_backfill(new_workspace, market):
 
 
 def test_a_dropped_portfolio_leaves_no_current_forecast(workspace, closes):
-    workspace.configure("[portfolios.half]\nweights = { A = 0.5 }")
+    workspace.configure("[portfolios.half]\nweights = { A = 0.5 }", forecast=FAST)
     workspace.load(A=closes).night()
-    workspace.configure()
+    workspace.configure(forecast=FAST)
     workspace.night()
     for table in ("latest_forecasts", "backtests"):
         assert workspace.sql(f"SELECT DISTINCT symbol FROM {table}") == [("A",)]

@@ -25,8 +25,9 @@ from tailwatch.flows import RunFailedError
 from tailwatch.tasks.store import migrations
 
 FORMATS = Path(__file__).with_name("formats")
-RELEASED_FORMATS = [1, 2, 3, 4]
+RELEASED_FORMATS = [1, *(pytest.param(each, marks=pytest.mark.slow) for each in (2, 3)), 4]
 REDONE = {"backtests", "horizon_backtests"}
+RECOMPUTED = {"horizon_fits", "horizon_forecasts", "horizon_forecast_history", "horizon_outcomes"}
 COLUMNS = """
     SELECT table_name, string_agg('"' || column_name || '"', ', ' ORDER BY column_index)
     FROM duckdb_columns()
@@ -122,10 +123,16 @@ def test_the_first_night_recomputes_no_forecast_of_a_book(workspace, version):
     counts = workspace.night(report=True).counts
     assert workspace.sql(stored) == before != []
     assert workspace.value("SELECT count(*) FROM replaced_fits") == replaced
-    assert not any(
-        count for name, count in counts.items() if name.startswith(("fits", "forec", "hori"))
-    )
-    assert not record.lost()
+    assert not any(count for name, count in counts.items() if name.startswith(("fits", "forec")))
+    # Version 0.5.0 computes forecasts over several days again, and keeps the earlier ones.
+    assert record.lost() <= RECOMPUTED
+    if version >= 3:
+        figures = "SELECT symbol, model, horizon, as_of, level FROM horizon_forecast_history"
+        earlier = workspace.sql(f"{figures} WHERE replaced_because IS NOT NULL ORDER BY ALL")
+        assert len(earlier) >= len(record.before["horizon_forecasts"]) > 0
+        assert workspace.value("SELECT count(*) FROM horizon_forecasts") == len(
+            record.before["horizon_forecasts"]
+        )
     assert_old_duckdb_agrees(workspace)
 
 

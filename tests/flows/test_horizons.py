@@ -155,7 +155,7 @@ def test_verdicts_lost_to_an_error_return_under_the_earlier_settings(workspace, 
     workspace.configure('[backtest]\nbenchmark = "historical"', forecast=FEW + "horizons = [5]")
     with pytest.MonkeyPatch.context() as patch:
         replace_everywhere(patch, run_backtests, lambda *_, **__: 1 / 0)
-        with pytest.raises(RunFailedError, match="SPX: ZeroDivisionError"):
+        with pytest.raises(RunFailedError, match=r"SPX: .*ZeroDivisionError"):
             workspace.backfill()
     workspace.configure(forecast=FEW + "horizons = [5]")
     workspace.backfill()

@@ -15,6 +15,7 @@ from tailwatch.config import RefusalError
 from tailwatch.flows import RunFailedError
 
 FORECASTS = "SELECT symbol, model, as_of, level, var, es, tail_shape FROM forecasts"
+FAST = 'models = ["garch_evt"]'
 AWKWARD_MODELS = """
 [models.weekly]
 refit = "weekly"
@@ -111,9 +112,9 @@ def test_a_rescaled_history_recomputes_nothing(after_a_night, closes):
 
 
 def test_a_changed_model_is_never_mixed_with_its_past(workspace, closes):
-    workspace.configure('[models.mine]\nestimator = "mle"')
+    workspace.configure('[models.mine]\nestimator = "mle"', forecast='models = ["mine"]')
     workspace.load(A=closes).backfill()
-    workspace.configure('[models.mine]\nestimator = "pwmu"')
+    workspace.configure('[models.mine]\nestimator = "pwmu"', forecast='models = ["mine"]')
     result = workspace.backfill(start=closes.index[380].date())
     assert (result.counts["fits_replaced"], result.counts["fits_withdrawn"]) == (20, 80)
     assert workspace.sql("SELECT DISTINCT n FROM backtests WHERE model = 'mine'") == [(19,)]
@@ -207,7 +208,7 @@ def test_an_open_connection_does_not_block_a_run(workspace, closes, read_only):
 
 
 def test_a_notebook_may_hold_the_database_while_it_runs_a_flow(workspace, closes):
-    workspace.load(A=closes[:-1]).backfill()
+    workspace.configure(forecast=FAST).load(A=closes[:-1]).backfill()
     with duckdb.connect(str(workspace.root / "tailwatch.duckdb"), read_only=True):
         workspace.load(A=closes).night(report=True)
     page = (workspace.root / "reports" / "index.html").read_text(encoding="utf-8")
@@ -215,7 +216,7 @@ def test_a_notebook_may_hold_the_database_while_it_runs_a_flow(workspace, closes
 
 
 def test_the_published_copy_restores_a_workspace(new_workspace, closes):
-    original, restored = new_workspace(), new_workspace()
+    original, restored = (new_workspace().configure(forecast=FAST) for _ in range(2))
     original.load(A=closes[:-5]).backfill()
     shutil.copy(original.root / "tailwatch.duckdb", restored.root)
     results = [workspace.load(A=closes).night() for workspace in (original, restored)]
@@ -245,7 +246,7 @@ def test_a_model_dropped_from_the_config_keeps_only_forecasts_that_hold(workspac
 
 
 def test_outdated_forecasts_are_neither_scored_nor_reported_as_current(workspace, closes):
-    workspace.load(A=closes, B=closes).night()
+    workspace.configure(forecast=FAST).load(A=closes, B=closes).night()
     verdicts = workspace.sql("FROM backtests ORDER BY ALL")
     corrected = closes.copy()
     corrected.iloc[390] *= 0.8
