@@ -41,8 +41,6 @@ from ._range import (
     RangeForm as RangeForm,
 )
 
-FORESIGHT_DAYS, FORESIGHT_LIMIT = LOOK_AHEAD_DAYS, LOOK_AHEAD_LIMIT  # as tasks still spells them
-
 __all__ = [
     "FILTERS",
     "Filter",

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from evtcore import LossSeries
-from evtcore.filters import FORESIGHT_DAYS, FORESIGHT_LIMIT
+from evtcore.filters import LOOK_AHEAD_DAYS, LOOK_AHEAD_LIMIT
 
 from ....config import Quality, SymbolSettings
 from ...base.outcome import Issue
@@ -303,17 +303,17 @@ def _past_the_close(symbol: str, prices: PriceRows, losses: Floats) -> Iterator[
     """Find bars that take in trading after their close: their middle foretells the next move."""
     _, high, low = prices.full_bars[:-1].T
     rows = np.flatnonzero(high > low)
-    if len(rows) < FORESIGHT_DAYS:
+    if len(rows) < LOOK_AHEAD_DAYS:
         return
     closes = prices.closes[rows]
     lean = (high + low)[rows] / 2 - closes
     correlation = _rolling_correlation(
         _ranks(lean / closes if (closes > 0).all() else lean), _ranks(-losses[rows])
     )
-    if not (suspect := correlation > FORESIGHT_LIMIT).any():
+    if not (suspect := correlation > LOOK_AHEAD_LIMIT).any():
         return
-    for first, last in runs(np.convolve(suspect, np.ones(FORESIGHT_DAYS)) > 0):
-        peak = correlation[first : last + 2 - FORESIGHT_DAYS].max()
+    for first, last in runs(np.convolve(suspect, np.ones(LOOK_AHEAD_DAYS)) > 0):
+        peak = correlation[first : last + 2 - LOOK_AHEAD_DAYS].max()
         start, end = prices.dates[rows[[first, last]]]
         detail = (
             f"the bars to {end} seem to run past their close: their middle has a rank correlation "
@@ -330,7 +330,7 @@ def _ranks(values: Floats) -> Floats:
 def _rolling_correlation(x: Floats, y: Floats) -> Floats:
     totals = np.cumsum(np.pad([x, y, x * x, y * y, x * y], ((0, 0), (1, 0))), axis=1)
     mean_x, mean_y, xx, yy, xy = (
-        totals[:, FORESIGHT_DAYS:] - totals[:, :-FORESIGHT_DAYS]
-    ) / FORESIGHT_DAYS
+        totals[:, LOOK_AHEAD_DAYS:] - totals[:, :-LOOK_AHEAD_DAYS]
+    ) / LOOK_AHEAD_DAYS
     spread = np.sqrt(np.maximum((xx - mean_x**2) * (yy - mean_y**2), 1e-12))
     return np.asarray((xy - mean_x * mean_y) / spread)

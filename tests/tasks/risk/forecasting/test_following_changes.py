@@ -153,9 +153,8 @@ def test_nights_that_follow_changes_equal_one_backfill(workspace, new_workspace,
     events = Events(workspace, market)
     # A new definition or a removal starts from scratch, which would hide the others' faults.
     for night in (
-        ["new_weights", "new_days"],
-        ["narrow_backfill", "new_days"],
-        ["interrupted_night", "new_bar"],
+        ["new_weights", "narrow_backfill"],
+        ["interrupted_night", "new_bar", "new_days"],
     ):
         for event in night:
             getattr(events, event)()
