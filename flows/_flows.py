@@ -261,6 +261,6 @@ def backtest(
             settings, start, end, models, as_issued, stored if simulated else ()
         )
         with stages.workers() as workers:
-            stages.backtest(scope, workers, check_prices=not as_issued)
+            stages.backtest(scope, workers)
         stages.publish()
     return result_of(stages.run.run_id, stages.run)

@@ -14,13 +14,13 @@ from ..tasks.data.symbols import Symbol, choose_symbols, load_symbols
 from ..tasks.monitoring import alerts, health
 from ..tasks.risk import backtesting, forecasting
 from ..tasks.risk.books.steps import BookAnalysis, LimitChecking
+from ..tasks.risk.steps import Step
 from ..tasks.store import Store, Workspace, open_working
 from ..tasks.store.alerts import advance_marks
 from ..tasks.store.journal import forget_progress
 from ..tasks.store.latest import rebuild_summaries, summarised_symbols
 from ..tasks.store.portfolios import carry_member_findings
 from ..tasks.store.runs import Run, finish_run
-from . import _backtest_stage
 from ._runtime.workers import LocalWorkers, Workers
 from ._steps import run_as_task, run_step
 
@@ -106,16 +106,18 @@ class Stages:
         outcome.failures |= health.as_failures(it for it in failed if it.symbol in step.symbols)
         return outcome
 
-    def backtest(
-        self, scope: backtesting.Scope, workers: Workers, check_prices: bool = False
-    ) -> None:
+    def _steps(self, name: str, steps: Callable[..., Sequence[Step]], workers: Workers) -> None:
+        def work(store: Store) -> Outcome:
+            outcome = Outcome()
+            for step in steps(*self._for_step(store)):
+                outcome.include(run_step(step, workers))
+            return outcome
+
+        self._stage(name, work)
+
+    def backtest(self, scope: backtesting.Scope, workers: Workers) -> None:
         """Score the one-day forecasts."""
-        self._stage(
-            "backtest",
-            lambda store: _backtest_stage.backtest(
-                *self._for_step(store), workers, scope, check_prices
-            ),
-        )
+        self._steps("backtest", partial(backtesting.one_day_steps, scope=scope), workers)
 
     def _horizons(self, request: forecasting.Request, workers: Workers) -> None:
         with open_working(self.workspace) as store:
@@ -128,10 +130,7 @@ class Stages:
                     forecasting.HorizonForecasting(*self._for_step(store), request), workers
                 ),
             )
-            self._stage(
-                "backtest horizons",
-                lambda store: _backtest_stage.backtest_horizons(*self._for_step(store), workers),
-            )
+            self._steps("backtest horizons", backtesting.horizon_steps, workers)
 
     def _analyse_books(self, workers: Workers, store: Store) -> Outcome:
         # A limit may refer to any symbol, so every book is looked at whatever was asked for.

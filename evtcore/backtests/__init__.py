@@ -10,13 +10,12 @@ from ._attribution import pnl_attribution
 from ._comparison import compare_models
 from ._counts import (
     REGULATORY_DAYS,
-    TrueCells as TrueCells,
     count_hits as count_hits,
-    is_hit as is_hit,
+    missing_flags as missing_flags,
 )
 from ._many import run_count_tests as run_count_tests
 from ._models import ModelForecasts as ModelForecasts, score_models as score_models
-from ._record import ForecastRecord
+from ._record import ForecastRecord, tail_probability as tail_probability
 from ._regulatory import YearCount, frtb_count, rolling_table
 from ._result import BacktestResult, Finding, check_significance
 from ._suite import BACKTESTS, COUNT_TESTS as COUNT_TESTS, REGULATORY_TESTS, run_backtests

@@ -42,53 +42,15 @@ def missing_flags(scored: Booleans, period: slice, unpriced: Integers) -> Boolea
     return np.insert(~scored[period], inside - first, True)
 
 
-class TrueCells:
-    """The true cells of some flags, flattened. They are kept as runs, of which there are few."""
-
-    def __init__(self, flags: Booleans) -> None:
-        padded = np.zeros(flags.size + 2, bool)
-        padded[1:-1] = flags.ravel()
-        # Where each run starts, and then where it has ended.
-        self.edges: Integers = np.flatnonzero(padded[1:] != padded[:-1])
-        self._starts = self.edges[::2]
-        self._totals = np.concatenate([[0], (self.edges[1::2] - self._starts).cumsum()])
-        self._ends = np.concatenate([[0], self.edges[1::2]])
-
-    def before(self, cells: Integers) -> Integers:
-        """Return how many true cells come before each of some cells."""
-        begun = self._starts.searchsorted(cells)
-        return self._totals[begun] - np.maximum(self._ends[begun] - cells, 0)
-
-    def at(self, ordinals: Integers) -> Integers:
-        """Return the true cells that have these numbers of true cells before them."""
-        run = self._totals.searchsorted(ordinals, side="right") - 1
-        return self._starts[run] + ordinals - self._totals[run]
-
-
-def count_hits(scored: Booleans, hit: Booleans, missing: Booleans) -> Integers:
-    """Return a row per record with the fields of HitCounts from `days` on.
-
-    Each argument has a row per record and a column per day. A day that is neither `scored` nor
-    `missing` lies outside that record's period.
-    """
-    records, width = scored.shape
-    edges = np.arange(records + 1) * width
-    hits, gaps = np.flatnonzero(hit), np.flatnonzero(missing)
-
-    def days_and_start_of_year(flags: Booleans) -> tuple[Integers, Integers]:
-        cells = TrueCells(flags)
-        bounds, start = cells.before(edges), edges[:-1].copy()
-        days = bounds[1:] - bounds[:-1]
-        full = days >= REGULATORY_DAYS
-        start[full] = cells.at(bounds[1:][full] - REGULATORY_DAYS)
-        return days, start
-
-    days, basel = days_and_start_of_year(scored)
-    frtb = days_and_start_of_year(scored | missing)[1] if len(gaps) else basel
-    starts = np.array([edges[1:], edges[:-1], basel, frtb])
-    counts = np.empty((7, records), np.int64)
-    counts[0] = days
-    for cells, rows in ((hits, counts[1::2]), (gaps, counts[2::2])):
-        found = cells.searchsorted(starts)
-        rows[:] = found[0] - found[1:]
-    return counts.T
+def count_hits(tail_probability: float, hit: Booleans, missing: Booleans) -> HitCounts:
+    """Count a record. `hit` has a flag for each scored day, and `missing` for each of any kind."""
+    days, missing_days, year = len(hit), len(missing) - len(hit), REGULATORY_DAYS
+    basel_hits = frtb_hits = int(np.count_nonzero(hit[-year:]))
+    basel_missing = frtb_missing = 0
+    if missing_days:
+        scored_before = np.flatnonzero(missing) - np.arange(missing_days)
+        basel_missing = int(np.count_nonzero(scored_before > days - year))
+        frtb_missing = int(np.count_nonzero(missing[-year:]))
+        frtb_hits = int(np.count_nonzero(hit[days - np.count_nonzero(~missing[-year:]) :]))
+    totals = days, int(np.count_nonzero(hit)), missing_days
+    return HitCounts(tail_probability, *totals, basel_hits, basel_missing, frtb_hits, frtb_missing)

@@ -108,10 +108,7 @@ class ForecastRecord:
     @cached_property
     def _counts(self) -> HitCounts:
         missing = np.zeros(self.days, bool) if self.missing is None else self.missing
-        scored, hit = ~missing, np.zeros(len(missing), bool)
-        hit[scored] = is_hit(self.loss, self.var)
-        [counts] = count_hits(scored[None], hit[None], missing[None]).tolist()
-        return HitCounts(self.tail_probability, *counts)
+        return count_hits(self.tail_probability, is_hit(self.loss, self.var), missing)
 
     @cached_property
     def tail_probability(self) -> float:

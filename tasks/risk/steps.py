@@ -67,9 +67,9 @@ class Step(ABC):
     def prepare(self, batch: Mapping[str, date], workers: int) -> list[Chunk]:
         """Archive what is stale of some due symbols, and return the work that is left."""
 
-    @abstractmethod
     def save(self, rows: Columns) -> None:
-        """Store the rows of some chunks, in the runner's transaction."""
+        """Store the rows of some chunks, in the runner's transaction. A step may have no chunks."""
+        raise NotImplementedError(f"the step {self.name!r} has rows, and no way to save them")
 
 
 def batches(counts: Mapping[str, int]) -> Iterator[list[str]]:

@@ -15,6 +15,7 @@ _TYPES = {
     "detail": "VARCHAR",
     "origin": "VARCHAR",
     "last_date": "DATE",
+    "days": "INTEGER",
 }
 
 
@@ -28,7 +29,10 @@ def _identity(issue: Issue) -> tuple[Any, ...]:
 def _found(store: Store, issues: Sequence[Issue]) -> Iterator[None]:
     """Offer issues as the table `_found`, with their order as `place`."""
     typed = ", ".join(f"{name}::VARCHAR::{kind} AS {name}" for name, kind in _TYPES.items())
-    rows = ((*_identity(each), each.origin, each.last_date, at) for at, each in enumerate(issues))
+    rows = (
+        (*_identity(each), each.origin, each.last_date, each.days, at)
+        for at, each in enumerate(issues)
+    )
     columns = transposed([*_TYPES, "place"], rows)
     with as_table(store, "incoming", columns):
         store.execute(f"CREATE OR REPLACE TEMP TABLE _found AS SELECT place, {typed} FROM incoming")
@@ -45,7 +49,7 @@ def add_issues(store: Store, run_id: int, issues: Sequence[Issue]) -> None:
         store.execute(
             """
             INSERT INTO data_issues BY NAME
-            SELECT ? AS run_id, symbol, date, kind, detail, origin, last_date
+            SELECT ? AS run_id, symbol, date, kind, detail, origin, last_date, days
             FROM _found ANTI JOIN data_issues AS known
                 ON known.symbol IS NOT DISTINCT FROM _found.symbol
                 AND known.date IS NOT DISTINCT FROM _found.date
@@ -97,7 +101,7 @@ def set_findings(store: Store, run_id: int, symbols: Sequence[str], found: Seque
         store.execute(
             f"""
             UPDATE data_issues SET detail = _found.detail, last_date = _found.last_date,
-                run_id = if({grown}, ?, run_id)
+                days = _found.days, run_id = if({grown}, ?, run_id)
             FROM _found WHERE {is_open} AND {same} AND (
                 data_issues.detail <> _found.detail
                 OR data_issues.last_date IS DISTINCT FROM _found.last_date
@@ -107,7 +111,7 @@ def set_findings(store: Store, run_id: int, symbols: Sequence[str], found: Seque
         )
         store.execute(
             "INSERT INTO data_issues BY NAME "
-            "SELECT ? AS run_id, symbol, date, kind, detail, last_date "
+            "SELECT ? AS run_id, symbol, date, kind, detail, last_date, days "
             f"FROM _found WHERE NOT EXISTS (SELECT 1 FROM data_issues WHERE {is_open} AND {same}) "
             "ORDER BY place",
             [run_id],

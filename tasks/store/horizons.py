@@ -5,11 +5,11 @@ from datetime import date
 
 import numpy as np
 
+from evtcore import LossSeries
 from evtcore.horizons import REVISION
 
 from .archive import archive
-from .backtests import COLUMNS
-from .bulk import OF_SYMBOLS, Columns, as_table, by_symbol, day_number, delete, insert, repeated
+from .bulk import OF_SYMBOLS, Columns, as_table, by_date, by_symbol, day_number, delete, repeated
 from .database import Store
 from .forecasts import FAILED_WITH_ERROR, STATUSES
 from .journal import forget_progress
@@ -25,7 +25,6 @@ FIT_DETAILS = (*_FIT_NUMBERS, "weights", "flags", "members_left_out", "run_id")
 _CHOSEN = "symbol IN (SELECT unnest($symbols)) AND symbol BETWEEN $lowest AND $highest"
 _RECENT = f"{_CHOSEN} AND as_of >= $since"
 _KEYS = f"position, definition_id, {day_number('as_of')} AS day"
-_RISKS = "level, var, coalesce(es, 'nan') AS es, coalesce(tail_shape, 'nan') AS tail_shape"
 
 
 def _chosen(symbols: Sequence[str]) -> dict[str, object]:
@@ -154,17 +153,25 @@ def last_tested_days(store: Store) -> dict[str, date]:
     return dict(store.rows(query))
 
 
+def last_tested_ends(store: Store, before: date) -> dict[tuple[str, int], date]:
+    """Return, by symbol and horizon, the end of the last tested period that ends before a date."""
+    rows = store.rows(
+        "SELECT symbol, horizon, max(target_date) FROM _horizon_losses "
+        "WHERE tested AND target_date < ? GROUP BY ALL",
+        [before],
+    )
+    return {(symbol, horizon): end for symbol, horizon, end in rows}
+
+
 def set_horizon_losses(store: Store, periods: Mapping[str, Columns], since: date) -> set[str]:
     """Give symbols these `as_of`, `horizon`, `target_date`, `loss` and `tested`.
 
-    Periods that end before a date are known to be stored already. A row that stays the same is
-    not written again. Returns the symbols for which a period that is tested came, went or changed.
+    They are all the periods that end from a date on. A row that stays the same is not written
+    again. Returns the symbols for which a period that is tested came, went or changed.
     """
     parts, chosen = list(periods.values()), {**_chosen(list(periods)), "since": since}
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     columns["symbol"] = repeated(list(periods), [len(part["loss"]) for part in parts])
-    recent = columns["target_date"] >= np.datetime64(since)
-    columns = {name: column[recent] for name, column in columns.items()}
     columns |= {name: columns[name].astype("datetime64[s]") for name in ("as_of", "target_date")}
     new = """(
         SELECT symbol::VARCHAR AS symbol, as_of::DATE AS as_of, horizon,
@@ -188,42 +195,21 @@ def set_horizon_losses(store: Store, periods: Mapping[str, Columns], since: date
     return {symbol for (symbol,) in retested}
 
 
-def tested_periods(store: Store, symbols: Sequence[str]) -> Iterator[tuple[str, Columns]]:
-    """Yield the `horizon`, `as_of`, `target_date` and `loss` of each symbol's tested periods."""
-    query = f"""
-        SELECT position, horizon, {day_number("as_of")} AS as_of,
-            {day_number("target_date")} AS target_date, loss
-        FROM _horizon_losses {OF_SYMBOLS} AND tested ORDER BY as_of
-    """
-    return by_symbol(store, query, symbols)
+def tested_losses(store: Store, symbols: Sequence[str], horizon: int) -> dict[str, LossSeries]:
+    """Return each symbol's losses over those periods of a horizon that are backtested."""
+    source = f"""(
+        SELECT symbol, target_date AS date, as_of, loss
+        FROM _horizon_losses WHERE tested AND horizon = {horizon:d}
+    )"""
+    found = by_date(store, source, symbols, loss="loss", start=day_number("as_of"))
+    return {
+        symbol: LossSeries(dates, own["loss"], own["start"].astype("datetime64[D]"))
+        for symbol, dates, own in found
+    }
 
 
-def tested_forecasts(
-    store: Store, symbols: Sequence[str]
-) -> Iterator[tuple[str, Columns, Columns]]:
-    """Yield each symbol's forecasts and fits for the periods that are backtested."""
-    tested = f"""
-        SEMI JOIN (FROM _horizon_losses WHERE tested AND {_CHOSEN}) periods
-            USING (symbol, as_of, horizon)
-    """
-    forecasts = f"SELECT {_KEYS}, horizon, {_RISKS} FROM horizon_forecasts {tested} {OF_SYMBOLS}"
-    # The tests need only a scale that was known beforehand, not the volatility of the sum itself.
-    fits = f"""
-        SELECT {_KEYS}, horizon, coalesce(volatility * sqrt(horizon), 'nan') AS volatility
-        FROM horizon_fits {tested}
-        JOIN (FROM fits WHERE {_CHOSEN}) one_day USING (symbol, definition_id, as_of) {OF_SYMBOLS}
-    """
-    for (symbol, risks), (_, fit_columns) in zip(
-        by_symbol(store, forecasts, symbols), by_symbol(store, fits, symbols), strict=True
-    ):
-        yield symbol, risks, fit_columns
-
-
-def replace_horizon_backtests(
-    store: Store, symbols: Sequence[str], parts: Sequence[Columns], run_id: int
-) -> None:
-    """Replace the symbols' results by columns of `backtests` with `horizon`."""
+def delete_horizon_backtests(store: Store, symbols: Sequence[str]) -> None:
+    """Delete the symbols' results, which stay due until they are replaced."""
     with store.transaction():
         store.execute(f"DELETE FROM horizon_backtests WHERE {_CHOSEN}", _chosen(symbols))
-        columns = {n: np.concatenate([part[n] for part in parts]) for n in (*COLUMNS, "horizon")}
-        insert(store, "horizon_backtests", columns, run_id=run_id)
+        forget_progress(store, BACKTESTS, symbols)

@@ -8,11 +8,10 @@ from .bulk import OF_SYMBOLS, by_symbol, day_number
 from .database import Store
 
 # An empty cell in a vendor's file may be a holiday, so only a configured calendar or a close that
-# cannot be used shows that the market was open. A stretch of sessions states its length in words.
-LOST_DAYS = r"""(
+# cannot be used shows that the market was open.
+_MISSING_DAYS = """(
     WITH sessions AS (
-        SELECT symbol, date, coalesce(last_date, date) AS last_date,
-            coalesce(try_cast(regexp_extract(detail, '(\d+) sessions', 1) AS INTEGER), 1) AS days
+        SELECT symbol, date, coalesce(last_date, date) AS last_date, days
         FROM data_issues WHERE kind = 'missing_session' AND resolved_run_id IS NULL
     )
     SELECT symbol, date, days FROM sessions
@@ -23,9 +22,9 @@ LOST_DAYS = r"""(
 )"""
 
 
-def read_lost_days(store: Store, symbols: Sequence[str]) -> dict[str, np.ndarray]:
-    """Return one date per lost day, rising; the days of a stretch all have its first date."""
-    query = f"SELECT position, {day_number('date')} AS day, days FROM {LOST_DAYS} {OF_SYMBOLS}"
+def read_missing_days(store: Store, symbols: Sequence[str]) -> dict[str, np.ndarray]:
+    """Return one date per missing day, rising; the days of a stretch all have its first date."""
+    query = f"SELECT position, {day_number('date')} AS day, days FROM {_MISSING_DAYS} {OF_SYMBOLS}"
     return {
         symbol: np.sort(np.repeat(columns["day"], columns["days"])).astype("datetime64[D]")
         for symbol, columns in by_symbol(store, query, symbols)

@@ -15,7 +15,6 @@ _DERIVED = (
     "_fit_spans",
     "_newest_forecasts",
     "backtests",
-    "_backtest_inputs",
     "_rolling_hits",
     "_progress",
 )

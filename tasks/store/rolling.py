@@ -1,6 +1,7 @@
 """The tables behind the view `rolling_backtests`."""
 
 from collections.abc import Mapping
+from datetime import date
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -8,20 +9,19 @@ import numpy as np
 
 from evtcore.backtests import rolling_table
 
+from .backtests import COVERAGE
 from .bulk import as_table, insert, repeated, transposed
 from .database import Store
-
-EVERY_DAY = -(2**20)
-_EPOCH = "DATE '1970-01-01'"
+from .journal import forget_progress
 
 
 class RollingHits(NamedTuple):
-    """A symbol's hits in the rolling window on each of its `days` after the day number `after`.
+    """A symbol's hits in the rolling window on each of its `days`, which are all from `since` on.
 
     `counts` has a row for each model and level in `records`, and -1 where no full window ends.
     """
 
-    after: int
+    since: date
     days: np.ndarray
     records: list[tuple[str, float]]
     counts: np.ndarray
@@ -39,21 +39,21 @@ def set_rolling_window(store: Store, window: int) -> None:
     names = ("level", "hits", "kupiec_statistic", "kupiec_p_value", "zone")
     columns = {name: [row[index] for row in rows] for index, name in enumerate(names)}
     with store.transaction():
+        if any(n != window for n, _ in present):
+            forget_progress(store, COVERAGE)
         store.execute("DELETE FROM _rolling_verdicts")
         insert(store, "_rolling_verdicts", columns, n=window)
 
 
-def replace_rolling_hits(store: Store, rolling: Mapping[str, RollingHits | None]) -> None:
-    """Replace each symbol's rows after a day, in the caller's transaction. None deletes all."""
-    if not rolling:
-        return
-    after = np.array([part.after if part else EVERY_DAY for part in rolling.values()], np.int32)
-    with as_table(store, "renewed", {"symbol": np.array([*rolling], object), "day": after}):
-        store.execute(
-            f"DELETE FROM _rolling_hits old USING renewed WHERE old.symbol = renewed.symbol "
-            f"AND old.date > {_EPOCH} + day AND old.date > {_EPOCH} + {int(after.min())}"
-        )
-    parts = {symbol: part for symbol, part in rolling.items() if part and part.records}
+def replace_rolling_hits(store: Store, rolling: Mapping[str, RollingHits]) -> None:
+    """Replace each symbol's rows from a date on, in the caller's transaction."""
+    first_dates = [part.since for part in rolling.values()]
+    store.execute(
+        "DELETE FROM _rolling_hits old USING (SELECT unnest(?) AS symbol, unnest(?) AS since) new "
+        "WHERE old.symbol = new.symbol AND old.date >= since AND old.date >= ?",
+        [list(rolling), first_dates, min(first_dates)],
+    )
+    parts = {symbol: part for symbol, part in rolling.items() if part.records}
     if not parts:
         return
     slots = _slots(store, {record for part in parts.values() for record in part.records})
@@ -63,7 +63,7 @@ def replace_rolling_hits(store: Store, rolling: Mapping[str, RollingHits | None]
         counts[[slots[record] for record in part.records], end - len(part.days) : end] = part.counts
     columns = {
         "symbol": repeated(list(parts), sizes),
-        "day": np.concatenate([part.days for part in parts.values()]),
+        "day": np.concatenate([part.days for part in parts.values()]).astype("datetime64[s]"),
         "has_window": counts.max(axis=0) >= 0,
         **{f"slot_{number}": row for number, row in enumerate(counts)},
     }
@@ -71,7 +71,7 @@ def replace_rolling_hits(store: Store, rolling: Mapping[str, RollingHits | None]
     with as_table(store, "counted", columns):
         store.execute(
             "INSERT INTO _rolling_hits (symbol, date, counts) "
-            f"SELECT symbol, {_EPOCH} + day, [{listed}] FROM counted WHERE has_window"
+            f"SELECT symbol, day::DATE, [{listed}] FROM counted WHERE has_window"
         )
 
 

@@ -1,23 +1,10 @@
-"""Backtesting stored forecasts.
+"""Backtesting stored forecasts, for one day or for a horizon.
 
-The tests of counts follow each symbol's history of hits night by night. The other tests are costly,
-and are renewed in one job per symbol when it reaches a checkpoint.
+The coverage tests need only counts of hits, and are brought up to date every night. The full
+backtests are slow, and are rerun when a symbol reaches a checkpoint.
 """
 
-from ._advancing import advance_counts, symbols_behind
-from ._renewal import renew
+from ._full import horizon_steps, one_day_steps
 from ._scope import Scope, is_narrowed
-from ._scoring import BacktestJob, score
-from ._steps import prepare_backtests, save_scores
 
-__all__ = [
-    "BacktestJob",
-    "Scope",
-    "advance_counts",
-    "is_narrowed",
-    "prepare_backtests",
-    "renew",
-    "save_scores",
-    "score",
-    "symbols_behind",
-]
+__all__ = ["Scope", "horizon_steps", "is_narrowed", "one_day_steps"]

@@ -1,32 +1,33 @@
 """What a backtest is asked to score."""
 
+import json
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from importlib.metadata import version
+
+from evtcore.backtests import BACKTESTS
 
 from ....config import Settings
-from ..headline import stand_in_of
 
 
 @dataclass(frozen=True)
 class Scope:
     """What to score. `scored` is None for every stored model; `start` and `end` bound `as_of`.
 
-    `leaders` are the headline and any stand-in, whose breaches are checkpoints. `afresh` asks for
-    every test on every day, from the stored forecasts alone.
+    A scope that is `on_request` reaches the newest day, and not only the last checkpoint.
     """
 
     compared: tuple[str, ...]
     benchmark: str
     simulated: tuple[str, ...]
-    levels: tuple[float, ...]
     scored: tuple[str, ...] | None = None
     start: date | None = None
     end: date | None = None
     as_issued: bool = False
     confidence_sets: bool = False
-    leaders: tuple[str, ...] = ()
-    afresh: bool = False
+    on_request: bool = False
 
     @property
     def narrowed(self) -> bool:
@@ -36,13 +37,7 @@ class Scope:
     @classmethod
     def routine(cls, settings: Settings) -> "Scope":
         """Score everything, with simulated p-values for the headline model."""
-        return cls(
-            tuple(settings.active_models),
-            settings.benchmark,
-            (settings.headline,),
-            tuple(settings.forecast.levels),
-            leaders=tuple(filter(None, (settings.headline, stand_in_of(settings)))),
-        )
+        return cls(tuple(settings.active_models), settings.benchmark, (settings.headline,))
 
     @classmethod
     def requested(
@@ -56,7 +51,7 @@ class Scope:
     ) -> "Scope":
         """Return the scope of `tailwatch backtest`. Named models meet only the benchmark."""
         scope = replace(
-            cls.routine(settings), start=start, end=end, as_issued=as_issued, afresh=True
+            cls.routine(settings), start=start, end=end, as_issued=as_issued, on_request=True
         )
         if simulated := tuple(models or simulated):
             scope = replace(scope, simulated=simulated, confidence_sets=True)
@@ -70,3 +65,11 @@ def is_narrowed(
 ) -> bool:
     """Tell whether results answer a narrower question, and so go to `requested_backtests`."""
     return bool(start or end or models or as_issued)
+
+
+def results_key(settings: Settings) -> str:
+    """Return text that changes with every setting and revision of code behind the results."""
+    models = [list(settings.active_models), settings.headline, settings.benchmark]
+    tests = [(test.name, test.revision) for test in BACKTESTS]
+    described = json.dumps([models, settings.forecast.levels, tests, version("tailwatch")])
+    return str(zlib.crc32(described.encode()))

@@ -97,14 +97,9 @@ def zones_with_gaps(store: Store) -> dict[tuple[str, str, float], tuple[int, str
     With each comes FRTB's zone, which counts them as exceptions, where that is another one.
     """
     rows = store.rows(
-        r"""
-        SELECT symbol, model, level,
-            regexp_extract(light.reason, 'missing days left out: (\d+)', 1)::INTEGER,
-            nullif(frtb.verdict, light.verdict)
-        FROM (
-            FROM backtests
-            WHERE test = 'traffic_light' AND contains(reason, 'missing days left out: ')
-        ) light
+        """
+        SELECT symbol, model, level, light.missing_in_window, nullif(frtb.verdict, light.verdict)
+        FROM (FROM backtests WHERE test = 'traffic_light' AND missing_in_window > 0 AND n > 0) light
         LEFT JOIN (FROM backtests WHERE test = 'frtb_multiplier') frtb USING (symbol, model, level)
         """
     )
