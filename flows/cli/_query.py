@@ -49,7 +49,7 @@ def status(
 ) -> None:
     """Show each symbol's health and the last runs. Exits 1 if anything needs action."""
     from ...tasks.monitoring.health import SymbolHealth, judge
-    from ...tasks.output.status import symbol_table, verdict_lines
+    from ...tasks.output.terminal import symbol_table, verdict_lines
     from ...tasks.store import open_published
     from ...tasks.store.queries.forecasts import recent_runs
 

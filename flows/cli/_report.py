@@ -15,7 +15,7 @@ def report(directory: Directory = Path()) -> None:
     from ...tasks.output.report import write_report
 
     workspace, settings = open_workspace(directory)
-    print(printable(str(write_report(workspace, settings, afresh=True))))
+    print(printable(str(write_report(workspace, settings, from_scratch=True))))
 
 
 def diagnose(

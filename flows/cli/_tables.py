@@ -1,10 +1,8 @@
 """The tables that end a run, arranged for reading."""
 
 from collections.abc import Sequence
-from itertools import groupby
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from ...tasks.base.text import level_name
 from ._options import Format
 from ._output import print_table, say
 
@@ -39,7 +37,8 @@ def print_outlook(
 
 def say_advice(workspace: "Workspace", settings: "Settings") -> None:
     """Name a model that has beaten the headline. A nightly run has that among its notes."""
-    from ...tasks.risk.headline import BETTER_MODEL, promotion_advice
+    from ...tasks.monitoring.codes import BETTER_MODEL
+    from ...tasks.risk.headline import promotion_advice
     from ...tasks.store import open_published
 
     with open_published(workspace) as store:
@@ -49,56 +48,9 @@ def say_advice(workspace: "Workspace", settings: "Settings") -> None:
 
 def print_verdicts(table: "Table", every_test: bool) -> None:
     """Print a row per test, or a row per symbol, model and level that names the rejections."""
-    from ...tasks.output.summary import percent, rounded
+    from ...tasks.output.terminal import verdict_table
 
-    rows = [dict(zip(table.columns, row, strict=True)) for row in table.rows]
-    lines: list[list[Any]] = []
-    is_behind = False
-    for (symbol, model, level), group in groupby(
-        rows, lambda r: (r["symbol"], r["model"], r["level"])
-    ):
-        tests = {row["test"]: row for row in group}
-        key = [symbol, model, level_name(level)]
-        if every_test:
-            lines += [
-                [
-                    *key,
-                    name,
-                    row["n"],
-                    row["last_date"],
-                    row["hits"],
-                    row["statistic"],
-                    rounded(row["p_value"]),
-                    rounded(row["finite_sample_p_value"]),
-                    row["verdict"],
-                    row["reason"],
-                ]
-                for name, row in tests.items()
-            ]
-            continue
-        kupiec = tests["kupiec"]
-        is_behind |= any(
-            row["last_date"] not in (None, kupiec["last_date"]) for row in tests.values()
-        )
-        rejecting = ", ".join(name for name, row in tests.items() if row["verdict"] == "reject")
-        lines.append(
-            [
-                *key,
-                kupiec["n"],
-                kupiec["missing"],
-                kupiec["hits"],
-                percent(tests["failure_rate"]["statistic"]),
-                rounded(kupiec["finite_sample_p_value"]),
-                tests["traffic_light"]["verdict"],
-                sum(r["verdict"] == "pass" for r in tests.values()),
-                rejecting or (None if kupiec["n"] else f"not tested: {kupiec['reason']}"),
-            ]
-        )
-    columns = (
-        ["test", "n", "to", "hits", "statistic", "p", "finite-sample p", "verdict", "reason"]
-        if every_test
-        else ["days", "missing", "hits", "rate", "Kupiec p", "zone", "passed", "rejected by"]
-    )
-    print_table(["symbol", "model", "level", *columns], lines)
-    if is_behind:
-        say("Some tests end before the counts do; see backtests.last_date, or name a --model.")
+    (_, columns, rows), remark = verdict_table(table, every_test)
+    print_table(columns, rows)
+    if remark:
+        say(remark)

@@ -1,19 +1,90 @@
-"""The tables that end a run, arranged for reading, for the terminal and for Prefect alike."""
+"""One summary of the newest figures, for the terminal, Prefect and the report, and its tables."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ...config import Settings
 from ..base.text import in_unit, level_name, share_of_limit
 from ..risk.headline import leading_models
 from ..store import Store
-from ..store.queries import books as briefing
-from ..store.queries.forecasts import Table, outlook
+from ..store.book_analysis import Scenario, VarChange
+from ..store.queries import books as book_queries
+from ..store.queries.books import BookDay, HoldingRisk, LimitUse
+from ..store.queries.forecasts import HorizonOutlook, Outlook, Table, horizon_outlook, outlook
 
 _SYMBOLS_WITH_EVERY_MODEL = 10
 _MOST_CAVEATS = 15
 
-_Row = dict[str, Any]
+
+@dataclass
+class BookSummary:
+    """A book at its newest close, by level. It has no `day` if it could never be valued."""
+
+    day: BookDay | None
+    limits: list[LimitUse] = field(default_factory=list)
+    parts: dict[float, list[HoldingRisk]] = field(default_factory=dict)
+    changes: dict[float, VarChange] = field(default_factory=dict)
+    stress: list[Scenario] = field(default_factory=list)
+
+
+class Summary(NamedTuple):
+    """The newest figures. `missing_days` are by symbol, model and level."""
+
+    forecasts: list[Outlook]
+    horizons: dict[str, list[HorizonOutlook]]
+    books: dict[str, BookSummary]
+    missing_days: dict[tuple[str, str, float], tuple[int, str | None]]
+
+
+class Zone(NamedTuple):
+    """A zone as a supervisor would see it, for whom each `missing` day counts as a breach."""
+
+    name: str
+    hits: int
+    days: int
+    missing: int
+
+
+def read_summary(
+    store: Store,
+    settings: Settings,
+    symbols: Sequence[str],
+    models: Sequence[str],
+    leading: Mapping[str, str],
+) -> Summary:
+    """Read some models' forecasts, and the horizons of the `leading` ones. No symbols means all."""
+    days = book_queries.newest_book_days(store)
+    books = {name: BookSummary(days.get(name)) for name in [*days, *book_queries.book_names(store)]}
+    for limit in book_queries.current_limits(store):
+        books[limit.book].limits.append(limit)
+    for part in book_queries.contributions(store):
+        books[part.book].parts.setdefault(part.level, []).append(part)
+    for change in book_queries.var_changes(store):
+        books[change.book].changes[change.level] = change
+    for scenario in book_queries.stress(store):
+        books[scenario.book].stress.append(scenario)
+    ahead = horizon_outlook(store, leading, settings.forecast.horizons, settings.forecast.levels)
+    return Summary(
+        outlook(store, symbols, models),
+        {symbol: list(map(_with_enough_periods, own)) for symbol, own in ahead.items()},
+        {name: book for name, book in books.items() if not symbols or name in symbols},
+        book_queries.zones_with_gaps(store),
+    )
+
+
+def _with_enough_periods(row: HorizonOutlook) -> HorizonOutlook:
+    """Until one hit is expected, a pass says next to nothing."""
+    too_few = row.verdict == "pass" and (row.periods or 0) * (1 - row.level) < 0.999
+    return row._replace(verdict="too few") if too_few else row
+
+
+def zone_of(summary: Summary, row: Outlook) -> Zone | None:
+    """Return a forecast's zone. Days without a forecast must not leave it greener."""
+    missing, counting_them = summary.missing_days.get((row.symbol, row.model, row.level), (0, None))
+    return (
+        Zone(counting_them or row.zone, row.zone_hits, row.zone_days, missing) if row.zone else None
+    )
 
 
 class Section(NamedTuple):
@@ -37,10 +108,13 @@ def rounded(value: float | None) -> float | None:
 def full_outlook(
     store: Store, settings: Settings, symbols: Sequence[str], models: Sequence[str]
 ) -> Table:
-    """Return the newest forecasts, marking those that stand in for the headline."""
-    table, leaders = outlook(store, symbols, models), leading_models(store, settings)
-    rows = [(*row, settings.headline != row[1] == leaders.get(row[0])) for row in table.rows]
-    return Table([*table.columns, "stand_in"], rows)
+    """Return the newest forecasts for csv and json, marking those of the fallback model."""
+    headlines, width = leading_models(store, settings), Outlook._fields.index("currency") + 1
+    rows = [
+        (*row[:width], settings.headline != row.model == headlines.get(row.symbol))
+        for row in outlook(store, symbols, models)
+    ]
+    return Table([*Outlook._fields[:width], "stand_in"], rows)
 
 
 def sections(
@@ -48,25 +122,28 @@ def sections(
 ) -> list[Section]:
     """Return the tables that have rows, books first. No symbols or models means the usual ones."""
     models = models or _main_models(settings)
-    table = full_outlook(store, settings, symbols, models)
-    rows = [dict(zip(table.columns, row, strict=True)) for row in table.rows]
     lead, top = models[0], settings.forecast.levels[-1]
-    is_headline = lead == settings.headline
-    leading = [row for row in rows if row["model"] == lead or (is_headline and row["stand_in"])]
-    many = len({row["symbol"] for row in rows}) > _SYMBOLS_WITH_EVERY_MODEL
-    shown = [row for row in leading if row["level"] == top or not many]
-    caveats = {row["symbol"]: row["caveat"] for row in leading if row["caveat"]}
+    headlines = leading_models(store, settings)
+    chosen = headlines if lead == settings.headline else dict.fromkeys(headlines, lead)
+    summary = read_summary(store, settings, symbols, models, chosen)
+    rows = summary.forecasts
+    leading = [row for row in rows if row.model == chosen.get(row.symbol, lead)]
+    many = len({row.symbol for row in rows}) > _SYMBOLS_WITH_EVERY_MODEL
+    shown = [row for row in leading if row.level == top or not many]
+    caveats = {row.symbol: row.caveat for row in leading if row.caveat}
+    fallbacks = {each for each in headlines.items() if each[1] != settings.headline}
+    tables = _Tables(summary, lead, top, fallbacks)
     found = [
-        _books(store, lead, is_headline, [row for row in shown if row["currency"]]),
-        _limits(store, symbols),
-        _next_day(lead, [row for row in shown if not row["currency"]]),
-        _horizons(store, settings, lead, [row for row in leading if row["level"] == top]),
+        tables.books([row for row in shown if row.currency], lead == settings.headline),
+        tables.limits(),
+        tables.next_day([row for row in shown if not row.currency]),
+        tables.horizons([row for row in leading if row.level == top]),
         Section(
             f"Caveats ({len(caveats)}; see latest_forecasts.caveat)",
             ["symbol", "caveat"],
             [list(each) for each in caveats.items()][:_MOST_CAVEATS],
         ),
-        _backtests(store, top, [row for row in (leading if many else rows) if row["level"] == top]),
+        tables.backtests([row for row in (leading if many else rows) if row.level == top]),
     ]
     return [section for section in found if section.rows]
 
@@ -78,12 +155,8 @@ def _main_models(settings: Settings) -> list[str]:
     return [name for name in active if name in named or name not in members]
 
 
-def _amount(row: _Row, value: float | None) -> str | None:
-    return None if value is None else in_unit(value, row["unit"], row["currency"])
-
-
-def _model(row: _Row) -> str:
-    return f"{row['model']} (stand-in)" if row["stand_in"] else str(row["model"])
+def _amount(row: Outlook, value: float | None) -> str | None:
+    return None if value is None else in_unit(value, row.unit, row.currency)
 
 
 def _section(title: str, lines: Sequence[Mapping[str, Any]], *optional: str) -> Section:
@@ -96,137 +169,136 @@ def _section(title: str, lines: Sequence[Mapping[str, Any]], *optional: str) -> 
     return Section(title, columns, [[line[name] for name in columns] for line in lines])
 
 
-def _named(rows: Sequence[_Row], heading: str = "symbol") -> Iterator[tuple[_Row, _Row]]:
-    """Yield each row with the first cells of its line, which name the model if any stands in."""
-    any_stand_in = any(row["stand_in"] for row in rows)
-    for row in rows:
-        yield row, {heading: row["symbol"]} | ({"model": _model(row)} if any_stand_in else {})
+class _Tables(NamedTuple):
+    """Arranges a summary under the model `lead`. `fallbacks` are pairs of symbol and model."""
 
+    summary: Summary
+    lead: str
+    top_level: float
+    fallbacks: set[tuple[str, str]]
 
-def _books(store: Store, lead: str, is_headline: bool, rows: Sequence[_Row]) -> Section:
-    days = briefing.newest_book_days(store)
-    changes = {(book, level): rest for book, level, _, *rest in briefing.var_changes(store)}
-    largest: dict[tuple[str, float], tuple[str, float]] = {}
-    for book, level, symbol, _, part, *_ in briefing.contributions(store):
-        if part > largest.get((book, level), ("", 0.0))[1]:
-            largest[book, level] = symbol, part
-    lines = []
-    for row, line in _named(rows, "book"):
-        key, day = (row["symbol"], row["level"]), days[row["symbol"]]
-        # The parts are those of the headline's forecast from the newest close, and of no other.
-        explained = is_headline and row["as_of"] == day.as_of
-        moves = [
-            "+" * (each > 0) + str(_amount(row, each)) if explained and key in changes else None
-            for each in changes.get(key, (0.0, 0.0))
-        ]
-        symbol, part = largest.get(key, ("", 0.0))
-        has_parts = explained and symbol and row["var"] > 0
-        line |= {
-            "as of": row["as_of"],
-            "level": level_name(row["level"]),
-            "VaR": _amount(row, row["var"]),
-            "ES": _amount(row, row["es"]),
-            "from markets": moves[0],
-            "from trades": moves[1],
-            "largest part": f"{symbol} {part / row['var']:.0%}" if has_parts else None,
-            "proxied": f"{day.proxied_share:.1%}" if day.proxied_share else None,
-            "fit": row["status"],
-        }
-        lines.append(line)
-    title = f"Books: next day's VaR and ES ({lead}), and the change in VaR since the day before"
-    return _section(title, lines, "proxied")
+    def _model(self, row: Outlook) -> str:
+        return row.model + " (stand-in)" * ((row.symbol, row.model) in self.fallbacks)
 
+    def _named(
+        self, rows: Sequence[Outlook], heading: str = "symbol"
+    ) -> Iterator[tuple[Outlook, dict[str, Any]]]:
+        """Yield each row with the first cells of its line, and its model if any is a fallback."""
+        with_model = any((row.symbol, row.model) in self.fallbacks for row in rows)
+        for row in rows:
+            model = {"model": self._model(row)} if with_model else {}
+            yield row, {heading: row.symbol, **model, "as of": row.as_of}
 
-def _limits(store: Store, symbols: Sequence[str]) -> Section:
-    lines = []
-    for limit in briefing.current_limits(store):
-        if symbols and limit.book not in symbols:
-            continue
-        money = {"unit": "money", "currency": limit.currency}
-        checked = "EXCEEDED" if limit.exceeded else "within"
-        lines.append(
-            {
-                "book": limit.book,
-                "limit": limit.name,
-                "days": limit.horizon,
-                "level": level_name(limit.level),
-                "VaR": _amount(money, limit.var),
-                "allowed": _amount(money, limit.allowed),
-                "used": None if limit.used is None else share_of_limit(limit.used),
-                "state": f"NOT CHECKED: {limit.note}" if limit.used is None else checked,
+    def books(self, rows: Sequence[Outlook], is_headline: bool) -> Section:
+        lines = []
+        for row, line in self._named(rows, "book"):
+            book = self.summary.books[row.symbol]
+            # The parts are those of the headline's forecast from the newest close, and of no other.
+            explained = is_headline and book.day and row.as_of == book.day.as_of
+            moves: list[str | None] = [None, None]
+            if explained and (change := book.changes.get(row.level)):
+                amounts = change.from_markets, change.from_trades
+                moves = ["+" * (each > 0) + str(_amount(row, each)) for each in amounts]
+            parts = book.parts.get(row.level, ()) if explained and row.var > 0 else ()
+            part = max(parts, key=lambda each: each.var, default=None)
+            proxied = book.day and book.day.proxied_share
+            line |= {
+                "level": level_name(row.level),
+                "VaR": _amount(row, row.var),
+                "ES": _amount(row, row.es),
+                "from markets": moves[0],
+                "from trades": moves[1],
+                "largest part": part and f"{part.symbol} {part.var / row.var:.0%}",
+                "proxied": f"{proxied:.1%}" if proxied else None,
+                "fit": row.status,
             }
+            lines.append(line)
+        title = f"Books: next day's VaR and ES ({self.lead})"
+        return _section(f"{title}, and the change in VaR since the day before", lines, "proxied")
+
+    def limits(self) -> Section:
+        lines = []
+        for limit in (each for book in self.summary.books.values() for each in book.limits):
+            var, allowed = (
+                None if each is None else in_unit(each, "money", limit.currency)
+                for each in (limit.var, limit.allowed)
+            )
+            checked = "EXCEEDED" if limit.exceeded else "within"
+            lines.append(
+                {
+                    "book": limit.book,
+                    "limit": limit.name,
+                    "days": limit.horizon,
+                    "level": level_name(limit.level),
+                    "VaR": var,
+                    "allowed": allowed,
+                    "used": None if limit.used is None else share_of_limit(limit.used),
+                    "state": f"NOT CHECKED: {limit.note}" if limit.used is None else checked,
+                }
+            )
+        return _section("Limits", lines)
+
+    def next_day(self, rows: Sequence[Outlook]) -> Section:
+        lines = [
+            {
+                **line,
+                "level": level_name(row.level),
+                "VaR": _amount(row, row.var),
+                "ES": _amount(row, row.es),
+                "VaR money": None if row.var_money is None else f"{row.var_money:,.2f}",
+                "ES money": None if row.es_money is None else f"{row.es_money:,.2f}",
+                "fit": row.status,
+            }
+            for row, line in self._named(rows)
+        ]
+        own_units = " in % or else in the series' own unit" * any(row.unit != "log" for row in rows)
+        title = f"Next day's VaR and ES ({self.lead}), as log-losses{own_units}"
+        return _section(title, lines, "VaR money", "ES money")
+
+    def horizons(self, rows: Sequence[Outlook]) -> Section:
+        lines = [
+            {
+                **line,
+                "days": each.horizon,
+                "VaR": _amount(row, each.var),
+                "ES": _amount(row, each.es),
+                "method": each.method,
+                "fit": row.status if each.status == "ok" else each.status,
+                "periods": each.periods,
+                "hits": each.hits,
+                "Kupiec p": rounded(each.p_value),
+                "verdict": each.verdict,
+            }
+            for row, line in self._named(sorted(rows, key=lambda row: not row.currency))
+            for each in self.summary.horizons.get(row.symbol, ())
+            if each.level == row.level
+        ]
+        title = (
+            f"VaR and ES over several days at {level_name(self.top_level)} ({self.lead}), "
+            "in the units above, tested on periods that do not overlap"
         )
-    return _section("Limits", lines)
+        return _section(title, lines)
 
+    def _zone(self, row: Outlook) -> str | None:
+        if not ((zone := zone_of(self.summary, row)) and zone.missing):
+            return row.zone
+        how = "with" if zone.name == row.zone else "counting"
+        return f"{zone.name}, {how} {zone.missing} missing day{'s' * (zone.missing > 1)}"
 
-def _next_day(lead: str, rows: Sequence[_Row]) -> Section:
-    lines = [
-        line
-        | {
-            "as of": row["as_of"],
-            "level": level_name(row["level"]),
-            "VaR": _amount(row, row["var"]),
-            "ES": _amount(row, row["es"]),
-            "VaR money": None if row["var_money"] is None else f"{row['var_money']:,.2f}",
-            "ES money": None if row["es_money"] is None else f"{row['es_money']:,.2f}",
-            "fit": row["status"],
-        }
-        for row, line in _named(rows)
-    ]
-    own_units = " in % or else in the series' own unit" * any(row["unit"] != "log" for row in rows)
-    title = f"Next day's VaR and ES ({lead}), as log-losses{own_units}"
-    return _section(title, lines, "VaR money", "ES money")
-
-
-def _horizons(store: Store, settings: Settings, lead: str, rows: Sequence[_Row]) -> Section:
-    top, leaders = settings.forecast.levels[-1], {row["symbol"]: row["model"] for row in rows}
-    ahead = briefing.horizon_outlook(store, leaders, settings.forecast.horizons, [top])
-    lines = [
-        line
-        | {
-            "as of": each.as_of,
-            "days": each.horizon,
-            "VaR": _amount(row, each.var),
-            "ES": _amount(row, each.es),
-            "method": each.method,
-            "fit": row["status"] if each.status == "ok" else each.status,
-            "periods": each.periods,
-            "hits": each.hits,
-            "Kupiec p": rounded(each.p_value),
-            "verdict": each.verdict,
-        }
-        for row, line in _named(sorted(rows, key=lambda row: not row["currency"]))
-        for each in ahead.get(row["symbol"], ())
-    ]
-    title = (
-        f"VaR and ES over several days at {level_name(top)} ({lead}), "
-        "in the units above, tested on periods that do not overlap"
-    )
-    return _section(title, lines)
-
-
-def _zone(zone: str | None, missing: int = 0, counting_them: str | None = None) -> str | None:
-    if not (zone and missing):
-        return zone
-    days = f"{missing} missing day{'s' * (missing > 1)}"
-    return f"{counting_them}, counting {days}" if counting_them else f"{zone}, with {days}"
-
-
-def _backtests(store: Store, level: float, rows: Sequence[_Row]) -> Section:
-    gaps = briefing.zones_with_gaps(store)
-    lines = [
-        {
-            "symbol": row["symbol"],
-            "model": _model(row),
-            "VaR": _amount(row, row["var"]),
-            "days": row["n"],
-            "hits": row["hits"],
-            "rate": percent(row["failure_rate"]),
-            "Kupiec p": rounded(row["kupiec_exact_p_value"]),
-            "verdict": row["kupiec"],
-            "zone": _zone(row["zone"], *gaps.get((row["symbol"], row["model"], level), ())),
-        }
-        for row in rows
-    ]
-    title = f"Backtests at {level_name(level)} (exact p-values; the zone covers the last 250 days)"
-    return _section(title, lines)
+    def backtests(self, rows: Sequence[Outlook]) -> Section:
+        lines = [
+            {
+                "symbol": row.symbol,
+                "model": self._model(row),
+                "VaR": _amount(row, row.var),
+                "days": row.n,
+                "hits": row.hits,
+                "rate": percent(row.failure_rate),
+                "Kupiec p": rounded(row.kupiec_exact_p_value),
+                "verdict": row.kupiec,
+                "zone": self._zone(row),
+            }
+            for row in rows
+        ]
+        title = f"Backtests at {level_name(self.top_level)}"
+        return _section(f"{title} (exact p-values; the zone covers the last 250 days)", lines)

@@ -52,13 +52,15 @@ def shown(page):
     del summary["written"]
     for row in summary.pop("symbols"):
         detail = load(row.pop("key"))
-        settled = detail.pop("settled")
-        detail |= _joined([*(load(settled) if settled else []), detail.pop("recent")])
+        pieces = [*map(load, detail.pop("years")), detail.pop("recent")]
+        detail |= _joined(pieces)
+        detail["fallbackDays"] = [day for piece in pieces for day in piece["lastFallbackDay"]]
+        detail["backtests"] += load(detail.pop("fullBacktests"))
         detail["backtests"].sort(key=lambda result: result[:3])
         symbols[row["symbol"]] = row, detail
     return summary, symbols
 
 
-def report_of(workspace):
+def report_of(workspace, **options):
     """Write the report, and return what it shows."""
-    return shown(write_report(workspace.paths, workspace.settings))
+    return shown(write_report(workspace.paths, workspace.settings, **options))

@@ -19,7 +19,7 @@ from ...data.symbols import Symbol, headline_for, load_symbols
 from ...risk import forecasting
 from ...risk.headline import labelled, leading_models, stand_in_of
 from ...store import Store
-from ...store.queries.books import HorizonOutlook, horizon_outlook
+from ...store.queries.forecasts import HorizonOutlook, horizon_outlook
 from ...store.queries.health import (
     Freshness,
     failures_on_last_day,

@@ -1,6 +1,15 @@
 """The page that answers "why is VaR this number?" for one symbol, model and day."""
 
-from ._diagnosis import Diagnosis
-from ._page import diagnose
+from ._page import Diagnosis, diagnose
+from ._sections import build_up, range_section, tail_halves
+from ._subject import filter_windows, load_subject
 
-__all__ = ["Diagnosis", "diagnose"]
+__all__ = [
+    "Diagnosis",
+    "build_up",
+    "diagnose",
+    "filter_windows",
+    "load_subject",
+    "range_section",
+    "tail_halves",
+]

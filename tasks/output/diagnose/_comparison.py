@@ -12,8 +12,7 @@ from evtcore.gpd import GPD_ESTIMATORS, SHRINKAGE_ESTIMATORS
 from evtcore.models import FAMILIES, choose_estimator, choose_rule, forecast_filtered
 from evtcore.weissman import WEISSMAN_ESTIMATORS
 
-from ._evidence import Filtered, attempt
-from ._subject import Subject
+from ._subject import Filtered, Subject, attempt
 
 REPLICATIONS = 199
 

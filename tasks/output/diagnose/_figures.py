@@ -16,7 +16,7 @@ from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter, StrMe
 from evtcore import Floats, diagnostics
 from evtcore.weissman import WeissmanFit
 
-from ._evidence import Filtered
+from ._subject import Filtered
 
 Arguments = ParamSpec("Arguments")
 

@@ -1,21 +1,72 @@
-"""Writing the page that explains one forecast."""
+"""Writing the page that explains one forecast, and its tables for a terminal or a file."""
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from datetime import date
 from functools import partial
+from pathlib import Path
+from typing import Any
 
 from ....config import RefusalError, Settings
 from ...base.files import replacing
 from ...base.pages import template
 from ...base.text import file_stem
 from ...store import Workspace
+from ..summary import Section
 from ._comparison import REPLICATIONS, compare_estimators
-from ._diagnosis import Diagnosis
-from ._evidence import filter_windows
-from ._range import range_section
-from ._sections import build_up, filter_section, tail_section
-from ._subject import load_subject
+from ._sections import build_up, filter_section, range_section, tail_section
+from ._subject import Subject, filter_windows, load_subject
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """The page, its subject, and a row per estimator on the residuals of the model `focus`."""
+
+    page: Path
+    subject: Subject
+    focus: str
+    estimators: list[dict[str, Any]]
+
+    def in_full(self) -> Section:
+        """Return every estimator at every level, unrounded."""
+        key = {"symbol": self.subject.symbol, "model": self.focus, "as_of": self.subject.as_of}
+        rows = [key | row for row in self.estimators]
+        return Section("", list(rows[0]), [list(row.values()) for row in rows])
+
+    def for_reading(self) -> list[Section]:
+        """Return the members and the estimators at the highest level, which fits a terminal."""
+        subject, level = self.subject, self.subject.levels[-1]
+        members = Section(
+            f"{subject.symbol} at the close of {subject.as_of}, level {level}",
+            ["model", "var", "es", "note"],
+            [
+                [name, self._shown(made.var[0, -1]), self._shown(made.es[0, -1]), made.reasons[0]]
+                for name, made in subject.forecasts.items()
+            ],
+        )
+        estimators = Section(
+            f"Every estimator on the residuals of {self.focus}",
+            ["estimator", "rule", "k", "xi", "sigma", "var", "es", "ad_p", "cvm_p", "status"],
+            [
+                [
+                    *(row[name] for name in ("estimator", "rule", "k")),
+                    *(_rounded(row[name]) for name in ("xi", "sigma")),
+                    *(self._shown(row[f"{name}_{level}"]) for name in ("var", "es")),
+                    *(_rounded(row[name]) for name in ("anderson_darling_p", "cramer_von_mises_p")),
+                    row["status"],
+                ]
+                for row in self.estimators
+            ],
+        )
+        return [members, estimators]
+
+    def _shown(self, loss: float | None) -> str | None:
+        return None if loss is None or math.isnan(loss) else format(loss, self.subject.loss_format)
+
+
+def _rounded(value: float | None) -> float | None:
+    return None if value is None else round(value, 3)
 
 
 def diagnose(

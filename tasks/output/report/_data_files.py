@@ -8,7 +8,8 @@ import hashlib
 import json
 import os
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +26,9 @@ def script_safe(text: str) -> str:
 
 def as_json(value: Any) -> str:
     """Return compact JSON that is safe in a script element."""
-    return script_safe(json.dumps(value, separators=(",", ":"), allow_nan=False))
+    return script_safe(
+        json.dumps(value, separators=(",", ":"), allow_nan=False, default=date.isoformat)
+    )
 
 
 def key_of(text: str) -> str:
@@ -34,24 +37,19 @@ def key_of(text: str) -> str:
 
 
 class DataFiles:
-    """A folder of JSON texts, each wrapped in a script. `stamps` are of the files known intact."""
+    """A folder of JSON texts, each wrapped in a script.
 
-    def __init__(self, folder: Path, stamps: Mapping[str, str]) -> None:
-        self.folder, self.stamps = folder, dict(stamps)
+    Files that were last changed before the time `checked_at`, in nanoseconds, are taken on trust.
+    """
 
-    def _stamp(self, key: str) -> str | None:
-        try:
-            found = os.stat(f"{self.folder}/{key}.js")  # noqa: PTH116 (a Path costs five times more)
-        except OSError:
-            return None
-        return f"{found.st_size} {found.st_mtime_ns}"
+    def __init__(self, folder: Path, checked_at: int = 0) -> None:
+        self.folder, self._checked_at = folder, checked_at
 
     def write(self, text: str) -> str:
-        """Store a text, and return its key."""
-        key = key_of(text)
-        with replacing(self.folder / f"{key}.js") as temporary:
-            temporary.write_bytes(f"{_OPENING.format(key)}{text}{_CLOSING}".encode())
-        self.stamps[key] = self._stamp(key) or ""
+        """Store a text unless it is there, and return its key."""
+        if not self.is_intact(key := key_of(text)):
+            with replacing(self.folder / f"{key}.js") as temporary:
+                temporary.write_bytes(f"{_OPENING.format(key)}{text}{_CLOSING}".encode())
         return key
 
     def read(self, key: str) -> str | None:
@@ -65,12 +63,13 @@ class DataFiles:
         return text if script == opening + text + _CLOSING and key_of(text) == key else None
 
     def is_intact(self, key: str) -> bool:
-        """Tell whether a file is as written, reading it only if its size or time has changed."""
-        stamp = self._stamp(key)
-        if stamp is None or (stamp != self.stamps.get(key) and self.read(key) is None):
+        """Tell whether a file is as it was written."""
+        try:
+            found = os.stat(f"{self.folder}/{key}.js")  # noqa: PTH116 (a Path costs five times more)
+        except OSError:
             return False
-        self.stamps[key] = stamp
-        return True
+        # A power cut can leave a file empty, with its time unchanged.
+        return (found.st_size > 0 and found.st_mtime_ns < self._checked_at) or bool(self.read(key))
 
 
 def clear(folder: Path, kept: Collection[str]) -> None:

@@ -1,37 +1,32 @@
 """One symbol's forecasts laid beside its losses, and packed for the charts."""
 
 import base64
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...store.queries.history import History
-
-_Floats = NDArray[np.float64]
-_Integers = NDArray[np.integer]
+from ...store.bulk import Columns
+from ...store.queries.history import ChartHistory
 
 
 class LevelRecord(NamedTuple):
     """The forecasts at one level. The first four are on the days of `TrackRecord.days`."""
 
-    var: _Floats
-    es: _Floats
-    hit: NDArray[np.bool_]
-    rolling: _Integers  # hits in the window of forecasts that ends on the day; -1 if none does
-    made: np.ndarray  # the rows of `History.forecasts`, with or without an outcome
+    var: np.ndarray
+    es: np.ndarray
+    hit: np.ndarray
+    rolling: np.ndarray  # hits in the window of forecasts that ends on the day; -1 if none does
+    made: Columns  # the rows of `ChartHistory.forecasts`, with or without an outcome
 
 
 class TrackRecord(NamedTuple):
     """The days with a loss, numbered from 1970; a day without a forecast has NaN."""
 
-    days: _Integers
-    loss: _Floats
+    days: np.ndarray
+    loss: np.ndarray
     levels: dict[str, LevelRecord]
-    checkable: bool
     tails: np.ndarray  # by model: its thresholds, and its shapes
-    stand_in_days: _Integers
+    by_fallback: np.ndarray  # whether the day's forecast is the fallback model's
 
     @property
     def first_forecast(self) -> int | None:
@@ -40,52 +35,41 @@ class TrackRecord(NamedTuple):
         return min((int(days.argmax()) for days in made if days.any()), default=None)
 
 
-def _on_axis(axis: _Integers, rows: np.ndarray) -> tuple[_Integers, np.ndarray]:
-    """Return the places of rows on an ascending axis of days, and the rows that have one."""
-    if not len(axis):
-        return axis, rows[:0]
-    place = np.minimum(axis.searchsorted(rows["day"]), len(axis) - 1)
-    found = axis[place] == rows["day"]
-    return place[found], rows.compress(found)
+def _on_axis(axis: np.ndarray, days: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the places of days on an ascending axis, and which of the days have one."""
+    place = axis.searchsorted(days)
+    found = place < axis.searchsorted(days, "right")
+    return place[found], found
 
 
-def _without_overlap(forecasts: np.ndarray) -> np.ndarray:
-    """Let the stand-in fill only the earlier days on which the leader has no forecast."""
-    own, days = ~forecasts["standing_in"], forecasts["day"]
-    if own.all():
-        return forecasts
-    return forecasts[own | (~np.isin(days, days[own]) & (days < days[own].max(initial=0)))]
+def _at_level(rows: Columns, level: float) -> Columns:
+    """Return the rows of one level. The fallback model fills only the days that have no other."""
+    chosen = rows["level"] == level
+    if (fallback := rows["fallback"]).any():
+        chosen &= ~(fallback & np.isin(rows["day"], rows["day"][chosen & ~fallback]))
+    return {name: column[chosen] for name, column in rows.items()}
 
 
-def track_record(
-    history: History, tail_models: int, window: int, earlier_hits: Mapping[str, str]
-) -> TrackRecord:
-    """Pair each loss with the forecasts made at the close before it.
-
-    `earlier_hits` has, by level, a 0 or 1 for each of the last outcomes before this history.
-    """
-    days, as_of, loss = (history.losses[name].copy() for name in ("day", "start", "loss"))
-    forecasts = _without_overlap(history.forecasts)
-    checkable = bool(forecasts["checkable"].all())
-    levels = {}
-    for level in sorted(set(forecasts["level"].tolist())):
-        made = forecasts.compress(forecasts["level"] == level)
-        place, paired = _on_axis(as_of, made)
+def track_record(history: ChartHistory, tail_models: int) -> TrackRecord:
+    """Pair each loss with the forecasts made at the close before it."""
+    days, as_of, loss = (history.losses[name] for name in ("day", "start", "loss"))
+    levels, by_fallback = {}, np.zeros(len(days), bool)
+    for level in np.unique(history.forecasts["level"]).tolist():
+        made, counts = _at_level(history.forecasts, level), _at_level(history.rolling, level)
         var, es = np.full((2, len(days)), np.nan)
-        var[place], es[place] = paired["var"], paired["es"]
-        hit, rolling = (loss > var) & checkable, np.full(len(days), -1)
-        if checkable:
-            earlier = np.frombuffer(f"0{earlier_hits.get(str(level), '')}".encode(), "S1") == b"1"
-            totals = np.concatenate([earlier, hit[place]]).cumsum()
-            counts = totals[window:] - totals[:-window]
-            rolling[place[len(place) - len(counts) :]] = counts
+        hit, rolling = np.zeros(len(days), bool), np.full(len(days), -1)
+        place, found = _on_axis(as_of, made["day"])
+        var[place], es[place] = made["var"][found], made["es"][found]
+        hit[place] = (loss[place] > var[place]) & made["checkable"][found]
+        by_fallback[place] |= made["fallback"][found]
+        place, found = _on_axis(days, counts["day"])
+        rolling[place] = counts["hits"][found]
         levels[str(level)] = LevelRecord(var, es, hit, rolling, made)
-    place, fitted = _on_axis(as_of, history.tails)
+    place, found = _on_axis(as_of, history.tails["day"])
     tails = np.full((tail_models, 2, len(days)), np.nan, np.float32)
     for part, name in enumerate(("threshold", "xi")):
-        tails[fitted["model"], part, place] = fitted[name]
-    stood_in = forecasts["day"][forecasts["standing_in"]]
-    return TrackRecord(days, loss, levels, checkable, tails, stood_in)
+        tails[history.tails["model"][found], part, place] = history.tails[name][found]
+    return TrackRecord(days, loss, levels, tails, by_fallback)
 
 
 def chart_piece(record: TrackRecord, shown: slice) -> dict[str, Any]:
@@ -109,6 +93,8 @@ def chart_piece(record: TrackRecord, shown: slice) -> dict[str, Any]:
                     "rolling": packed(each.rolling, "<i2"),
                 }
                 for level, each in record.levels.items()
+                if not np.isnan(each.var[shown]).all()
             },
             "tails": [[packed(values, "<f2") for values in pair] for pair in record.tails],
+            "lastFallbackDay": record.days[shown][record.by_fallback[shown]][-1:].tolist(),
         }

@@ -2,7 +2,7 @@
 
 const OPEN_BOOKS = 2;
 const books = active.filter((row) => row.book);
-const passedLimits = (row) => row.book.limits.filter(({ passed }) => passed);
+const exceededLimits = (row) => row.book.limits.filter(({ exceeded }) => exceeded);
 
 // An exceeded limit never reads as 100%.
 const shareOfLimit = (used) => (used > 1 && used < 1.01 ? percent(Math.max(used, 1.001), 1) : percent(used, 0));
@@ -11,8 +11,8 @@ const panel = (name, title, ...body) => html("div", { class: `panel ${name}` }, 
 function limitsPanel({ limits }) {
   if (!limits.length) return panel("limits", "Limits", empty("None is set."));
   const line = (limit) => {
-    const tone = limit.passed || limit.used == null ? "red" : limit.used > 0.9 ? "yellow" : "green";
-    const state = limit.used == null ? "not checked" : `${limit.passed ? "exceeded · " : ""}${shareOfLimit(limit.used)}`;
+    const tone = limit.exceeded || limit.used == null ? "red" : limit.used > 0.9 ? "yellow" : "green";
+    const state = limit.used == null ? "not checked" : `${limit.exceeded ? "exceeded · " : ""}${shareOfLimit(limit.used)}`;
     return html("div", { class: "limit" },
       html("p", {}, html("b", {}, limit.name), badge(tone, state)),
       limit.used != null && html("div", { class: `meter ${tone}` }, html("i", { style: `width:${100 * Math.min(1, Math.max(0, limit.used))}%` })),
@@ -25,9 +25,9 @@ function changePanel(change, forecast) {
   const title = "Change in VaR since the day before";
   if (!change || !forecast) return panel("moves", title, empty("Needs a forecast on both days."));
   return panel("moves", title, html("dl", {},
-    fact("The day before", money(change.previous)),
-    fact("Markets", signed(money(change.markets))),
-    fact("Trades", signed(money(change.trades))),
+    fact("The day before", money(change.previous_var)),
+    fact("Markets", signed(money(change.from_markets))),
+    fact("Trades", signed(money(change.from_trades))),
     fact("Now", money(forecast.var))));
 }
 
@@ -59,7 +59,7 @@ function stressPanel({ stress }) {
   const loss = (value) => (value < 0 ? muted(`gain ${money(-value)}`) : html("b", {}, money(value)));
   const line = (each) => [
     html("tr", {}, cell(html("span", { class: "name", title: each.scenario }, each.scenario), mark(each.note)),
-      cell(muted(day(each.first), each.first !== each.last && [" to ", day(each.last)])), figure(loss(each.loss))),
+      cell(muted(day(each.first_date), each.first_date !== each.last_date && [" to ", day(each.last_date)])), figure(loss(each.loss))),
     each.var != null && html("tr", { class: "note" },
       html("td", { class: "prose", colspan: 3 }, muted(`with a one-day ${levelName(each.level)} VaR of ${money(each.var)} and ES of ${money(each.es)}`))),
   ];
@@ -72,14 +72,14 @@ function bookCard(row, level, open) {
   const forecast = tomorrow(row, level);
   const head = html("summary", { class: "symbol-head" },
     html("div", {},
-      html("h2", {}, symbolLink(row), " ", standInBadge(row), " ", problemBadge(row)),
-      html("p", {}, muted(book.currency ? `In ${book.currency}, at the close of ${isoDate(row.lastDay)}, on the holdings of ${book.holdingsDate}` : "It could not be valued"))),
+      html("h2", {}, symbolLink(row), " ", fallbackBadge(row), " ", problemBadge(row)),
+      html("p", {}, muted(book.currency ? `In ${book.currency}, at the close of ${isoDate(row.lastDay)}, on the holdings of ${book.holdings_date}` : "It could not be valued"))),
     html("dl", {},
       fact(`VaR ${levelName(level)}`, money(forecast?.var)),
       fact(`ES ${levelName(level)}`, money(forecast?.es)),
       report.horizons.map((days) => fact(`${days}-day VaR`, money(ahead(row, level, days)?.var))),
-      fact("Net value", money(book.net)),
-      fact("Proxied", percent(book.proxied, book.proxied ? 1 : 0))));
+      fact("Net value", money(book.net_value)),
+      fact("Proxied", percent(book.proxied_share, book.proxied_share ? 1 : 0))));
   const remarks = [
     row.concerns.filter(([state]) => state !== LIMIT_EXCEEDED).slice(0, 5).map(caveatLine),
     book.note && !row.concerns.some(([, text]) => text.includes(book.note)) && html("p", { class: "caveat" }, book.note),
@@ -92,6 +92,6 @@ function bookCard(row, level, open) {
 }
 
 function bookCards({ level }) {
-  const urgency = (row) => 2 * (passedLimits(row).length > 0) + needsAction(row);
+  const urgency = (row) => 2 * (exceededLimits(row).length > 0) + needsAction(row);
   return [...books].sort((a, b) => urgency(b) - urgency(a)).map((row, place) => bookCard(row, level, place < OPEN_BOOKS));
 }

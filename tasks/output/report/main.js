@@ -37,23 +37,24 @@ function loadFile(name) {
   if (embedded) return JSON.parse(embedded.textContent);
   return details.get(name) ?? new Promise((resolve) => {
     const done = () => resolve(details.get(name));
-    document.head.append(html("script", { src: `${report.dataFolder}/${name}.js`, onload: done, onerror: done }));
+    document.head.append(html("script", { src: `data/${name}.js`, onload: done, onerror: done }));
   });
 }
 
 // A symbol's charts come in pieces, oldest first. Without all of them, none is shown.
 async function loadDetail(name) {
   const detail = await loadFile(name);
-  const settled = detail && (detail.settled ? await loadFile(detail.settled) : []);
-  return settled && { ...detail, pieces: [...settled, detail.recent] };
+  const files = detail ? await Promise.all([detail.fullBacktests, ...detail.years].map(loadFile)) : [null];
+  const [full, ...years] = files;
+  return files.every(Boolean) && { ...detail, backtests: [...detail.backtests, ...full], pieces: [...years, detail.recent] };
 }
 
 function header(level) {
-  const standIns = report.symbols.filter(standsIn).length;
+  const fallbacks = report.symbols.filter(onFallback).length;
   const written = report.written.replace("T", " ").replace("Z", " UTC");
   return html("div", {},
     html("h1", {}, html("span", {}, "tailwatch"), newestDay == null ? "No prices yet" : `Risk at the close of ${isoDate(newestDay)}`),
-    html("p", {}, `Model ${report.headline}${standIns ? `, ${count(standIns, "stand-in")}` : ""} · ${report.run ? `run ${report.run} · ` : ""}written ${written}`),
+    html("p", {}, `Model ${report.headline}${fallbacks ? `, ${count(fallbacks, "stand-in")}` : ""} · ${report.run ? `run ${report.run} · ` : ""}written ${written}`),
     choices("Level", report.levels.map((each) => [each, levelName(each)]), level, (value) => go({ level: value })));
 }
 

@@ -20,8 +20,8 @@ const needsAction = (row) => row.concerns.some(([, , urgent]) => urgent);
 const concernBadge = ([state, message, urgent]) =>
   badge(urgent || state === LIMIT_EXCEEDED ? "red" : PLAIN_STATES.includes(state) ? "plain" : "yellow", state, message);
 const caveatLine = (concern) => html("p", { class: "caveat" }, concernBadge(concern), " ", concern[1]);
-const standsIn = (row) => row.model !== report.headline;
-const standInBadge = (row) => standsIn(row) && badge("plain", "stand-in", `${row.model} stands in until there is enough history for ${report.headline}`);
+const onFallback = (row) => row.model !== report.headline;
+const fallbackBadge = (row) => onFallback(row) && badge("plain", "stand-in", `${row.model} stands in until there is enough history for ${report.headline}`);
 
 // A figure in the unit of its series, which for a book is its currency.
 const figureIn = (row, value) => (row?.book ? money(value) : inUnit(value, row?.unit));
@@ -121,7 +121,7 @@ function forecastCard({ level }) {
   const breached = (row) => row.levels[level]?.breaches.some(([day]) => day === row.lastDay);
   // heading, value to sort by, cell
   const columns = [
-    ["Symbol", (row) => row.symbol, (row) => cell(symbolLink(row), row.book?.currency && muted(` in ${row.book.currency}`), " ", standInBadge(row), " ", problemBadge(row))],
+    ["Symbol", (row) => row.symbol, (row) => cell(symbolLink(row), row.book?.currency && muted(` in ${row.book.currency}`), " ", fallbackBadge(row), " ", problemBadge(row))],
     ["As of", (row) => row.lastDay, (row) => cell(muted(isoDate(row.lastDay)))],
     ["VaR", (row) => comparable(row, at(row)?.var), (row) => figure(html("b", {}, figureIn(row, at(row)?.var)))],
     ["ES", (row) => comparable(row, at(row)?.es), (row) => figure(figureIn(row, at(row)?.es))],

@@ -112,16 +112,17 @@ function tailChart(frame, detail, part, label) {
   return chart({ frame, height: 170, series: fitted.map(({ values }) => values), label, draw, describe }).reverse();
 }
 
-function chartCards(detail, unit, { level, years }) {
+function chartCards(detail, { unit, levels }, { level, years }) {
   const days = Int32Array.from(joined(detail, daysOf));
   if (!days.length) return empty("There are no losses yet.");
   const frame = { days, from: years ? days.findIndex((day) => day > days.at(-1) - 365.25 * years) : 0 };
   const byLevel = new Map(report.levels.map((each) => [each, seriesAt(detail, each)]));
+  const lastFallbackDay = detail.pieces.flatMap((piece) => piece.lastFallbackDay).at(-1);
   const window = muted(`last ${number(report.rollingWindow)} forecasts`);
   return [
-    !detail.checkable && html("p", { class: "banner" }, "This VaR is per calendar day, so breaches cannot be counted on trading-day losses."),
-    detail.standInUntil != null && html("p", { class: "caveat", id: "hand-over" },
-      `Where ${report.headline} has no forecast, last on ${isoDate(detail.standInUntil)}, the charts show its stand-in, ${report.standIn}. The tests are of ${report.headline} alone.`),
+    levels[level]?.checkable === false && html("p", { class: "banner" }, "This VaR is per calendar day, so breaches cannot be counted on trading-day losses."),
+    lastFallbackDay != null && html("p", { class: "caveat", id: "hand-over" },
+      `Where ${report.headline} has no forecast, last for ${isoDate(lastFallbackDay)}, the charts show its stand-in, ${report.fallback}. The tests are of ${report.headline} alone.`),
     card("losses", "Losses against VaR and ES", choices("Period", SPANS, years, (value) => go({ years: value })),
       lossChart(frame, unit, joined(detail, ({ loss }) => unpack(loss, Float32Array)), byLevel.get(level))),
     html("div", { class: "halves" },
@@ -138,7 +139,7 @@ function issueCard({ issues }) {
     html("tr", {}, cell(muted(date ?? NONE)), cell(badge(recent || standing ? "yellow" : "none", kind.replaceAll("_", " "))), html("td", { class: "prose" }, text));
   const total = issues[0][5];
   const note = total > issues.length ? `${issues.length} of ${number(total)}; the table data_issues has them all` : number(total);
-  return card("issues", "Findings in the data", muted(note), table(["Date", "Kind", "Detail"], issues.map(row)));
+  return card("issues", "Issues in the data", muted(note), table(["Date", "Kind", "Detail"], issues.map(row)));
 }
 
 function symbolView(row, detail, state) {
@@ -152,7 +153,7 @@ function symbolView(row, detail, state) {
       risk("ES", forecast?.es, forecast?.money?.[2])));
   const caveat = row.concerns.map(caveatLine);
   const body = detail
-    ? [chartCards(detail, row.unit, state), horizonCard(row, state.level), verdictCard(detail, state.level, row.model), rankingCard(detail, state.level, row.model), issueCard(detail)]
-    : html("p", { class: "banner" }, `This symbol's history could not be loaded. Reload the page, in case a newer report has replaced it, and keep the folder “${report.dataFolder}” beside it.`);
+    ? [chartCards(detail, row, state), horizonCard(row, state.level), verdictCard(detail, state.level, row.model), rankingCard(detail, state.level, row.model), issueCard(detail)]
+    : html("p", { class: "banner" }, `This symbol's history could not be loaded. Reload the page, in case a newer report has replaced it, and keep the folder “data” beside it.`);
   return html("div", {}, head, caveat, body);
 }

@@ -11,7 +11,7 @@ function resultsAt(detail, wanted) {
   return models;
 }
 
-// The costly tests are renewed less often than the counts, and then say where they end.
+// The full backtests are rerun less often than the counts, and then say where they end.
 const coverage = (result, counts) => result?.end != null && result.end !== counts?.end && `${count(result.n, "day")} to ${result.end}`;
 
 function verdictBadge(result) {
@@ -32,22 +32,22 @@ function sentence(words, result, level) {
   return [text, reason && muted(` (${reason})`)];
 }
 
-function verdictCard(detail, level, leader) {
+function verdictCard(detail, level, headline) {
   const title = "What the backtests say";
-  const results = resultsAt(detail, level).get(leader);
+  const results = resultsAt(detail, level).get(headline);
   const all = results?.get("kupiec");
   if (!all?.n) return card("verdicts", title, null, empty(all?.reason ?? "No backtests yet. Run tailwatch backtest."));
   const groups = new Map();
-  for (const words of report.wording.filter(({ test }) => results.has(test))) {
+  for (const words of report.tests.filter(({ test }) => results.has(test))) {
     const result = results.get(words.test);
     if (!groups.has(words.group)) groups.set(words.group, []);
     groups.get(words.group).push(html("tr", { "data-test": words.test },
       cell(verdictBadge(result)), html("td", { class: "prose" }, sentence(words, result, level)),
       figure(html("span", { class: "muted", title: coverage(result, all) }, words.name, coverage(result, all) && " †")), figure(result.p == null ? "" : pValue(result.p))));
   }
-  const tested = report.wording.map(({ test }) => results.get(test)).filter((r) => r?.p != null && ["pass", "reject"].includes(r.verdict));
+  const tested = report.tests.map(({ test }) => results.get(test)).filter((r) => r?.p != null && ["pass", "reject"].includes(r.verdict));
   const rejected = tested.filter(({ verdict }) => verdict === "reject").length;
-  const ends = report.wording.map(({ test }) => results.get(test)).filter((result) => coverage(result, all)).map(({ end }) => end);
+  const ends = report.tests.map(({ test }) => results.get(test)).filter((result) => coverage(result, all)).map(({ end }) => end);
   const earlierEnd = ends.length > 0 && [...new Set(ends)].sort().join(" or ");
   const lead = html("p", { class: "lead" },
     html("b", {}, `${count(all.hits, "breach", "breaches")} in ${count(all.n, "day")}`),
@@ -59,7 +59,7 @@ function verdictCard(detail, level, leader) {
   const sections = [...groups].map(([group, rows]) =>
     html("table", {}, html("thead", {}, html("tr", {}, html("th", { colspan: 3 }, group), html("th", { class: "figure" }, "p"))), html("tbody", {}, rows)));
   const half = Math.ceil(sections.length / 2);
-  return card("verdicts", title, muted(`${leader}${leader === report.headline ? "" : " (stand-in)"} at ${levelName(level)}`), lead,
+  return card("verdicts", title, muted(`${headline}${headline === report.headline ? "" : " (stand-in)"} at ${levelName(level)}`), lead,
     html("div", { class: "halves" }, html("div", {}, sections.slice(0, half)), html("div", {}, sections.slice(half))));
 }
 
@@ -85,13 +85,13 @@ function againstBenchmark(model, result) {
   return result.p >= 0.95 ? badge("green", "better") : muted("no clear difference");
 }
 
-function rankingCard(detail, level, leader) {
+function rankingCard(detail, level, headline) {
   const models = resultsAt(detail, level);
   const score = (model, test = "quantile_loss") => models.get(model)?.get(test)?.statistic ?? NaN;
   const names = [...models.keys()].sort((a, b) => isNaN(score(a)) - isNaN(score(b)) || score(a) - score(b));
   if (!names.length) return null;
   // A young symbol has no forecasts of the benchmark.
-  const base = models.has(report.benchmark) ? report.benchmark : leader;
+  const base = models.has(report.benchmark) ? report.benchmark : headline;
   const relative = (model) => score(model) / score(base) - 1;
   const widest = Math.max(1e-9, ...names.map(relative).filter(Number.isFinite).map(Math.abs));
   const inSet = names.some((model) => models.get(model).has("model_confidence_set"));
@@ -100,7 +100,7 @@ function rankingCard(detail, level, leader) {
     const [kupiec, light, set] = ["kupiec", "traffic_light", "model_confidence_set"].map(result);
     const share = (50 * Math.abs(relative(model) || 0)) / widest;
     const bar = html("i", { class: relative(model) < 0 ? "gain" : "cost", style: `width:${share}%` });
-    return html("tr", { class: model === leader && "chosen" },
+    return html("tr", { class: model === headline && "chosen" },
       cell(muted(isNaN(score(model)) ? NONE : String(1 + names.filter((other) => score(other) < score(model)).length))),
       cell(html("span", { class: "name", title: model }, model)),
       figure(html("span", { class: "bar" }, bar), html("span", { class: "change" }, signed(percent(relative(model), 1)))),
@@ -113,7 +113,7 @@ function rankingCard(detail, level, leader) {
   };
   const compared = models.get(names[0]).get("quantile_loss");
   const days = `${count(compared?.n ?? 0, "common day")}${compared?.end ? ` to ${compared.end}` : ""}`;
-  const counted = models.get(leader)?.get("kupiec");
+  const counted = models.get(headline)?.get("kupiec");
   const headings = ["", "Model", ">Quantile loss", "Diebold-Mariano", inSet && "Among the best", ">Fissler-Ziegel", ">Failure rate", "Kupiec", ">Zone"];
   return card("ranking", "Model ranking", muted(`scores relative to ${base} on ${days}; lower is better`),
     table(headings.filter((heading) => heading !== false), names.map(row)),

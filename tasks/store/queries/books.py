@@ -1,6 +1,6 @@
-"""What the summary, health, alerts and the report say of books and horizons."""
+"""What the summary, health, alerts and the report say of books."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from datetime import date
 from typing import Any, NamedTuple
 
@@ -65,21 +65,10 @@ class HoldingRisk(NamedTuple):
     unit: str | None
 
 
-class HorizonOutlook(NamedTuple):
-    """A forecast over several days, with Kupiec's test of those before it."""
-
-    as_of: date
-    horizon: int
-    level: float
-    var: float | None
-    es: float | None
-    method: str | None
-    status: str
-    reason: str | None
-    periods: int | None
-    hits: int | None
-    p_value: float | None
-    verdict: str | None
+def book_names(store: Store) -> list[str]:
+    """Return every book, whether or not it could be valued."""
+    query = "SELECT symbol FROM series WHERE basis = 'book' UNION SELECT book FROM book_issues"
+    return sorted(name for (name,) in store.rows(query))
 
 
 def newest_book_days(store: Store) -> dict[str, BookDay]:
@@ -200,48 +189,3 @@ def stress(store: Store) -> list[Scenario]:
         "ORDER BY book, first_date = last_date, loss DESC, scenario, level"
     )
     return list(map(Scenario._make, rows))
-
-
-def horizon_outlook(
-    store: Store, models: Mapping[str, str], horizons: Sequence[int], levels: Sequence[float]
-) -> dict[str, list[HorizonOutlook]]:
-    """Return the horizons that go with the newest one-day forecast of each symbol's model.
-
-    One that rests on an earlier day or fit is never returned in its place: it is "missing".
-    """
-    if not (models and horizons):
-        return {}
-    rows = store.rows(
-        """
-        WITH newest AS (
-            SELECT DISTINCT symbol, model, as_of, run_id AS fit_run_id
-            FROM _newest_forecasts
-            JOIN (SELECT unnest($symbols) AS symbol, unnest($models) AS model) USING (symbol, model)
-        ), wanted AS (
-            FROM newest, (SELECT unnest($horizons) AS horizon),
-                (SELECT unnest($levels::DOUBLE[]) AS level)
-        ), made AS (
-            SELECT symbol, horizon, level, status, reason, var, es, method
-            FROM wanted JOIN horizon_fits USING (symbol, model, as_of, horizon, fit_run_id)
-            LEFT JOIN horizon_forecasts USING (symbol, model, as_of, horizon, level)
-        )
-        SELECT symbol, as_of, horizon, level, var, es, method, coalesce(status, 'missing'),
-            made.reason, n, hits, coalesce(finite_sample_p_value, p_value),
-            -- Until one hit is expected, a pass says next to nothing.
-            if(verdict = 'pass' AND n * (1 - level) < 0.999, 'too few', verdict)
-        FROM wanted LEFT JOIN made USING (symbol, horizon, level)
-        LEFT JOIN (FROM horizon_backtests WHERE test = 'kupiec')
-            USING (symbol, model, horizon, level)
-        ORDER BY symbol, horizon, level
-        """,
-        {
-            "symbols": list(models),
-            "models": list(models.values()),
-            "horizons": list(horizons),
-            "levels": list(levels),
-        },
-    )
-    found: dict[str, list[HorizonOutlook]] = {}
-    for symbol, *rest in rows:
-        found.setdefault(symbol, []).append(HorizonOutlook(*rest))
-    return found

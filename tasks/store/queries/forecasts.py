@@ -1,6 +1,6 @@
 """Stored forecasts, verdicts and runs, as the commands show them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any, NamedTuple
 
@@ -23,15 +23,42 @@ def _among(column: str, parameter: str) -> str:
     return f"(len(${parameter}::VARCHAR[]) = 0 OR list_contains(${parameter}, {column}))"
 
 
-def outlook(store: Store, symbols: Sequence[str], models: Sequence[str]) -> Table:
+class Outlook(NamedTuple):
+    """A row of `latest_forecasts`, with Kupiec's test and the traffic light of those before it."""
+
+    symbol: str
+    model: str
+    as_of: date
+    level: float
+    var: float
+    es: float | None
+    var_money: float | None
+    es_money: float | None
+    status: str
+    n: int | None
+    hits: int | None
+    failure_rate: float | None
+    kupiec_p_value: float | None
+    kupiec_exact_p_value: float | None
+    kupiec: str | None
+    zone: str | None
+    unit: str
+    caveat: str | None
+    currency: str | None
+    position_value: float | None
+    zone_hits: int
+    zone_days: int
+
+
+def outlook(store: Store, symbols: Sequence[str], models: Sequence[str]) -> list[Outlook]:
     """Return the newest forecasts with their verdicts. No symbols means all; models are ordered."""
-    return _table(
-        store,
+    rows = store.rows(
         f"""
         SELECT f.symbol, f.model, f.as_of, f.level, var, es, var_money, es_money, status,
             kupiec.n, kupiec.hits, kupiec.hits / nullif(kupiec.n, 0) AS failure_rate,
             kupiec.p_value AS kupiec_p_value, kupiec.finite_sample_p_value AS kupiec_exact_p_value,
-            kupiec.verdict AS kupiec, light.verdict AS zone, unit, caveat, currency
+            kupiec.verdict AS kupiec, light.verdict AS zone, unit, caveat, currency,
+            position_value, light.hits, light.n
         FROM latest_forecasts f
         LEFT JOIN (SELECT book, arg_max(currency, as_of) AS currency FROM book_days GROUP BY book)
             ON book = f.symbol
@@ -42,9 +69,69 @@ def outlook(store: Store, symbols: Sequence[str], models: Sequence[str]) -> Tabl
         WHERE list_contains($models, f.model) AND {_among("f.symbol", "symbols")}
         ORDER BY f.symbol, list_position($models, f.model), f.level
         """,
-        symbols=list(symbols),
-        models=list(models),
+        {"symbols": list(symbols), "models": list(models)},
     )
+    return list(map(Outlook._make, rows))
+
+
+class HorizonOutlook(NamedTuple):
+    """A forecast over several days, with Kupiec's test of those before it."""
+
+    as_of: date
+    horizon: int
+    level: float
+    var: float | None
+    es: float | None
+    method: str | None
+    status: str
+    reason: str | None
+    periods: int | None
+    hits: int | None
+    p_value: float | None
+    verdict: str | None
+
+
+def horizon_outlook(
+    store: Store, models: Mapping[str, str], horizons: Sequence[int], levels: Sequence[float]
+) -> dict[str, list[HorizonOutlook]]:
+    """Return the horizons that go with the newest one-day forecast of each symbol's model.
+
+    One that rests on an earlier day or fit is never returned in its place: it is "missing".
+    """
+    if not (models and horizons):
+        return {}
+    rows = store.rows(
+        """
+        WITH newest AS (
+            SELECT DISTINCT symbol, model, as_of, run_id AS fit_run_id
+            FROM _newest_forecasts
+            JOIN (SELECT unnest($symbols) AS symbol, unnest($models) AS model) USING (symbol, model)
+        ), wanted AS (
+            FROM newest, (SELECT unnest($horizons) AS horizon),
+                (SELECT unnest($levels::DOUBLE[]) AS level)
+        ), made AS (
+            SELECT symbol, horizon, level, status, reason, var, es, method
+            FROM wanted JOIN horizon_fits USING (symbol, model, as_of, horizon, fit_run_id)
+            LEFT JOIN horizon_forecasts USING (symbol, model, as_of, horizon, level)
+        )
+        SELECT symbol, as_of, horizon, level, var, es, method, coalesce(status, 'missing'),
+            made.reason, n, hits, coalesce(finite_sample_p_value, p_value), verdict
+        FROM wanted LEFT JOIN made USING (symbol, horizon, level)
+        LEFT JOIN (FROM horizon_backtests WHERE test = 'kupiec')
+            USING (symbol, model, horizon, level)
+        ORDER BY symbol, horizon, level
+        """,
+        {
+            "symbols": list(models),
+            "models": list(models.values()),
+            "horizons": list(horizons),
+            "levels": list(levels),
+        },
+    )
+    found: dict[str, list[HorizonOutlook]] = {}
+    for symbol, *rest in rows:
+        found.setdefault(symbol, []).append(HorizonOutlook(*rest))
+    return found
 
 
 def verdicts(

@@ -1,47 +1,17 @@
 """What the HTML report reads. Histories come in batches of symbols, as arrays."""
 
-from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import date
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..bulk import OF_SYMBOLS, by_symbol, day_number
+from ..bulk import OF_SYMBOLS, Columns, by_symbol, day_number
 from ..database import Store
 from ..journal import changes_after, newest_change
 
 _RECENT_DAYS = 30
 _ISSUES_PER_SYMBOL = 50
-
-_LOSS = np.dtype([("day", "<i4"), ("start", "<i4"), ("loss", "<f8")])
-_FORECAST = np.dtype(
-    [
-        ("level", "<f8"),
-        ("var", "<f8"),
-        ("es", "<f8"),
-        ("day", "<i4"),
-        ("checkable", "?"),
-        ("standing_in", "?"),
-    ]
-)
-# The model is its position among those asked for, from 0.
-_TAIL = np.dtype([("day", "<i4"), ("threshold", "<f4"), ("xi", "<f4"), ("model", "<i2")])
-
-
-class History(NamedTuple):
-    """Some of one symbol's rows, each table in the order of its `day`, numbered from 1970."""
-
-    losses: np.ndarray
-    forecasts: np.ndarray
-    tails: np.ndarray
-
-
-class Mark(NamedTuple):
-    """A place in the journal, with the run that tells this database from one that forked off."""
-
-    change_id: int
-    run: str
 
 
 def limit_memory(store: Store) -> None:
@@ -50,51 +20,25 @@ def limit_memory(store: Store) -> None:
     store.execute("SET memory_limit = '192MB'")
 
 
-def _by_first_column(rows: list[Any]) -> dict[Any, list[Any]]:
-    grouped = defaultdict(list)
-    for row in rows:
-        grouped[row[0]].append(row[1:])
-    return dict(grouped)
+class OpenIssue(NamedTuple):
+    """An unresolved row of `data_issues`, and the `total` of them that its symbol has.
 
-
-def units(store: Store) -> dict[str, str]:
-    """Return the unit of every symbol's losses."""
-    return dict(store.rows("SELECT symbol, unit FROM series"))
-
-
-def money(store: Store, models: Mapping[str, str]) -> dict[str, list[Any]]:
-    """Return (level, position value, VaR, ES) of the newest forecasts of valued positions.
-
-    `models` names the model that counts for each symbol.
+    One with no date is recent if it came from the last run that found anything. A standing one is
+    among the issues of health.
     """
-    if not store.value("SELECT count(*) FROM positions"):
-        return {}
-    query = """
-        SELECT symbol, level, position_value, var_money, es_money FROM latest_forecasts
-        WHERE model = ? AND position_value IS NOT NULL
-    """
-    return _by_first_column(
-        [
-            row
-            for model in set(models.values())
-            for row in store.rows(query, [model])
-            if models.get(row[0]) == model
-        ]
-    )
+
+    date: str | None
+    kind: str
+    detail: str
+    recent: bool
+    standing: bool
+    total: int
 
 
-def book_names(store: Store) -> list[str]:
-    """Return every book, whether or not it could be valued."""
-    query = "SELECT symbol FROM series WHERE basis = 'book' UNION SELECT book FROM book_issues"
-    return [name for (name,) in store.rows(query)]
-
-
-def open_issues(store: Store, last_days: Mapping[str, date | None]) -> dict[str | None, list[Any]]:
-    """Return each symbol's unresolved findings as (date, kind, detail, recent, standing, total).
-
-    A finding with no date is recent if it came from the last run that found anything. A standing
-    one is among the concerns of health. Those two sorts come first.
-    """
+def open_issues(
+    store: Store, last_days: Mapping[str, date | None]
+) -> dict[str | None, list[OpenIssue]]:
+    """Return each symbol's issues, the recent and the standing ones first."""
     if not store.value("SELECT count(*) FROM data_issues WHERE resolved_run_id IS NULL"):
         return {}
     query = """
@@ -116,7 +60,10 @@ def open_issues(store: Store, last_days: Mapping[str, date | None]) -> dict[str 
     """
     parameters = {"symbols": list(last_days), "days": list(last_days.values())}
     limits = {"recent": _RECENT_DAYS, "most": _ISSUES_PER_SYMBOL}
-    return _by_first_column(store.rows(query, {**parameters, **limits}))
+    issues: dict[str | None, list[OpenIssue]] = {}
+    for symbol, *issue in store.rows(query, {**parameters, **limits}):
+        issues.setdefault(symbol, []).append(OpenIssue(*issue))
+    return issues
 
 
 def last_forecasting_run(store: Store) -> int | None:
@@ -129,13 +76,20 @@ def last_forecasting_run(store: Store) -> int | None:
 _RUN = "concat_ws(' ', run_id, started_at, finished_at)"
 
 
-def present_mark(store: Store) -> Mark:
+class Watermark(NamedTuple):
+    """A place in the journal, with the run that tells this database from one that forked off."""
+
+    change_id: int
+    run: str
+
+
+def present_watermark(store: Store) -> Watermark:
     """Return how far the journal has come."""
-    return Mark(newest_change(store), store.value(f"SELECT arg_max({_RUN}, run_id) FROM runs"))
+    return Watermark(newest_change(store), store.value(f"SELECT arg_max({_RUN}, run_id) FROM runs"))
 
 
-def changes_since(store: Store, mark: Mark) -> dict[str, date] | None:
-    """Return the date from which each symbol has changed, or None if the mark is not of this past.
+def changes_since(store: Store, mark: Watermark) -> dict[str, date] | None:
+    """Return the date from which each symbol has changed, or None if that is not our past.
 
     The journal's numbers recur in a database that was restored or replaced, and an empty journal
     says nothing of what an earlier release wrote.
@@ -148,24 +102,43 @@ def changes_since(store: Store, mark: Mark) -> dict[str, date] | None:
     return changes_after(store, mark.change_id, ["prices", "forecasts"]) if is_ours else None
 
 
+class ChartModels(NamedTuple):
+    """The models whose forecasts a symbol's charts show, and those whose fitted tails they show."""
+
+    headline: str
+    fallback: str | None
+    tails: tuple[str, ...]
+
+
+class ChartHistory(NamedTuple):
+    """Some of one symbol's rows, each table in the order of its `day`, numbered from 1970."""
+
+    losses: Columns  # day, start (the close before), loss
+    forecasts: Columns  # day (as_of), level, var, es, checkable, fallback
+    tails: Columns  # day (as_of), model (its place in ChartModels.tails), threshold, xi
+    rolling: Columns  # day, level, hits, fallback
+
+
 def read_histories(
-    store: Store,
-    symbols: Sequence[str],
-    since: date,
-    models: tuple[str, str | None],
-    tail_models: Sequence[str],
-) -> Iterator[History]:
-    """Yield each symbol's rows from a date on. `models` are the leader and any stand-in."""
-    losses = by_symbol(
-        store,
+    store: Store, symbols: Sequence[str], since: date, models: ChartModels
+) -> Iterator[ChartHistory]:
+    """Yield each symbol's losses from a date on, with the forecasts for them and any later ones."""
+
+    def read(query: str, **parameters: object) -> list[Columns]:
+        return [rows for _, rows in by_symbol(store, query, symbols, "day", **parameters)]
+
+    losses = read(
         f"""
         SELECT position, {day_number("date")} AS day, loss,
             {day_number("coalesce(previous_date, date - 1)")} AS start
         FROM losses {OF_SYMBOLS} AND date >= $since
         """,
-        symbols,
         since=since,
     )
+    starts = (
+        np.datetime64(int(each["start"][0]), "D").item() for each in losses if len(each["day"])
+    )
+    first_as_of = min([since, *starts])
     # Definitions are numbers, which are much quicker to match than names.
     known = store.rows("SELECT definition_id, model, backtestable FROM models")
 
@@ -173,64 +146,85 @@ def read_histories(
         ids = [id_ for id_, name, tested in known if name in names and (tested or not checkable)]
         return f"definition_id IN ({', '.join(map(str, [-1, *ids]))})"
 
-    forecasts = by_symbol(
-        store,
+    shown = [models.headline, models.fallback]
+    forecasts = read(
         f"""
         SELECT position, {day_number("as_of")} AS day, level, var, coalesce(es, 'NaN') AS es,
-            {among(models, checkable=True)} AS checkable, {among(models[1:])} AS standing_in
-        FROM forecasts {OF_SYMBOLS} AND as_of >= $since AND {among(models)}
+            {among(shown, checkable=True)} AS checkable, {among([models.fallback])} AS fallback
+        FROM forecasts {OF_SYMBOLS} AND as_of >= $since AND {among(shown)}
         """,
-        symbols,
-        since=since,
+        since=first_as_of,
     )
-    places = (f"WHEN {among([name])} THEN {place}" for place, name in enumerate(tail_models))
-    tails = by_symbol(
-        store,
+    places = (f"WHEN {among([name])} THEN {place}" for place, name in enumerate(models.tails))
+    tails = read(
         f"""
         SELECT position, {day_number("as_of")} AS day, CASE {" ".join(places)} END AS model,
             coalesce(threshold, 'NaN')::FLOAT AS threshold, coalesce(xi, 'NaN')::FLOAT AS xi
-        FROM fits {OF_SYMBOLS} AND as_of >= $since AND {among(tail_models)}
+        FROM fits {OF_SYMBOLS} AND as_of >= $since AND {among(models.tails)}
         """,
-        symbols,
-        since=since,
+        since=first_as_of,
     )
-    for (_, loss), (_, forecast), (_, tail) in zip(losses, forecasts, tails, strict=True):
-        yield History(_by_day(loss, _LOSS), _by_day(forecast, _FORECAST), _by_day(tail, _TAIL))
+    rolling = read(
+        f"""
+        SELECT position, {day_number("date")} AS day, level, hits, model <> $headline AS fallback
+        FROM rolling_backtests {OF_SYMBOLS} AND date >= $since AND model IN ($headline, $fallback)
+        """,
+        since=since,
+        headline=models.headline,
+        fallback=models.fallback,
+    )
+    return map(ChartHistory, losses, forecasts, tails, rolling)
 
 
-def _by_day(columns: Mapping[str, np.ndarray], kind: np.dtype) -> np.ndarray:
-    order = np.argsort(columns["day"], kind="stable")
-    rows = np.empty(len(order), kind)
-    for name, column in columns.items():
-        rows[name] = column[order]
-    return rows
+class RollingZones(NamedTuple):
+    """The length of the rolling window, and the hits in it at which each zone begins."""
+
+    window: int
+    yellow: int
+    red: int
 
 
-def verdict_signatures(store: Store) -> dict[str, list[Any]]:
-    """Return, by symbol, what changes with any of its backtests, which the journal leaves out."""
-    query = "SELECT symbol, count(*), max(run_id) FROM backtests GROUP BY symbol"
-    return _by_first_column(store.rows(query))
+def rolling_zones(store: Store) -> dict[float, RollingZones]:
+    """Return the zones of `rolling_backtests`, by rising level."""
+    rows = store.rows(
+        "SELECT level, max(n), count(*) FILTER (zone = 'green'), count(*) FILTER (zone <> 'red') "
+        "FROM _rolling_verdicts GROUP BY level ORDER BY level"
+    )
+    return {level: RollingZones(*zones) for level, *zones in rows}
 
 
-def verdicts_as_json(
-    store: Store,
-    symbols: Sequence[str],
-    leader: str,
-    models: Sequence[str],
-    tests_of_all_models: Sequence[str],
-) -> dict[str, str]:
-    """Return each symbol's tests of the leader, and some tests of the other `models`.
+class BacktestTexts(NamedTuple):
+    """A symbol's backtests, as two JSON lists.
 
     A row is model, level, test, n, hits, statistic, p, verdict, reason, missing and last date.
     """
+
+    coverage: str = "[]"
+    full: str = "[]"
+
+
+def backtests_as_json(
+    store: Store,
+    symbols: Sequence[str],
+    headline: str,
+    models: Sequence[str],
+    tests_of_all_models: Sequence[str],
+    coverage_tests: Sequence[str],
+) -> dict[str, BacktestTexts]:
+    """Return each symbol's tests of the headline, and some tests of the other `models`."""
     rows = store.rows(
         f"""
-        SELECT symbol, '[' || string_agg(json_array(
-            model, level, test, n, hits, if(isfinite(statistic), statistic, NULL),
-            coalesce(finite_sample_p_value, p_value), verdict, reason, missing, last_date
-        ), ',') || ']'
-        FROM backtests {OF_SYMBOLS} AND list_contains($models, model)
-            AND (model = $leader OR list_contains($tests, test))
+        SELECT symbol, list(result) FILTER (is_coverage), list(result) FILTER (NOT is_coverage)
+        FROM (
+            SELECT symbol, list_contains($coverage, test) AS is_coverage, json_array(
+                model, level, test, n, hits,
+                if(isfinite(statistic), printf('%.6g', statistic)::DOUBLE, NULL),
+                printf('%.6g', coalesce(finite_sample_p_value, p_value))::DOUBLE,
+                verdict, reason, missing, last_date
+            )::VARCHAR AS result
+            FROM backtests {OF_SYMBOLS} AND list_contains($models, model)
+                AND (model = $headline OR list_contains($tests, test))
+        )
         GROUP BY symbol
         """,
         {
@@ -238,24 +232,13 @@ def verdicts_as_json(
             "lowest": min(symbols),
             "highest": max(symbols),
             "models": list(models),
-            "leader": leader,
+            "headline": headline,
             "tests": list(tests_of_all_models),
+            "coverage": list(coverage_tests),
         },
     )
-    return dict(rows)
-
-
-def traffic_lights(
-    store: Store, models: Sequence[str], leaders: Collection[str]
-) -> dict[str, list[Any]]:
-    """Return each symbol's (model, level, zone, hits, days), in the order of the models.
-
-    Of the models that lead for no symbol, the plainly green ones are left out.
-    """
-    query = """
-        SELECT symbol, model, level, verdict, hits, n FROM backtests
-        WHERE test = 'traffic_light' AND verdict IS NOT NULL AND list_contains($models, model)
-            AND (verdict <> 'green' OR reason IS NOT NULL OR list_contains($leaders, model))
-        ORDER BY list_position($models, model), level
-    """
-    return _by_first_column(store.rows(query, {"models": list(models), "leaders": list(leaders)}))
+    # Sorted, so that the same results make the same file.
+    return {
+        symbol: BacktestTexts(*(f"[{','.join(sorted(each or ()))}]" for each in lists))
+        for symbol, *lists in rows
+    }

@@ -6,8 +6,7 @@ import pytest
 from servers import serve as serve, waits as waits
 
 from tailwatch.config import Settings
-from tailwatch.tasks.monitoring.alerts import deliver_alerts
-from tailwatch.tasks.monitoring.alerts._formats import format_for
+from tailwatch.tasks.monitoring.alerts import deliver_alerts, format_for
 from tailwatch.tasks.store.alerts import Alert, add_alerts
 
 OK = (200, b"ok")

@@ -96,7 +96,7 @@ def test_the_switch_loses_no_breach_or_zone_and_repeats_none(workspace, closes):
     row, detail = report_of(workspace)[1]["A"]
     assert row["model"] == "historical" and not row["concerns"]
     assert row["levels"]["0.99"]["breaches"][-1][0] == row["lastDay"]
-    assert detail["standInUntil"] < row["lastDay"]
+    assert detail["fallbackDays"][-1] == row["lastDay"]
 
     assert not any("hand-over" in note for note in night(workspace, A=closes[:302]).notes)
     assert [model for model, _ in alerts(workspace, "breach")] == ["range_ensemble", "historical"]

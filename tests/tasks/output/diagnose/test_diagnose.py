@@ -10,33 +10,24 @@ import shutil
 import subprocess
 import sys
 from datetime import date
-from pathlib import Path
 from xml.etree import ElementTree
 
-import duckdb
 import numpy as np
+import pandas as pd
 import pytest
 
-from evtcore.models._estimators import FAMILIES
-from tailwatch.config import RefusalError, load_settings
-from tailwatch.flows.cli._diagnose import diagnose as command
-from tailwatch.flows.cli._options import Format
-from tailwatch.tasks.data.ingest import store_series
-from tailwatch.tasks.output.diagnose import _comparison, diagnose
-from tailwatch.tasks.output.diagnose._evidence import filter_windows
-from tailwatch.tasks.output.diagnose._sections import build_up
-from tailwatch.tasks.output.diagnose._subject import load_subject
-from tailwatch.tasks.risk.forecasting import Request, compute, prepare_jobs, save_results
-from tailwatch.tasks.store import Workspace, open_working
-from tailwatch.tasks.store.models import register_models
-from tailwatch.tasks.store.runs import recorded_run
+from evtcore.models import FAMILIES
+from tailwatch.config import RefusalError
+from tailwatch.tasks.output.diagnose import build_up, diagnose, filter_windows, load_subject
 
-COMMAND = Path(sys.executable).with_name("tailwatch")
 HOSTILE = "../<script>alert('$x^{')</script>"
 LAST = date(2018, 12, 28)  # prices run one day further
 CONFIG = """
 [forecast]
 models = ["blend", "learner", "historical", "gaps", "spread"]
+
+[execution]
+workers = 1
 
 [models.blend]
 members = ["tuned", "paths", "broken"]
@@ -67,53 +58,31 @@ weekends = "distribute"
 """
 
 
-def store_prices(workspace, series):
-    with recorded_run(workspace, "ingest") as run, open_working(workspace) as store:
-        store_series(store, load_settings(workspace.root), run.run_id, series, "test")
-
-
 @pytest.fixture(scope="module")
-def stored(tmp_path_factory, sp500_closes):
-    workspace = Workspace.at(tmp_path_factory.mktemp("diagnose"))
-    (workspace.root / "tailwatch.toml").write_text(CONFIG)
-    days, closes = sp500_closes.index[-1100:], sp500_closes.to_numpy()[-1100:]
-    series = {"SP500": (days, closes), HOSTILE: (days, closes), "FLAT": (days, np.ones(1100))}
-    store_prices(workspace, series | {"YOUNG": (days[-40:], closes[-40:])})
-    settings = load_settings(workspace.root)
-    request = Request(tuple(settings.active_models), date(2018, 12, 26), LAST)
-    with recorded_run(workspace, "backfill") as run, open_working(workspace) as store:
-        register_models(store, settings, request.models, run.run_id)
-        jobs, _ = prepare_jobs(store, settings, run.run_id, request, sorted(series), 1)
-        save_results(store, settings, run.run_id, [compute(job) for job in jobs])
+def stored(new_workspace, sp500_closes):
+    workspace, closes = new_workspace(), sp500_closes[-1100:]
+    workspace.write("tailwatch.toml", CONFIG)
+    workspace.load(**{HOSTILE: closes}, SP500=closes, FLAT=closes / closes, YOUNG=closes[-40:])
+    workspace.backfill(start=date(2018, 12, 26), end=LAST)
     return workspace
 
 
 @pytest.fixture
-def copied(stored, tmp_path):
-    return Workspace.at(shutil.copytree(stored.root, tmp_path / "copy"))
-
-
-@pytest.fixture(autouse=True)
-def few_replications(monkeypatch):
-    monkeypatch.setattr(_comparison, "REPLICATIONS", 3)
-
-
-def query(workspace, sql, *parameters):
-    with duckdb.connect(workspace.published, read_only=True) as connection:
-        return connection.execute(sql, parameters).fetchall()
+def copied(stored, new_workspace):
+    return new_workspace(like=stored)
 
 
 def stored_risks(workspace, model, as_of=LAST):
     sql = "SELECT var, es FROM forecasts WHERE symbol = 'SP500' AND model = ? AND as_of = ?"
-    return query(workspace, sql + " ORDER BY level", model, as_of)
+    return workspace.sql(sql + " ORDER BY level", model, as_of)
 
 
 def subject_of(workspace, model=None, as_of=None, symbol="SP500"):
-    return load_subject(workspace, load_settings(workspace.root), symbol, model, as_of)
+    return load_subject(workspace.paths, workspace.settings, symbol, model, as_of)
 
 
 def page_of(workspace, symbol, model=None):
-    return diagnose(workspace, load_settings(workspace.root), symbol, model).page
+    return diagnose(workspace.paths, workspace.settings, symbol, model).page
 
 
 @pytest.mark.parametrize("model", ["blend", "learner"])
@@ -131,22 +100,24 @@ def test_the_parts_add_up_to_the_stored_forecast(stored, model, as_of):
     assert total == pytest.approx([var for var, _ in expected], rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("values", "size", "digits"), [("levels", 0.03, ".5f"), ("pnl", 5e4, ",.0f")]
 )
-def test_levels_and_money_are_shown_in_their_own_units(tmp_path, capsys, values, size, digits):
+def test_levels_and_money_are_shown_in_their_own_units(workspace, values, size, digits):
     changes = np.random.default_rng(0).normal(0.0, size, 1010)
     column = changes.cumsum() if values == "levels" else changes
     days = np.busday_offset("2020-01-02", np.arange(1010))
-    file = tmp_path / "X.csv"
-    file.write_text(
-        "date,value\n" + "".join(f"{d},{v:.6f}\n" for d, v in zip(days, column, strict=True))
+    file = workspace.write(
+        "X.csv",
+        "date,value\n" + "".join(f"{d},{v:.6f}\n" for d, v in zip(days, column, strict=True)),
     )
-    subprocess.run([COMMAND, "ingest", file, "--values", values, "--dir", tmp_path], check=True)
-    command("X", directory=tmp_path)
-    var = subject_of(Workspace.at(tmp_path), symbol="X").forecasts["ensemble"].var[0, -1]
+    workspace.write("tailwatch.toml", "")
+    workspace.command("ingest", file, "--values", values)
+    printed = workspace.command("diagnose", "X").stdout
+    var = subject_of(workspace, symbol="X").forecasts["ensemble"].var[0, -1]
     assert var == pytest.approx(2.326 * size, rel=0.15)
-    printed, [page] = capsys.readouterr().out, (tmp_path / "reports").glob("*.html")
+    [page] = workspace.paths.reports.glob("*.html")
     text = page.read_text().split("</style>")[1]
     assert format(var, digits) in printed and format(var, digits) in text and "%" not in printed
     # Only levels, intervals and the members' weights are percentages.
@@ -155,13 +126,13 @@ def test_levels_and_money_are_shown_in_their_own_units(tmp_path, capsys, values,
     assert plots and b"%</text>" not in plots
 
 
-def test_a_repaired_window_is_explained_as_it_was_forecast(tmp_path, sp500_closes):
+def test_a_repaired_window_is_explained_as_it_was_forecast(workspace, sp500_closes):
     days, closes = sp500_closes.index[-1010:], sp500_closes.to_numpy()[-1010:].copy()
     closes[500:] /= 4
     closes[-12:-2] = closes[-13]
-    workspace = Workspace.at(tmp_path)
-    store_prices(workspace, {"SP500": (days, closes)})
-    found = diagnose(workspace, load_settings(tmp_path), "SP500")
+    workspace.write("tailwatch.toml", "")
+    workspace.load(SP500=pd.Series(closes, days))
+    found = diagnose(workspace.paths, workspace.settings, "SP500")
     [own] = [row for row in found.estimators if row["estimator"] == "zhang"]
     assert own["var_0.99"] == found.subject.forecasts[found.focus].var[0, -1]
     seen = filter_windows(found.subject)[0]
@@ -170,10 +141,10 @@ def test_a_repaired_window_is_explained_as_it_was_forecast(tmp_path, sp500_close
 
 
 def test_the_page_is_complete_offline_and_keeps_a_symbol_as_text(stored):
-    before = stored.published.read_bytes()
+    before = stored.paths.published.read_bytes()
     page = page_of(stored, HOSTILE)
     text = page.read_text()
-    assert page.parent == stored.reports
+    assert page.parent == stored.paths.reports
     assert "<script" not in text
     assert HOSTILE in html.unescape(text)
     assert f"<b>{stored_risks(stored, 'blend')[-1][0]:.3%}</b>" in text
@@ -184,12 +155,12 @@ def test_the_page_is_complete_offline_and_keeps_a_symbol_as_text(stored):
     assert len(addresses) == 2 * 2 + 6  # two filters, before and after; six tail plots
     for address in addresses:
         ElementTree.fromstring(base64.b64decode(address.removeprefix("data:image/svg+xml;base64,")))
-    assert stored.published.read_bytes() == before
+    assert stored.paths.published.read_bytes() == before
 
 
-def test_the_table_has_every_estimator_and_the_models_own_row_is_the_stored_one(stored, capsys):
-    command("SP500", model="tuned", directory=stored.root, output=Format.CSV)
-    rows = {row["estimator"]: row for row in csv.DictReader(io.StringIO(capsys.readouterr().out))}
+def test_the_table_has_every_estimator_and_the_models_own_row_is_the_stored_one(stored):
+    printed = stored.command("diagnose", "SP500", "--model", "tuned", "--format", "csv")
+    rows = {row["estimator"]: row for row in csv.DictReader(io.StringIO(printed.stdout))}
     assert list(rows) == [name for family in FAMILIES for name in family.names()]
     own = [
         (float(rows["lme"][f"var_{level}"]), float(rows["lme"][f"es_{level}"]))
@@ -201,11 +172,11 @@ def test_the_table_has_every_estimator_and_the_models_own_row_is_the_stored_one(
     assert "inconsistent" in rows["mlq"]["reason"]
 
 
-def test_a_model_without_a_gpd_gets_one_for_comparison(stored, capsys):
-    command("SP500", model="historical", directory=stored.root)
-    printed = capsys.readouterr()
-    assert f"{stored_risks(stored, 'historical')[-1][0]:.3%}" in printed.out
-    page = stored.reports / printed.err.strip().removeprefix("Wrote ")
+@pytest.mark.slow
+def test_a_model_without_a_gpd_gets_one_for_comparison(stored):
+    printed = stored.command("diagnose", "SP500", "--model", "historical")
+    assert f"{stored_risks(stored, 'historical')[-1][0]:.3%}" in printed.stdout
+    page = stored.paths.reports / printed.stderr.strip().removeprefix("Wrote ")
     assert "for comparison only" in page.read_text()
 
 
@@ -213,13 +184,12 @@ def test_a_model_without_a_gpd_gets_one_for_comparison(stored, capsys):
 def test_each_loss_is_shown_on_its_own_date(stored, model):
     (window,) = filter_windows(subject_of(stored, model))
     sql = "SELECT date, loss, date - previous_date FROM losses WHERE symbol = 'SP500'"
-    losses = {
-        day: loss / (span if model == "spread" else 1) for day, loss, span in query(stored, sql)
-    }
+    losses = {day: loss / (span if model == "spread" else 1) for day, loss, span in stored.sql(sql)}
     assert window.losses.tolist() == [losses[day] for day in window.dates.tolist()]
     assert np.corrcoef(window.losses, window.residuals)[0, 1] > 0.8
 
 
+@pytest.mark.slow
 def test_a_failed_fit_is_explained_without_numbers(stored):
     text = page_of(stored, "FLAT").read_text()
     assert "the price changed on only 0" in text
@@ -231,6 +201,7 @@ def test_a_day_without_a_stored_forecast_says_so(stored):
     assert "No forecast is stored" in subject_of(stored, as_of=date(2018, 12, 31)).warning
 
 
+@pytest.mark.slow
 def test_changed_settings_are_named_and_both_figures_shown(copied):
     (copied.root / "tailwatch.toml").write_text(CONFIG.replace("r = -2.0", "r = -0.1"))
     text = html.unescape(page_of(copied, "SP500", "tuned").read_text())
@@ -241,13 +212,12 @@ def test_changed_settings_are_named_and_both_figures_shown(copied):
 def test_a_corrected_price_is_named(copied, sp500_closes):
     closes = sp500_closes[-1100:].copy()
     closes.iloc[-300] *= 1.01
-    store_prices(copied, {"SP500": (closes.index, closes.to_numpy())})
+    copied.load(SP500=closes)
     assert "prices changed since it was issued" in subject_of(copied).warning
 
 
 def test_an_unexplained_difference_is_not_hidden(copied):
-    with recorded_run(copied, "edit"), open_working(copied) as store:
-        store.execute("UPDATE forecasts SET es = es * 1.0001")
+    copied.plant("UPDATE forecasts SET es = es * 1.0001")
     assert "differs from the one computed just now" in subject_of(copied).warning
 
 
@@ -268,14 +238,15 @@ def test_refusals_name_the_cause(stored, arguments, cause):
 
 
 def test_an_unwritable_reports_folder_is_a_refusal(copied):
-    shutil.rmtree(copied.reports, ignore_errors=True)
-    copied.reports.write_text("a file")
+    shutil.rmtree(copied.paths.reports, ignore_errors=True)
+    copied.paths.reports.write_text("a file")
     with pytest.raises(RefusalError, match="cannot write"):
         page_of(copied, "FLAT")
 
 
+@pytest.mark.slow
 def test_the_command_needs_only_the_published_database_and_no_prefect(copied):
-    shutil.rmtree(copied.private)
+    shutil.rmtree(copied.paths.private)
     script = (
         "import sys; sys.modules['prefect'] = None; from tailwatch.flows.cli import main; main()"
     )
@@ -288,4 +259,4 @@ def test_the_command_needs_only_the_published_database_and_no_prefect(copied):
     assert {(row["as_of"], row["status"], row["var_0.99"]) for row in rows} == {
         ("2018-12-27", "failed", None)
     }
-    assert not copied.private.exists()
+    assert not copied.paths.private.exists()

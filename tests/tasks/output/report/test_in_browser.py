@@ -1,9 +1,11 @@
 import shutil
 from datetime import UTC, datetime, timedelta
 
+import pandas as pd
 import pytest
+from lately import hold, night
 
-from tailwatch.tasks.output.report import _write, write_report
+from tailwatch.tasks.output.report import write_report
 from tailwatch.tasks.store.runs import recorded_run
 
 playwright = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
@@ -28,8 +30,8 @@ def visit(browser):
     page.on("console", lambda message: "ERR_FILE" in message.text or faults.append(message.text))
     page.on("request", lambda sent: sent.url.startswith("file:") or faults.append(sent.url))
 
-    def open_report(desk, fragment=""):
-        page.goto(write_report(desk.workspace, desk.settings).as_uri() + fragment)
+    def open_report(workspace, **options):
+        page.goto(write_report(workspace.paths, workspace.settings, **options).as_uri())
         return page
 
     open_report.page = page
@@ -38,34 +40,35 @@ def visit(browser):
     assert not faults
 
 
-def test_the_first_screen_and_a_symbol_agree_with_sql(desk, visit):
-    page = visit(desk)
+def test_the_first_screen_and_a_symbol_agree_with_sql(troubled, visit):
+    workspace = troubled
+    page = visit(workspace)
     for level, button in ((0.99, "99%"), (0.95, "95%")):
         page.get_by_role("button", name=button, exact=True).click()
         where = f"WHERE symbol = 'CRASH' AND model = 'blend' AND level = {level}"
-        [(var, es, var_money, es_money)] = desk.rows(
+        [(var, es, var_money, es_money)] = workspace.sql(
             f"SELECT var, es, var_money, es_money FROM latest_forecasts {where}"
         )
         expect(page.locator("tr[data-symbol=CRASH] td")).to_contain_text(
             ["CRASH", f"{var:.2%}", f"{es:.2%}", f"{var_money:,.0f}", f"{es_money:,.0f}"]
         )
-        [(hits, days)] = desk.rows(f"SELECT sum(hit::INTEGER), count(*) FROM outcomes {where}")
+        [(hits, days)] = workspace.sql(f"SELECT sum(hit::INTEGER), count(*) FROM outcomes {where}")
         expect(page.locator("#losses circle")).to_have_count(hits)
         expect(page.locator("#verdicts .lead")).to_contain_text(f"{hits} breaches in {days} days")
-        [(rate, zone)] = desk.rows(
+        [(rate, zone)] = workspace.sql(
             f"SELECT failure_rate, zone FROM rolling_backtests {where} ORDER BY date DESC LIMIT 1"
         )
         expect(page.locator("#rate .readout")).to_contain_text(f"Rate {rate:.1%}")
         expect(page.locator("#zone-history .readout")).to_contain_text(f"{button} {zone}")
         expect(page.locator("tr[data-symbol=CRASH] .badge").last).to_contain_text(zone)
-        ranked = desk.rows(
+        ranked = workspace.sql(
             "SELECT model FROM backtests WHERE symbol = 'CRASH' AND level = ? "
             "AND test = 'quantile_loss' ORDER BY statistic",
             level,
         )
         expect(page.locator("#ranking .name")).to_have_text([model for (model,) in ranked])
     expect(page.locator("[data-test=kupiec]")).to_contain_text("There are too many breaches")
-    [(xi,)] = desk.rows(
+    [(xi,)] = workspace.sql(
         "SELECT xi FROM fits WHERE symbol = 'CRASH' AND model LIKE '<%' "
         "ORDER BY as_of DESC LIMIT 1 OFFSET 1"
     )
@@ -82,10 +85,10 @@ def test_the_first_screen_and_a_symbol_agree_with_sql(desk, visit):
     expect(page.locator(".banner")).to_contain_text("stale forecasts (1 symbol)")
 
 
-@pytest.mark.parametrize("single_file_days", [10**9, 0])
-def test_every_symbol_opens_and_names_stay_text(desk, visit, names, monkeypatch, single_file_days):
-    monkeypatch.setattr(_write, "_SINGLE_FILE_DAYS", single_file_days)
-    page = visit(desk)
+@pytest.mark.slow
+@pytest.mark.parametrize("single_file", [True, False])
+def test_every_symbol_opens_and_names_stay_text(copied, visit, names, single_file):
+    page = visit(copied, single_file=single_file)
     for symbol in ("ONE", "SHORT", "BEHIND", "SPIKE", names.symbol):
         page.get_by_label("Find a symbol").fill(symbol.lower())
         page.locator("#forecasts").get_by_role("link", name=symbol, exact=True).click()
@@ -102,48 +105,51 @@ def test_every_symbol_opens_and_names_stay_text(desk, visit, names, monkeypatch,
     assert page.title() == "tailwatch risk report"
 
 
-def test_an_old_page_a_failed_run_and_lost_data_are_announced(desk, visit, monkeypatch):
-    monkeypatch.setattr(_write, "_SINGLE_FILE_DAYS", 0)
-    with recorded_run(desk.workspace, "run") as run:
+@pytest.mark.slow
+def test_an_old_page_a_failed_run_and_lost_data_are_announced(copied, visit):
+    with recorded_run(copied.paths, "run") as run:
         run.failures["feed"] = "<i>timed out</i>"
     visit.page.clock.set_fixed_time(datetime.now(UTC) + timedelta(14))
-    page = visit(desk)
+    page = visit(copied, single_file=False)
     expect(page.locator("#losses")).to_be_visible()
-    shutil.rmtree(desk.workspace.reports / "data")
+    shutil.rmtree(copied.paths.reports / "data")
     page.locator("tr[data-symbol=OLD] a").click()
     expect(page.locator(".banner")).to_contain_text(
         ["written 10 weekdays ago", "<i>timed out</i>", "Data to check", "could not be loaded"]
     )
 
 
-def test_a_workspace_without_forecasts_shows_nothing_green(new_desk, visit):
-    desk = new_desk("")
-    desk.load({f"S{number}": (["2024-01-02", "2024-01-03"], [1.0, 1.01]) for number in range(60)})
-    page = visit(desk)
+@pytest.mark.slow
+def test_a_workspace_without_forecasts_shows_nothing_green(workspace, visit):
+    closes = pd.Series([1.0, 1.01], pd.bdate_range("2024-01-02", periods=2))
+    workspace.load(**{f"S{number}": closes for number in range(60)})
+    page = visit(workspace)
     expect(page.locator(".banner").first).to_contain_text("there is no ensemble forecast yet")
     expect(page.locator(".green")).to_have_count(0)
     page.locator("#forecasts").get_by_role("button", name="Show all 60").click()
     expect(page.locator("tr[data-symbol]")).to_have_count(60)
 
 
-def test_a_book_leads_the_page_and_agrees_with_sql(new_desk, visit, sp500_closes):
-    desk = new_desk(
-        '[forecast]\nwindow = 300\nmodels = ["ewma"]\n[books."<img src=x>"]\ncurrency = "EUR"\n'
-        'holdings = "holdings.csv"\nlimits = [{ var = 1000 }, { times = 1, reference = "NONE" }]'
+@pytest.mark.slow
+def test_a_book_leads_the_page_and_agrees_with_sql(workspace, visit, sp500_closes):
+    workspace.configure(
+        '[books."<img src=x>"]\ncurrency = "EUR"\n'
+        'holdings = "holdings.csv"\nlimits = [{ var = 1000 }, { times = 1, reference = "NONE" }]',
+        forecast='models = ["ewma"]',
     )
     closes = sp500_closes.to_numpy()
     prices = {f"S{number}": closes[1000 + 50 * number :][:305] for number in range(11)}
     holdings = {name: [(3, 1e5), (0, 2e5)] for name in prices}
-    desk.hold(**holdings, HEDGE=[(0, -3e5)], BIG=[(3, 2e6), (0, 2e6)])
-    desk.night(**prices, HEDGE=closes[:305], BIG=closes[:305])
-    page = visit(desk)
+    hold(workspace, **holdings, HEDGE=[(0, -3e5)], BIG=[(3, 2e6), (0, 2e6)])
+    night(workspace, **prices, HEDGE=closes[:305], BIG=closes[:305])
+    page = visit(workspace)
     book = page.locator(".book")
 
     def figures(selector):
         texts = book.locator(selector).all_inner_texts()
         return [float(text.replace(",", "").replace("−", "-")) for text in texts]
 
-    [(var, previous, markets, trades)] = desk.rows(
+    [(var, previous, markets, trades)] = workspace.sql(
         "SELECT var, previous_var, from_markets, from_trades FROM latest_forecasts "
         "JOIN var_changes USING (as_of, level) WHERE symbol = book AND level = 0.99"
     )
@@ -152,7 +158,7 @@ def test_a_book_leads_the_page_and_agrees_with_sql(new_desk, visit, sp500_closes
     parts = figures(".parts td:nth-child(3)")
     assert sum(parts) == pytest.approx(var, abs=5) and len(parts) == 9 and min(parts) < 0
     expect(book.locator(".parts tr").last).to_contain_text("5 others")
-    [(worst,)] = desk.rows("SELECT loss FROM stress WHERE scenario = 'worst day 1'")
+    [(worst,)] = workspace.sql("SELECT loss FROM stress WHERE scenario = 'worst day 1'")
     expect(book.locator(".stress tr", has_text="worst day 1")).to_contain_text(f"{worst:,.0f}")
     expect(book.locator(".limit .badge.red")).to_contain_text(["not checked", "exceeded"])
     expect(page.locator(".banner").last).to_contain_text("Limit exceeded in <img src=x>")

@@ -144,7 +144,7 @@ _WORDS = {
 }
 
 
-def wording() -> list[dict[str, str]]:
+def describe_tests() -> list[dict[str, str]]:
     """Return the words for every test that gives a verdict; the page fills in the braces.
 
     A test with no words of its own is shown with its summary from the registry.

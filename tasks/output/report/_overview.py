@@ -1,0 +1,190 @@
+"""The first screen: tomorrow's risk, recent breaches, the books and what to check."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import UTC, date, datetime
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from ....config import Settings
+from ...base.outcome import Issue
+from ...monitoring.health import Health
+from ...risk.headline import promotion_advice, stand_in_of
+from ...store import Store
+from ...store.queries import history as queries
+from ...store.queries.books import HoldingRisk
+from ...store.queries.history import OpenIssue, RollingZones
+from ..summary import BookSummary, Summary, read_summary, zone_of
+from ._test_descriptions import describe_tests
+from ._track_record import TrackRecord
+
+TREND_DAYS = 84  # calendar days of forecasts in a sparkline
+_BREACH_DAYS = 7
+_MOST_HOLDINGS = 8
+
+
+def day_number(day: date) -> int:
+    """Return a date as the page counts it, in days since 1970."""
+    return (day - date(1970, 1, 1)).days
+
+
+def recent_figures(record: TrackRecord, last_forecast: date | None) -> dict[str, Any]:
+    """Return what the first screen takes from a symbol's history, as plain values."""
+    days, loss, levels = record.days, record.loss, {}
+    last_day = int(days[-1]) if len(days) else None
+    last_week, newest = days > (last_day or 0) - _BREACH_DAYS, day_number(last_forecast or date.min)
+    for level, each in record.levels.items():
+        span = slice(*each.made["day"].searchsorted([newest - TREND_DAYS, newest], "right"))
+        if not len(var := each.made["var"][span]):
+            continue
+        day, es, checkable = (
+            each.made[name][span][-1].item() for name in ("day", "es", "checkable")
+        )
+        levels[level] = {
+            "asOf": day,
+            "var": float(var[-1]),
+            "es": None if math.isnan(es) else es,
+            "previous": float(var[-2]) if len(var) > 1 else None,
+            "trend": np.rint(99.0 * var / (np.abs(var).max() or 1.0)).astype(int).tolist(),
+            "checkable": checkable,
+            "checked": bool(checkable and len(days) and not math.isnan(each.var[-1])),
+            "breaches": [
+                [int(days[at]), float(loss[at]), float(each.var[at])]
+                for at in (each.hit & last_week).nonzero()[0]
+            ],
+        }
+    return {
+        "lastDay": last_day,
+        "lastLoss": float(loss[-1]) if len(days) else None,
+        "levels": levels,
+    }
+
+
+def overview(
+    store: Store,
+    settings: Settings,
+    health: Health,
+    figures: Mapping[str, Mapping[str, Any]],
+    issues: Mapping[str | None, Sequence[OpenIssue]],
+) -> dict[str, Any]:
+    """Return all that the first screen shows. `figures` has what comes from each history."""
+    headlines = {each.symbol: each.model for each in health.symbols}
+    summary = read_summary(store, settings, [], list(settings.active_models), headlines)
+    rows = list(_rows(health, summary, figures, issues))
+    stored_levels = {float(level) for row in rows for level in row["levels"]}
+    levels, zones = sorted(stored_levels or settings.forecast.levels), queries.rolling_zones(store)
+    return {
+        "written": datetime.now(UTC).strftime("%Y-%m-%dT%H:%MZ"),
+        "staleAfterWeekdays": settings.health.stale_after_weekdays,
+        "run": queries.last_forecasting_run(store),
+        "problems": [each.message for each in health.problems if each.symbol is None],
+        "headline": settings.headline,
+        "benchmark": settings.benchmark,
+        "fallback": stand_in_of(settings),
+        "advice": promotion_advice(store, settings),
+        "today": health.today,
+        "horizons": settings.forecast.horizons,
+        "levels": [str(level) for level in levels],
+        "level": str(settings.alert_level if settings.alert_level in levels else levels[-1]),
+        "rollingWindow": max(
+            [it.window for it in zones.values()] or [settings.backtest.rolling_window]
+        ),
+        "rollingLimits": {str(level): _rolling_limits(level, it) for level, it in zones.items()},
+        "breachDays": _BREACH_DAYS,
+        "tests": describe_tests(),
+        "symbols": rows,
+        "otherIssues": [
+            (symbol, *issue)
+            for symbol in sorted(issues.keys() - headlines.keys(), key=str)
+            for issue in _recent(issues[symbol])
+        ],
+    }
+
+
+def _rolling_limits(level: float, zones: RollingZones) -> dict[str, int]:
+    """Add the counts of hits that bound a correct model's middle 95%, by the binomial law."""
+    hits = np.arange(zones.window)
+    ratios = np.log((zones.window - hits) / (hits + 1) * (1.0 - level) / level)
+    chances = np.exp(zones.window * math.log(level) + np.cumsum([0.0, *ratios]))
+    low, high = np.searchsorted(chances.cumsum(), [0.025, 0.975]).tolist()
+    return zones._asdict() | {"low": low, "high": high}
+
+
+def _recent(issues: Sequence[OpenIssue]) -> list[tuple[Any, ...]]:
+    """Return the newest recent issue of each kind, unless health names it already."""
+    chosen = (each for each in reversed(issues) if each.recent and not each.standing)
+    return list({each.kind: (each.date, each.kind, each.detail) for each in chosen}.values())
+
+
+def _rows(
+    health: Health,
+    summary: Summary,
+    figures: Mapping[str, Mapping[str, Any]],
+    data_issues: Mapping[str | None, Sequence[OpenIssue]],
+) -> Iterator[dict[str, Any]]:
+    """Yield each symbol's row, in its own unit. None is unknown."""
+    forecasts = {name: list(own) for name, own in groupby(summary.forecasts, lambda it: it.symbol)}
+    issues: dict[str | None, list[Issue]] = {}
+    for issue in health.issues:
+        issues.setdefault(issue.symbol, []).append(issue)
+    for state in health.symbols:
+        symbol, row = state.symbol, dict(figures[state.symbol])
+        book = summary.books.get(symbol)
+        if book and state.last_price and row["lastDay"] != day_number(state.last_price):
+            row |= {"lastDay": day_number(state.last_price), "lastLoss": None}  # its first day
+        money = {}
+        # Pairs, since a model's name must not become a JavaScript property.
+        zones: dict[str, list[Any]] = {}
+        for each in forecasts.get(symbol, ()):
+            zone, leads = zone_of(summary, each), each.model == state.model
+            if zone and (leads or zone.name != "green"):
+                zones.setdefault(str(each.level), []).append((each.model, zone))
+            if leads and each.position_value is not None:
+                money[str(each.level)] = each.position_value, each.var_money, each.es_money
+        row["levels"] = {
+            level: {
+                **each,
+                "current": each["asOf"] == row["lastDay"] and symbol not in health.outdated,
+                "money": money.get(level),
+                "breaches": [
+                    it for it in each["breaches"] if it[0] > row["lastDay"] - _BREACH_DAYS
+                ],
+            }
+            for level, each in row["levels"].items()
+        }
+        yield row | {
+            "symbol": symbol,
+            "model": state.model,
+            "unit": health.known[symbol].unit if symbol in health.known else "money",
+            "zones": zones,
+            "concerns": [(it.code, it.message, it.urgent) for it in issues.get(symbol, ())],
+            "issues": _recent(data_issues.get(symbol, [])),
+            "book": book and _book_panel(book),
+            "horizons": [each._asdict() for each in summary.horizons.get(symbol, ())],
+        }
+
+
+def _book_panel(book: BookSummary) -> dict[str, Any]:
+    """Return a book's values, limits, contributions, change in VaR and stress, in money."""
+    return (book.day._asdict() if book.day else {}) | {
+        "limits": [each._asdict() | {"exceeded": each.exceeded} for each in book.limits],
+        "parts": {str(level): _largest(parts) for level, parts in book.parts.items()},
+        "changes": {str(level): change._asdict() for level, change in book.changes.items()},
+        "stress": [each._asdict() for each in book.stress],
+    }
+
+
+def _largest(parts: Sequence[HoldingRisk]) -> list[dict[str, Any]]:
+    """Keep the first parts and add up the others, so that what is shown still makes the total."""
+    if len(parts) <= _MOST_HOLDINGS + 1:
+        return [part._asdict() for part in parts]
+    rest = parts[_MOST_HOLDINGS:]
+    es = [part.es for part in rest if part.es is not None]
+    others = {
+        "others": len(rest),
+        "var": sum(part.var for part in rest),
+        "es": sum(es) if len(es) == len(rest) else None,
+    }
+    return [*(part._asdict() for part in parts[:_MOST_HOLDINGS]), others]
