@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from evtcore.backtests import (
+    BACKTESTS,
     REGULATORY_DAYS,
     REGULATORY_TESTS,
     BacktestResult,
-    compare_models,
-    run_backtests,
+    ModelForecasts,
+    score_models,
 )
 
 from ...data.supplied import DeskSeries
@@ -61,14 +62,18 @@ class Assessment:
 def _rows(series: DeskSeries, significance: float) -> Iterator[ResultRow]:
     """Yield each P&L's statistical tests, and each rule once, on the P&L with more exceptions."""
     results = {}
-    for kind in series.backtested:
-        record = series.record(kind)
-        scores = compare_models(
-            series.level, record.loss, {"": (record.var, record.es)}, benchmark=""
+    for kind, loss in series.backtested.items():
+        own = ModelForecasts(**series.forecasts)
+        forecasts = {
+            series.level: {"": own if kind == series.kind_of_pit else own._replace(pit=None)}
+        }
+        scores = score_models(
+            loss, forecasts, benchmark="", simulated=[""], significance=significance
         )
-        tests = run_backtests(record, simulated=True, significance=significance)
-        tests += [score for score in scores[""] if score.test in _SCORES]
-        results[kind] = {each.test: each for each in tests}
+        kept = (*BACKTESTS.names(), *_SCORES)
+        results[kind] = {
+            each.result.test: each.result for each in scores if each.result.test in kept
+        }
     for kind, tests_by_name in results.items():
         for name, result in tests_by_name.items():
             if name in REGULATORY_TESTS and len(results) > 1:

@@ -9,7 +9,7 @@ from scipy import stats
 from evtcore.backtests import compare_models
 from tailwatch.config import Settings
 from tailwatch.tasks.risk.headline import promotion_advice
-from tailwatch.tasks.store import Workspace, bulk as _bulk, open_working
+from tailwatch.tasks.store import Workspace, bulk, open_working
 from tailwatch.tasks.store.latest import rebuild_summaries
 from tailwatch.tasks.store.models import definition_ids, register_models
 from tailwatch.tasks.store.runs import recorded_run
@@ -42,13 +42,13 @@ def advice(store, loss, scales, symbols=("A",)):
     for symbol in symbols:
         name = {"symbol": np.full(len(loss), symbol, dtype=object)}
         dated = {"date": days[1:], "previous_date": days[:-1], "loss": loss}
-        _bulk.insert(store, "losses", name | dated, run_id=1, split_ratio=1)
+        bulk.insert(store, "losses", name | dated, run_id=1, split_ratio=1)
         for level in LEVELS:
             var = {model: (scale * stats.norm.ppf(level), None) for model, scale in scales.items()}
             for model, results in compare_models(level, loss, var, benchmark="historical").items():
                 made = {"model": model, "level": level, "as_of": days[:-1], "var": var[model][0]}
                 columns = {key: np.broadcast_to(each, len(loss)) for key, each in made.items()}
-                _bulk.insert(store, "forecasts", name | columns, run_id=1, definition_id=ids[model])
+                bulk.insert(store, "forecasts", name | columns, run_id=1, definition_id=ids[model])
                 store.execute(
                     "INSERT INTO backtests (symbol, model, level, test, n, statistic, missing, "
                     "run_id) VALUES (?, ?, ?, 'quantile_loss', ?, ?, 0, 1)",
