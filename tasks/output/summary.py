@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from ...config import Settings
 from ..base.text import in_unit, level_name, share_of_limit
-from ..risk.headline import leading_models
+from ..risk.headline import headline_models
 from ..store import Store
 from ..store.book_analysis import Scenario, VarChange
 from ..store.queries import books as book_queries
@@ -109,7 +109,7 @@ def full_outlook(
     store: Store, settings: Settings, symbols: Sequence[str], models: Sequence[str]
 ) -> Table:
     """Return the newest forecasts for csv and json, marking those of the fallback model."""
-    headlines, width = leading_models(store, settings), Outlook._fields.index("currency") + 1
+    headlines, width = headline_models(store, settings), Outlook._fields.index("currency") + 1
     rows = [
         (*row[:width], settings.headline != row.model == headlines.get(row.symbol))
         for row in outlook(store, symbols, models)
@@ -123,7 +123,7 @@ def sections(
     """Return the tables that have rows, books first. No symbols or models means the usual ones."""
     models = models or _main_models(settings)
     lead, top = models[0], settings.forecast.levels[-1]
-    headlines = leading_models(store, settings)
+    headlines = headline_models(store, settings)
     chosen = headlines if lead == settings.headline else dict.fromkeys(headlines, lead)
     summary = read_summary(store, settings, symbols, models, chosen)
     rows = summary.forecasts

@@ -7,26 +7,25 @@ from typing import NamedTuple
 import numpy as np
 
 from ...config import Settings
-from ..data.symbols import FALLBACK_MODEL, headline_for
+from ..data.symbols import FALLBACK_MODEL, headline_for, load_symbols
 from ..store import Store
-from ..store.losses import loss_counts
 from ..store.queries.challengers import longest_records, quarterly_scores, relative_scores
 
 
-def leading_models(store: Store, settings: Settings) -> dict[str, str]:
+def headline_models(store: Store, settings: Settings) -> dict[str, str]:
     """Return every symbol, in order, with the model that leads for it."""
-    return {symbol: headline_for(settings, count) for symbol, count in loss_counts(store).items()}
+    return {name: symbol.headline for name, symbol in load_symbols(store, settings).items()}
 
 
-def stand_in_of(settings: Settings) -> str | None:
-    """Return the model that stands in for the headline, if one runs and needs less history."""
+def fallback_headline(settings: Settings) -> str | None:
+    """Return the fallback for the headline, if one runs and needs less history."""
     model = settings.active_models.get(FALLBACK_MODEL)
-    leader = headline_for(settings, model.losses_needed) if model else settings.headline
-    return None if leader == settings.headline else leader
+    headline = headline_for(settings, model.losses_needed) if model else settings.headline
+    return None if headline == settings.headline else headline
 
 
 def labelled(settings: Settings, model: str) -> str:
-    """Return the name of a leading model, marked if it is a stand-in."""
+    """Return the name of a symbol's headline model, marked if it is the fallback."""
     return model if model == settings.headline else f"{model}, standing in for {settings.headline}"
 
 

@@ -11,7 +11,7 @@ from ....config import CONFIG_NAME, RefusalError, RunStoppedError, Settings, sal
 from ...base.outcome import Issue, Outcome
 from ...base.text import in_unit
 from ...data.portfolios import TOTAL_LOSS, earlier_losses
-from ...risk.headline import labelled, stand_in_of
+from ...risk.headline import fallback_headline, labelled
 from ...store import Store, Workspace, open_working
 from ...store.alerts import (
     DAYS_OF_NEWS,
@@ -83,7 +83,7 @@ def _with_price_faults(alerts: Sequence[Alert], health: Health) -> list[Alert]:
 
 
 def _watched(settings: Settings) -> tuple[str, float, str | None]:
-    return settings.headline, settings.alert_level, stand_in_of(settings)
+    return settings.headline, settings.alert_level, fallback_headline(settings)
 
 
 def _source(settings: Settings, model: str) -> str:

@@ -10,10 +10,10 @@ from ....config import Settings
 from ...base.outcome import Issue, Outcome, Severity
 from ...data.portfolios import unapplied_positions
 from ...data.symbols import Symbol
-from ...risk.headline import promotion_advice, stand_in_of
+from ...risk.headline import fallback_headline, promotion_advice
 from ...store import Store, Workspace
 from ...store.alerts import unexamined_days
-from ...store.queries.challengers import hand_overs
+from ...store.queries.challengers import headline_switches
 from ...store.queries.health import deciding_runs, last_days_loaded, undelivered_alerts
 from ...store.runs import has_run, unrecorded_refusals, writer_state
 from .. import codes
@@ -129,11 +129,11 @@ def judge_night(store: Store, settings: Settings) -> tuple[Health, Outcome]:
     outcome = _failed(it for it in health.problems if live or it.code != codes.STALE_PRICES)
     outcome.note(codes.LIMIT_EXCEEDED, summarised(health.exceeded_limits))
     outcome.note(codes.STALE_PRICES, summarised(excused))
-    if fallback := stand_in_of(settings):
+    if fallback := fallback_headline(settings):
         switches = (
             f"{codes.SWITCH_TO_HEADLINE}: {symbol} has enough history for {settings.headline} "
             f"as of {day}, so {fallback} no longer stands in"
-            for symbol, day in hand_overs(store, settings.headline, fallback)
+            for symbol, day in headline_switches(store, settings.headline, fallback)
         )
         outcome.note(codes.SWITCH_TO_HEADLINE, switches)
     if advice := promotion_advice(store, settings):

@@ -17,7 +17,7 @@ from ...data.portfolios import definitions_of, redefined_portfolios
 from ...data.prices import with_changed_settings
 from ...data.symbols import Symbol, headline_for, load_symbols
 from ...risk import forecasting
-from ...risk.headline import labelled, leading_models, stand_in_of
+from ...risk.headline import fallback_headline, headline_models, labelled
 from ...store import Store
 from ...store.queries.forecasts import HorizonOutlook, horizon_outlook
 from ...store.queries.health import (
@@ -73,20 +73,17 @@ def outdated_symbols(
     store: Store,
     settings: Settings,
     symbols: Mapping[str, Symbol],
-    as_defined_then: bool = False,
     full_check: bool = False,
 ) -> dict[str, str]:
     """Return the symbols whose headline forecasts no longer hold, and what has changed.
 
-    With `as_defined_then` every model counts, but only a change in the losses. `full_check`
-    compares every fingerprint, and not only those from the first change on.
+    `full_check` compares every fingerprint, and not only those from the first change on.
     """
     causes = {}
     for headline in {symbol.headline for symbol in symbols.values()}:
         group = {name: symbol for name, symbol in symbols.items() if symbol.headline == headline}
-        models = None if as_defined_then else [headline]
         for plan in forecasting.check_forecasts(
-            store, settings, group, models, as_defined_then=as_defined_then, full_check=full_check
+            store, settings, group, [headline], full_check=full_check
         ):
             if plan.stale:
                 causes[plan.symbol] = plan.stale[0].reason
@@ -103,8 +100,8 @@ def failed_fits(
     The headline's include those on which its fallback model gave none.
     """
     failures = [(model, fit) for fit in failures_on_last_day(store, model, until)]
-    if model == settings.headline and (fallback := stand_in_of(settings)):
-        headlines = leading_models(store, settings)
+    if model == settings.headline and (fallback := fallback_headline(settings)):
+        headlines = headline_models(store, settings)
         failures += [
             (f"{labelled(settings, fallback)},", fit)
             for fit in failures_on_last_day(store, fallback, until)
@@ -251,7 +248,7 @@ class SymbolChecks:
 
     def _too_short(self, symbol: Symbol, short: str) -> Issue:
         settings = self._settings
-        if fallback := stand_in_of(settings):
+        if fallback := fallback_headline(settings):
             needed = settings.known_models[fallback].losses_needed + 1
             short += f" ({fallback} stands in from {needed})"
         # Unlike a new listing on its own, this takes the forecast from all that is held with it.

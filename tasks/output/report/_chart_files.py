@@ -18,7 +18,7 @@ from evtcore.backtests import COUNT_TESTS
 from ....config import Settings
 from ...base.files import replacing
 from ...monitoring.health import Health, SymbolHealth
-from ...risk.headline import stand_in_of
+from ...risk.headline import fallback_headline
 from ...risk.steps import batches
 from ...store import Store
 from ...store.journal import PORTFOLIO_CHANGED, pending_causes
@@ -68,7 +68,7 @@ def _models_of(settings: Settings, health: Health) -> Iterator[tuple[SymbolHealt
     so that the switch hides neither a breach nor a zone. A book can go back to the fallback model
     at any time, by buying a young symbol.
     """
-    fallback, models = stand_in_of(settings), settings.active_models
+    fallback, models = fallback_headline(settings), settings.active_models
     enough = models[settings.headline].losses_needed + settings.backtest.rolling_window
     books = {name for name, symbol in health.known.items() if symbol.kind == "book"}
     for each in health.symbols:

@@ -11,7 +11,7 @@ import numpy as np
 from ....config import Settings
 from ...base.outcome import Issue
 from ...monitoring.health import Health
-from ...risk.headline import promotion_advice, stand_in_of
+from ...risk.headline import fallback_headline, promotion_advice
 from ...store import Store
 from ...store.queries import history as queries
 from ...store.queries.books import HoldingRisk
@@ -82,7 +82,7 @@ def overview(
         "problems": [each.message for each in health.problems if each.symbol is None],
         "headline": settings.headline,
         "benchmark": settings.benchmark,
-        "fallback": stand_in_of(settings),
+        "fallback": fallback_headline(settings),
         "advice": promotion_advice(store, settings),
         "today": health.today,
         "horizons": settings.forecast.horizons,

@@ -7,7 +7,7 @@ from ..bulk import Columns
 from ..database import Store
 
 
-def hand_overs(store: Store, headline: str, fallback: str) -> list[Any]:
+def headline_switches(store: Store, headline: str, fallback: str) -> list[Any]:
     """Return (symbol, day) where the headline has taken over since the last nightly run."""
     return store.rows(
         """

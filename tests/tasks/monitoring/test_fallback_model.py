@@ -8,7 +8,7 @@ from report_pages import report_of
 from tailwatch.config import Settings
 from tailwatch.tasks.data.symbols import headline_for
 from tailwatch.tasks.output.summary import full_outlook, sections
-from tailwatch.tasks.risk.headline import stand_in_of
+from tailwatch.tasks.risk.headline import fallback_headline
 from tailwatch.tasks.store import open_published
 
 CONFIG = """
@@ -43,7 +43,7 @@ def test_the_fallback_model_leads_only_between_its_own_need_and_the_headlines():
         "ensemble",
     ]
     for forecast in ({"models": ["ensemble"]}, {"headline": "range_ensemble"}, {"window": 250}):
-        assert stand_in_of(Settings.model_validate({"forecast": forecast})) is None
+        assert fallback_headline(Settings.model_validate({"forecast": forecast})) is None
 
 
 def test_a_workspace_of_young_symbols_is_healthy_and_says_what_stands_in(workspace, closes):

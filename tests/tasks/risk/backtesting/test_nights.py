@@ -157,6 +157,7 @@ def test_a_backtest_on_request_reaches_the_newest_day_and_is_not_taken_back(work
     assert reruns(workspace.night()) == 1
 
 
+@pytest.mark.slow
 def test_another_headline_reruns_all_and_another_rolling_window_nothing(workspace):
     assert reruns(configure(workspace, window=100).night()) == 0
     assert workspace.column("SELECT DISTINCT n FROM rolling_backtests") == [100]
@@ -198,6 +199,7 @@ def test_a_removed_symbol_leaves_nothing_behind(workspace):
     assert workspace.sql("FROM _rolling_hits") == workspace.sql("FROM _progress") == []
 
 
+@pytest.mark.slow
 def test_a_users_test_is_run_with_the_full_backtests_and_may_fail(workspace, monkeypatch):
     own, broken = Registry("backtest"), [True]
 
