@@ -117,7 +117,8 @@ def many(years: int = 10, trials: int = 3) -> None:
     The flow runs in this process without Prefect's server, whose cost does not depend on the books.
     Only the last month has been forecast, so that the preparation is short.
     """
-    closes, random = resampled_closes(20, 1002 + 252 * years), np.random.default_rng(0)
+    # The nights lie within a month, since its end brings every symbol's full backtests.
+    closes, random = resampled_closes(20, 1012 + 252 * years)[:-10], np.random.default_rng(0)
     config = (
         f"[forecast]\nstart = {closes.index[-20].date()}\n[execution]\nworkers = 1\n"
         '[health]\nstale_after_weekdays = 100000\n[sources.new]\nkind = "files"\npath = "in"\n'

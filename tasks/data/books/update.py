@@ -36,13 +36,13 @@ def refresh_books(
 
     Writes nothing if nothing has changed.
     """
-    outcome, stored = Outcome(), sql.stored_books(store)
+    outcome, stored, changes = Outcome(), sql.stored_books(store), Changes()
     others = price_sql.load_series(store) if settings.books else {}
     with store.transaction():
         for name in sorted(set(stored) - settings.books.keys()) if root else ():
             forget_books(store, run_id, [name])
-            _write_losses(store, run_id, name, LossSeries.empty(), journal.ALL_HISTORY)
-            price_sql.write_series(store, run_id, {name: None})
+            _change_losses(store, changes, name, LossSeries.empty(), journal.ALL_HISTORY)
+            changes.series[name] = None
             journal.note_causes(store, {name: "removed"})
             outcome.note(
                 "holdings",
@@ -60,7 +60,9 @@ def refresh_books(
                 unread[name] = [
                     it for it in sql.stored_issues(store, name) if it.code == sql.UNREAD
                 ]
-        books = [_revalue(store, settings, run_id, name, outcome) for name in unread]
+        books = [_revalue(store, settings, run_id, name, changes, outcome) for name in unread]
+        if changes.new_losses:
+            changes.write(store, run_id)
         currencies = {book.currency for book in settings.books.values()}
         held = sql.newest_holdings(store) if len(currencies) > 1 else {}
         for valued in books:
@@ -77,14 +79,13 @@ def refresh_books(
 
 
 def _revalue(
-    store: Store, settings: Settings, run_id: int, name: str, outcome: Outcome
+    store: Store, settings: Settings, run_id: int, name: str, changes: Changes, outcome: Outcome
 ) -> ValuedBook:
-    """Bring a book's days and losses up to date. Return it with at least its newest days."""
-    if restated := sql.first_restated(store, name, run_id):
-        journal.note_changes(store, "inputs", {name: restated})
+    """Bring a book's days up to date, and plan its losses. Return it with its newest days."""
     # Buying something new changes no earlier day, so only the known inputs count here.
     key = _settings_key(settings, name, journal.dependencies(store).get(name, ()))
-    since = journal.due(store, _STEP, key, ["inputs"], [name]).get(name)
+    due = journal.due(store, _STEP, key, ["inputs"], [name]).get(name)
+    since = min(filter(None, [due, sql.first_restated(store, name, run_id)]), default=None)
     if since:
         outcome.note("holdings", _fix_closes(store, run_id, name, since))
     # Such an issue speaks of all the dates that it touches, and only valuing them finds those.
@@ -92,7 +93,7 @@ def _revalue(
     valued = valued_book(store, settings, name, journal.ALL_HISTORY if whole else since or date.max)
     if since:
         outcome.note("holdings", _write_definition(store, settings, run_id, valued))
-        _write_days(store, settings, run_id, valued, since)
+        _write_days(store, settings, changes, valued, since)
         # Names that have no prices yet count too, so that their first prices are noticed.
         proxies = (
             settings.symbols[each].proxy for each in valued.names if each in settings.symbols
@@ -185,7 +186,7 @@ def _redefines(before: dict[str, Any], now: dict[str, Any]) -> bool:
 
 
 def _write_days(
-    store: Store, settings: Settings, run_id: int, valued: ValuedBook, since: date
+    store: Store, settings: Settings, changes: Changes, valued: ValuedBook, since: date
 ) -> None:
     """Bring `book_days`, `exposures` and the losses up to date, after a change from a date on.
 
@@ -225,7 +226,7 @@ def _write_days(
     sql.add_days(store, valued.name, days, as_of, (valued.names, held), values)
     known = np.flatnonzero(~np.isnan(losses))
     series = LossSeries(book.dates[known + 1], losses[known], book.dates[known], "money")
-    _write_losses(store, run_id, valued.name, series, first)
+    _change_losses(store, changes, valued.name, series, first)
 
 
 def _figures(
@@ -246,13 +247,11 @@ def _figures(
     }
 
 
-def _write_losses(store: Store, run_id: int, name: str, new: LossSeries, after: date) -> None:
+def _change_losses(store: Store, changes: Changes, name: str, new: LossSeries, after: date) -> None:
     old = read_losses(store, [name], start=after + timedelta(1))[name]
     # Another processor's exponentials differ in the last bit, which is no change of the loss.
     _, was, now = np.intersect1d(old.dates, new.dates, assume_unique=True, return_indices=True)
     noise = 1e-12 * np.abs(new.losses).max(initial=0.0)
     same = np.abs(old.losses[was] - new.losses[now]) <= noise
     new.losses[now[same]] = old.losses[was[same]]
-    changes = Changes()
     changes.change_losses(name, old, new)
-    changes.write(store, run_id)

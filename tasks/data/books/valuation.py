@@ -136,13 +136,6 @@ def _dated(rows: Mapping[str, np.ndarray], faults: np.ndarray) -> list[Holdings]
     return dated
 
 
-def held_losses(
-    store: Store, settings: PriceSettings, book: str, horizon: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return as_of dates, the dates `horizon` days on, and the loss had the book not traded."""
-    return valued_book(store, settings, book).book.held_losses(horizon)
-
-
 def members_of(store: Store) -> dict[str, list[str]]:
     """Return all that each book holds or has held."""
     return {book: sql.ever_held(store, book) for book in sql.stored_books(store)}

@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 import evtcore
-from tailwatch.tasks.data.books.valuation import held_losses, sold_symbols
+from tailwatch.tasks.data.books.valuation import sold_symbols, valued_book
 from tailwatch.tasks.store import open_published
 
 TABLES = [
@@ -224,7 +224,7 @@ def test_the_loss_over_several_days_is_on_holdings_that_are_kept(fund, real):
     days = real.index
     fund.load(**real).hold((days[-6], "SP500", 1e6), (days[-4], "WTI", 1e6)).night()
     with open_published(fund.paths) as store:
-        as_of, target, losses = held_losses(store, fund.settings, "fund", 3)
+        as_of, target, losses = valued_book(store, fund.settings, "fund").book.held_losses(3)
     assert (pd.DatetimeIndex(as_of).tolist(), pd.DatetimeIndex(target).tolist()) == (
         list(days[-6:-3]),
         list(days[-3:]),
