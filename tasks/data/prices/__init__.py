@@ -1,8 +1,9 @@
 """Each symbol's history: from what a file or source delivers to `prices` and `losses`."""
 
 from ._changes import Changes
+from ._checks import check_history
 from ._delivery import Days, Delivery, Recall, Remembered, clean_series, last_possible_day
-from ._history import DERIVED
+from ._history import DERIVED, PriceHistory, update_history
 from ._losses import stored_where_equal
 from ._paths import expand
 from ._storing import (
@@ -18,15 +19,18 @@ __all__ = [
     "Changes",
     "Days",
     "Delivery",
+    "PriceHistory",
     "PriceMemory",
     "Recall",
     "Remembered",
     "apply_changed_settings",
     "by_symbol",
+    "check_history",
     "clean_series",
     "expand",
     "last_possible_day",
     "store_deliveries",
     "stored_where_equal",
+    "update_history",
     "with_changed_settings",
 ]

@@ -24,7 +24,8 @@ _ROUNDING = 1e-5  # Yahoo's prices have seven digits
 _DEVIATIONS = 2.0
 
 
-def _now() -> datetime.datetime:
+def now_in_utc() -> datetime.datetime:
+    """Return the time by which a session has ended or not."""
     return datetime.datetime.now(datetime.UTC)
 
 
@@ -32,7 +33,7 @@ def export_history(source: Source, symbol: str, start: datetime.date, target: Pa
     """Make one attempt to save a symbol's finished days as CSV."""
     first = start - _REPAIR_CONTEXT if source.repair else start
     # The end is exclusive, and in Asia it may be tomorrow already.
-    end = _now().date() + datetime.timedelta(days=2)
+    end = now_in_utc().date() + datetime.timedelta(days=2)
     sent, session = daily_bars(source, symbol, first, end)
     if sent.empty:
         return Reply(False)
@@ -40,7 +41,7 @@ def export_history(source: Source, symbol: str, start: datetime.date, target: Pa
     closes_at = session.get("end")
     if isinstance(closes_at, int):
         closes_at = datetime.datetime.fromtimestamp(closes_at, datetime.UTC)
-    unfinished = _first_unfinished_day((_now() - margin).astimezone(zone), closes_at)
+    unfinished = _first_unfinished_day((now_in_utc() - margin).astimezone(zone), closes_at)
 
     def wanted(table: Any) -> Any:
         table = table.set_axis(table.index.date)
@@ -55,7 +56,7 @@ def export_history(source: Source, symbol: str, start: datetime.date, target: Pa
     remedy = "Check it against another source" + ("" if source.repair else ", or set repair = true")
     issues += [replace(each, remedy=remedy) for each in doubtful_adjustments(table)]
     # Where it is tomorrow already, an open session leaves nothing of today out.
-    if unfinished <= sent.index[-1].date() <= _now().date():
+    if unfinished <= sent.index[-1].date() <= now_in_utc().date():
         note = f"the bar of {sent.index[-1].date()} is left for the next run, as it is not final"
         if closes_at is not None and closes_at.astimezone(zone).date() == unfinished:
             note += f" before {(closes_at + margin).astimezone(datetime.UTC):%Y-%m-%d %H:%M} UTC"

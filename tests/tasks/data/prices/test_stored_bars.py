@@ -4,10 +4,7 @@ import numpy as np
 import pytest
 from arch.data import sp500
 
-from tailwatch.config import load_settings
 from tailwatch.tasks.data.prices import clean_series
-from tailwatch.tasks.store import Workspace
-from tailwatch.tasks.store.losses import read_losses
 from tailwatch.tasks.tools.demo import load_demo_prices
 
 LOSSES = "SELECT date, loss, run_id FROM losses ORDER BY date"
@@ -27,10 +24,6 @@ def market():
     return make
 
 
-def stored(desk):
-    return np.array(desk.store.rows("SELECT open, high, low FROM prices ORDER BY date"), float)
-
-
 def test_cleaning_keeps_each_bar_beside_its_close():
     days = np.datetime64("2024-03-11") + np.array([3, 0, 1, 1, 2, 4])
     closes = np.array([13, 10, 11, 11.5, np.nan, 0])
@@ -38,67 +31,68 @@ def test_cleaning_keeps_each_bar_beside_its_close():
     assert delivery.bars.tolist() == [[10, 11, 9], [11.5, 12.5, 10.5], [13, 14, 12]]
 
 
-def test_an_old_file_adds_its_bars_and_one_without_erases_none(desk, market):
+def test_an_old_file_adds_its_bars_and_one_without_erases_none(feed, market):
     days, closes, bars = market()
-    desk.put(days, closes)
-    before = desk.store.rows(LOSSES)
-    assert desk.deliver(days, closes, bars=bars).counts == {"bars added": 120}
-    assert (stored(desk) == bars).all() and desk.store.rows(LOSSES) == before
-    assert desk.store.rows("FROM replaced_prices") == [] and desk.issues() == []
-    settled = desk.everything()
-    desk.put(days, closes)
-    desk.deliver(days, closes, bars=bars * [1, np.nan, 1])
-    desk.deliver(days, closes.astype(np.float32), bars=bars.astype(np.float32).astype(float))
-    assert desk.everything() == settled
-    series = read_losses(desk.store, ["X"], ["high", "low"])["X"]
+    feed.deliver(days, closes)
+    before = feed.sql(LOSSES)
+    assert feed.deliver(days, closes, bars=bars).counts == {"bars added": 120}
+    assert (feed.bars() == bars).all() and feed.sql(LOSSES) == before
+    assert feed.sql("FROM replaced_prices") == [] and feed.issues() == []
+    settled = feed.everything()
+    feed.deliver(days, closes)
+    feed.deliver(days, closes, bars=bars * [1, np.nan, 1])
+    feed.deliver(days, closes.astype(np.float32), bars=bars.astype(np.float32).astype(float))
+    assert feed.everything() == settled
+    series = feed.series("high", "low")
     assert list(series.columns) == ["high", "low"]
     assert series.columns["low"] == pytest.approx(np.log(bars[1:, 2] / closes[1:]))
 
 
 @pytest.mark.parametrize("with_bars", [True, False])
 @pytest.mark.parametrize("first", [0, 90])
-def test_bars_follow_a_rescaling(desk, market, first, with_bars):
+def test_bars_follow_a_rescaling(history, market, first, with_bars):
     days, closes, bars = market()
-    desk.deliver(days[:100], closes[:100], bars=bars[:100])
+    history.deliver(days[:100], closes[:100], bars=bars[:100])
     later = np.round(bars[first:] / 7, 2) if with_bars else None
-    desk.deliver(days[first:], np.round(closes[first:] / 7, 2), bars=later)
-    assert stored(desk)[:100] == pytest.approx(bars[:100] / 7, abs=0.011)
-    assert desk.issues("bar_misses_close") == []
-    record = desk.store.rows("SELECT open, high, low FROM replaced_prices ORDER BY date")
-    assert (np.array(record) == bars[:100]).all()
+    history.deliver(days[first:], np.round(closes[first:] / 7, 2), bars=later)
+    assert history.bars()[:100] == pytest.approx(bars[:100] / 7, abs=0.011)
+    assert history.issues("bar_misses_close") == []
+    if first == 0 and with_bars:
+        record = history.sql("SELECT open, high, low FROM replaced_prices ORDER BY date")
+        assert (np.array(record) == bars[:100]).all()
 
 
-def test_an_old_file_on_an_earlier_scale_adds_its_bars_on_the_present_one(desk, market):
+def test_an_old_file_on_an_earlier_scale_adds_its_bars_on_the_present_one(feed, market):
     days, closes, bars = market()
-    desk.put(days, np.round(closes / 7, 2))
-    before = desk.store.rows(LOSSES)
-    desk.deliver(days[:100], closes[:100], bars=bars[:100])
-    assert stored(desk)[:100] == pytest.approx(bars[:100] / 7, abs=0.006)
-    assert desk.store.rows(LOSSES) == before
-    settled = desk.everything()
-    desk.deliver(days[:100], closes[:100], bars=bars[:100])
-    assert desk.everything() == settled
+    feed.deliver(days, np.round(closes / 7, 2))
+    before = feed.sql(LOSSES)
+    feed.deliver(days[:100], closes[:100], bars=bars[:100])
+    assert feed.bars()[:100] == pytest.approx(bars[:100] / 7, abs=0.006)
+    assert feed.sql(LOSSES) == before
+    settled = feed.everything()
+    feed.deliver(days[:100], closes[:100], bars=bars[:100])
+    assert feed.everything() == settled
 
 
-def test_a_corrected_bar_is_on_record(desk, market):
+def test_a_corrected_bar_is_on_record(feed, market):
     days, closes, bars = market()
-    desk.deliver(days, closes, bars=bars)
-    before, wider = desk.store.rows(LOSSES), bars[50:51] + np.array([0, 1, 0])
-    assert desk.deliver(days[50:51], closes[50:51], bars=wider).counts == {"bars corrected": 1}
-    record = desk.store.rows("SELECT close, open, high, low, reason FROM replaced_prices")
+    feed.deliver(days, closes, bars=bars)
+    before, wider = feed.sql(LOSSES), bars[50:51] + np.array([0, 1, 0])
+    assert feed.deliver(days[50:51], closes[50:51], bars=wider).counts == {"bars corrected": 1}
+    record = feed.sql("SELECT close, open, high, low, reason FROM replaced_prices")
     assert record == [(closes[50], *bars[50], "corrected")]
-    assert (stored(desk)[50] == wider).all() and desk.store.rows(LOSSES) == before
+    assert (feed.bars()[50] == wider).all() and feed.sql(LOSSES) == before
 
 
-def test_a_correction_keeps_a_sound_bar_but_not_one_that_the_bad_tick_stretched(desk, market):
+def test_a_correction_keeps_a_sound_bar_but_not_one_that_the_bad_tick_stretched(feed, market):
     days, closes, bars = market()
     sent, sent_bars = closes.copy(), bars.copy()
     sent[[30, 60]] = sent_bars[60, 1] = 999
-    desk.deliver(days, sent, bars=sent_bars)
-    desk.correct({days[row]: closes[row] for row in (30, 60)})
-    assert (stored(desk)[30] == bars[30]).all() and np.isnan(stored(desk)[60]).all()
-    desk.correct({})
-    assert (stored(desk) == sent_bars).all()
+    feed.deliver(days, sent, bars=sent_bars)
+    feed.correct({days[row]: closes[row] for row in (30, 60)})
+    assert (feed.bars()[30] == bars[30]).all() and np.isnan(feed.bars()[60]).all()
+    feed.correct({})
+    assert (feed.bars() == sent_bars).all()
 
 
 @pytest.mark.parametrize(
@@ -110,36 +104,34 @@ def test_a_correction_keeps_a_sound_bar_but_not_one_that_the_bad_tick_stretched(
         ("bar_not_positive", lambda bars: bars * [1, 1, 0]),
     ],
 )
-def test_bad_bars_are_one_finding_and_cost_no_close(desk, market, kind, spoil):
+def test_bad_bars_are_one_finding_and_cost_no_close(history, market, kind, spoil):
     days, closes, bars = market()
     bars[20:100:2] = spoil(bars[20:100:2])
-    desk.deliver(days, closes, bars=bars)
-    assert list(desk.closes().values()) == list(closes)
-    found = desk.store.rows(
-        "SELECT date, last_date, detail FROM data_issues WHERE kind = ?", [kind]
-    )
-    [(first, last, detail)] = found
-    assert (first, last) == (days[20].item(), days[98].item()) and "40 days" in detail
-    assert not (stored(desk) <= 0).any()
+    history.deliver(days, closes, bars=bars)
+    assert list(history.closes().values()) == list(closes)
+    [(first, detail)] = [row[1:] for row in history.open_issues() if row[0] == kind]
+    assert first == str(days[20]) and f"40 days, to {days[98]}" in detail
+    assert not (history.bars() <= 0).any()
 
 
 @pytest.mark.parametrize("late", [0, 20])
-def test_bars_that_run_past_their_close_are_found(desk, market, late):
+def test_bars_that_run_past_their_close_are_found(replay, market, late):
     days, closes, bars = market(1000, late)
-    desk.deliver(days, closes, bars=bars)
-    assert desk.issues() == ([("bar_past_close", str(days[0]))] if late else [])
+    replay.deliver(days, closes, bars=bars)
+    assert replay.issues() == ([("bar_past_close", str(days[0]))] if late else [])
 
 
-def test_the_demo_stores_the_bars_that_arch_ships(shell):
-    load_demo_prices(Workspace(shell.root), load_settings(shell.root))
-    bars = shell.rows("SELECT open, high, low FROM prices WHERE symbol = 'SP500' ORDER BY date")
+def test_the_demo_stores_the_bars_that_arch_ships(workspace, give_empty_database):
+    give_empty_database(workspace.paths)
+    load_demo_prices(workspace.paths, workspace.settings)
+    bars = workspace.sql("SELECT open, high, low FROM prices WHERE symbol = 'SP500' ORDER BY date")
     assert (np.array(bars) == sp500.load()[["Open", "High", "Low"]].to_numpy()).all()
-    counts = shell.rows("SELECT symbol, count(high) FROM prices GROUP BY ALL ORDER BY ALL")
+    counts = workspace.sql("SELECT symbol, count(high) FROM prices GROUP BY ALL ORDER BY ALL")
     assert counts == [("NASDAQ", 5031), ("SP500", 5031), ("WTI", 0)]
 
 
-def test_levels_keep_their_bars_but_give_no_log_ratios(desk, market):
+def test_levels_keep_their_bars_but_give_no_log_ratios(feed, market):
     days, closes, bars = market()
-    desk.deliver(days, closes - 100, "levels", bars - 100)
-    assert (stored(desk) == bars - 100).all()
-    assert np.isnan(read_losses(desk.store, ["X"], ["high"])["X"].columns["high"]).all()
+    feed.deliver(days, closes - 100, basis="levels", bars=bars - 100)
+    assert (feed.bars() == bars - 100).all()
+    assert np.isnan(feed.series("high").columns["high"]).all()

@@ -6,7 +6,7 @@ from importlib.resources import files
 import duckdb
 import pytest
 
-from tailwatch.tasks.store import Store, migrations as _schema
+from tailwatch.tasks.store import Store, migrations
 from tailwatch.tasks.store.queries.health import standing_findings
 
 DROPPED = "{} has no log-loss; the row was dropped"
@@ -32,7 +32,7 @@ def upgraded():
             )
             for statement in more:
                 connection.execute(statement)
-            _schema.migrate(connection, 1)
+            migrations.migrate(connection, 1)
             return Store(connection)
 
         yield upgrade

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from servers import serve as serve
+from swapping import replace_everywhere
 
-from tailwatch.tasks.data.prices.sources import _yahoo
+from tailwatch.tasks.data.prices.sources import now_in_utc
 
 yfinance = pytest.importorskip("yfinance")
 
@@ -59,10 +60,12 @@ def chart(state, query):
 
 
 @pytest.fixture
-def yahoo(desk, serve, monkeypatch, tmp_path):
+def yahoo(request, serve, monkeypatch, tmp_path):
+    holder = next(name for name in ("history", "feed", "replay") if name in request.fixturenames)
+
     def configure(**keys):
         source = {"kind": "yahoo", "symbols": ["X"], "backoff_seconds": 0, **keys}
-        desk.configure(sources={"y": source}, ingest={"decimal": ","})
+        request.getfixturevalue(holder).declare(sources={"y": source}, ingest={"decimal": ","})
 
     def reply(request):
         if "/chart/" not in request.path:
@@ -96,18 +99,18 @@ def yahoo(desk, serve, monkeypatch, tmp_path):
         return send(self, method, local + urlsplit(url).path, **keys)
 
     monkeypatch.setattr(session, "request", redirected)
-    monkeypatch.setattr(_yahoo, "_now", lambda: state.now.tz_convert("UTC").to_pydatetime())
+    replace_everywhere(monkeypatch, now_in_utc, lambda: state.now.tz_convert("UTC").to_pydatetime())
     yfinance.set_tz_cache_location(str(tmp_path / "yfinance"))
     yfinance.data.YfData.cache_get.cache_clear()
     configure()
     return state
 
 
-def test_adjusted_closes_are_stored_with_bars_on_their_scale(desk, yahoo):
+def test_adjusted_closes_are_stored_with_bars_on_their_scale(replay, yahoo):
     yahoo.factors[:] = 0.8
-    result = desk.fetch()
+    result = replay.fetch()
     assert (result.failures, result.notes) == ({}, [])
-    stored = desk.store.rows("SELECT open, high, low, close FROM prices ORDER BY date")
+    stored = np.column_stack([replay.bars(), list(replay.closes().values())])
     np.testing.assert_allclose(stored, np.outer(0.8 * yahoo.closes, [0.995, 1.01, 0.98, 1]))
 
 
@@ -122,30 +125,30 @@ def test_adjusted_closes_are_stored_with_bars_on_their_scale(desk, yahoo):
         (429, "Too Many Requests"),
     ],
 )
-def test_passing_faults_are_really_retried(desk, yahoo, fault):
+def test_transient_errors_are_really_retried(replay, yahoo, fault):
     yahoo.faults = [fault] * 50
-    cause = desk.fetch().failures["y"]
+    cause = replay.fetch().failures["y"]
     assert "tried 4 times" in cause and "Check the symbol" not in cause
     assert len(yahoo.charts) >= 4
     # Once while the time zone is looked up, which yfinance caches, and once for the prices alone.
     for counts in ({"prices added": 300}, {}):
         yahoo.faults = [fault] * 3
-        result = desk.fetch()
+        result = replay.fetch()
         assert (result.failures, result.counts, yahoo.faults) == ({}, counts, [])
 
 
-def test_the_rate_limit_stops_the_other_symbols(desk, yahoo):
+def test_the_rate_limit_stops_the_other_symbols(replay, yahoo):
     yahoo.configure(symbols=list("ABC"))
     yahoo.faults = [(429, "Too Many Requests")] * 50
-    assert "2 more were not tried" in desk.fetch().failures["y"]
+    assert "2 more were not tried" in replay.fetch().failures["y"]
     assert all("/chart/A" in request.path for request in yahoo.charts)
 
 
-def test_an_unknown_symbol_is_not_retried(desk, yahoo):
+def test_an_unknown_symbol_is_not_retried(replay, yahoo):
     yahoo.configure(symbols=["NOPE", "X"])
     expected = "source y (NOPE): Yahoo has no prices (No data found). Check the symbol."
-    assert desk.fetch().failures == {"y": expected}
-    assert len(desk.closes()) == 300
+    assert replay.fetch().failures == {"y": expected}
+    assert len(replay.closes()) == 300
 
 
 @pytest.mark.parametrize(
@@ -157,15 +160,15 @@ def test_an_unknown_symbol_is_not_retried(desk, yahoo):
         ("Europe/London", "23:59", "2024-03-16 00:10", "2024-03-16 00:29"),
     ],
 )
-def test_a_bar_waits_for_the_close_and_a_margin(desk, yahoo, zone, closes_at, early, final):
+def test_a_bar_waits_for_the_close_and_a_margin(replay, yahoo, zone, closes_at, early, final):
     yahoo.configure(symbols=["X", "Y"])
     yahoo.zone, yahoo.closes_at, yahoo.now = zone, closes_at, pd.Timestamp(early, tz="UTC")
-    [note] = desk.fetch().notes
+    [note] = replay.fetch().notes
     assert note.startswith(f"source y (X, Y): the bar of {LAST}") and f"{final} UTC" in note
-    assert max(desk.closes()) == "2024-03-14"
+    assert max(replay.closes()) == "2024-03-14"
     yahoo.now = pd.Timestamp(final, tz="UTC")
-    assert desk.fetch().notes == []
-    assert max(desk.closes()) == LAST
+    assert replay.fetch().notes == []
+    assert max(replay.closes()) == LAST
 
 
 def pay(yahoo, row, share, adjusted_by):
@@ -186,38 +189,39 @@ def pay(yahoo, row, share, adjusted_by):
         (0, -0.05, True),
     ],
 )
-def test_an_adjustment_that_the_close_does_not_explain(desk, yahoo, share, adjusted_by, flagged):
+def test_an_adjustment_that_the_close_does_not_explain(history, yahoo, share, adjusted_by, flagged):
     pay(yahoo, 200, share, adjusted_by)
-    desk.fetch()
-    assert desk.issues("unexplained_adjustment") == [f"{DAYS[200]:%Y-%m-%d}"] * flagged
+    history.fetch()
+    assert history.issues("unexplained_adjustment") == [f"{DAYS[200]:%Y-%m-%d}"] * flagged
 
 
-def test_a_repair_gives_the_true_losses_and_records_each_change(desk, yahoo):
+@pytest.mark.slow
+def test_a_repair_gives_the_true_losses_and_records_each_change(feed, yahoo):
     pytest.importorskip("sklearn")
     pay(yahoo, 200, 0.06, 0.06)
     true = -np.diff(np.log(yahoo.closes * yahoo.factors))
     yahoo.factors[:] = 1  # the dividend is not adjusted for,
     yahoo.closes[295] *= 100  # and one day is in cents
-    desk.fetch()
-    assert max(desk.losses().values()) > 4
-    assert desk.issues("unexplained_adjustment") == [f"{DAYS[200]:%Y-%m-%d}"]
+    feed.fetch()
+    assert max(feed.losses().values()) > 4
+    assert feed.issues("unexplained_adjustment") == [f"{DAYS[200]:%Y-%m-%d}"]
     yahoo.configure(repair=True)
     for _ in range(2):
-        assert not desk.fetch().failures
-        np.testing.assert_allclose(list(desk.losses().values()), true, atol=1e-6)
-        assert desk.issues("repaired_price") == [f"{day:%Y-%m-%d}" for day in DAYS[[200, 295, 296]]]
-        assert desk.issues("unexplained_adjustment") == []
+        assert not feed.fetch().failures
+        np.testing.assert_allclose(list(feed.losses().values()), true, atol=1e-6)
+        assert feed.issues("repaired_price") == [f"{day:%Y-%m-%d}" for day in DAYS[[200, 295, 296]]]
+        assert feed.issues("unexplained_adjustment") == []
     yahoo.configure(repair=False)
-    desk.fetch()
-    assert (len(desk.issues("unexplained_adjustment")), desk.issues("repaired_price")) == (1, [])
+    feed.fetch()
+    assert (len(feed.issues("unexplained_adjustment")), feed.issues("repaired_price")) == (1, [])
 
 
-def test_bars_follow_the_rescaling_of_a_new_dividend(desk, yahoo):
+def test_bars_follow_the_rescaling_of_a_new_dividend(replay, yahoo):
     yahoo.now = pd.Timestamp("2024-03-15 04:00Z")
-    desk.fetch()
+    replay.fetch()
     pay(yahoo, len(DAYS) - 1, 0.01, 0.01)
     yahoo.now = pd.Timestamp("2024-03-15 22:30Z")
-    assert desk.fetch().counts == {"prices added": 1, "prices rescaled": 299}
-    stored = desk.store.rows("SELECT open, high, low, close FROM prices ORDER BY date")
+    assert replay.fetch().counts == {"prices added": 1, "prices rescaled": 299}
+    stored = np.column_stack([replay.bars(), list(replay.closes().values())])
     adjusted = yahoo.closes * yahoo.factors
     np.testing.assert_allclose(stored, np.outer(adjusted, [0.995, 1.01, 0.98, 1]))

@@ -1,10 +1,7 @@
-import sys
-
 import numpy as np
 import pandas as pd
 import pytest
 
-from tailwatch.flows.cli import main
 from tailwatch.tasks.tools.validate import validate_file
 
 
@@ -19,13 +16,13 @@ def validate(tmp_path):
 
 
 @pytest.fixture
-def command(monkeypatch, capsys, tmp_path):
+def command(workspace):
+    """`tailwatch validate`, in a folder with nothing in it."""
+    (workspace.root / "tailwatch.toml").unlink()
+
     def run(*arguments):
-        monkeypatch.chdir(tmp_path)
-        monkeypatch.setattr(sys, "argv", ["tailwatch", "validate", *arguments])
-        with pytest.raises(SystemExit) as ended:
-            main()
-        return ended.value.code, *capsys.readouterr()
+        done = workspace.command("validate", *arguments, status=None)
+        return done.returncode, done.stdout, done.stderr
 
     return run
 

@@ -167,9 +167,11 @@ def test_a_pit_is_tested_on_the_pnl_that_it_was_made_from(validate, desk):
     assert [row.pnl for row in rows if row.result.verdict] == ["hypothetical"]
 
 
-def test_one_series_keeps_its_columns_and_an_extract_gains_labels(command, desk, extract, tmp_path):
-    desk([9]).assign(Desk="Rates").to_csv(tmp_path / "one.csv")
-    extract.to_csv(tmp_path / "all.csv")
+def test_one_series_keeps_its_columns_and_an_extract_gains_labels(
+    command, desk, extract, workspace
+):
+    desk([9]).assign(Desk="Rates").to_csv(workspace.root / "one.csv")
+    extract.to_csv(workspace.root / "all.csv")
     status, printed, messages = command("one.csv", "--level", "0.99", "--format", "csv")
     assert status == 0 and printed.splitlines()[0] == ",".join(BacktestResult._fields)
     assert messages.splitlines()[-1].startswith("verdict for Rates: green")
@@ -183,9 +185,9 @@ def test_one_series_keeps_its_columns_and_an_extract_gains_labels(command, desk,
     ]
 
 
-def test_exceptions_are_listed_with_their_dates_and_sizes(command, desk, tmp_path):
+def test_exceptions_are_listed_with_their_dates_and_sizes(command, desk, workspace):
     frame = desk([9, 200], days=300).assign(Desk=ODD_NAME)
-    frame.to_csv(tmp_path / "a.csv")
+    frame.to_csv(workspace.root / "a.csv")
     printed = command("a.csv", "--level", "0.99", "--show", "exceptions", "--format", "csv")[1]
     old, recent = csv.DictReader(io.StringIO(printed))
     pnl, var, _ = frame.iloc[200]
@@ -200,14 +202,14 @@ def test_exceptions_are_listed_with_their_dates_and_sizes(command, desk, tmp_pat
 @pytest.mark.parametrize(
     ("hits", "statuses"), [(4, [0, 0, 0]), (5, [0, 1, 0]), (9, [0, 1, 0]), (10, [0, 1, 1])]
 )
-def test_a_verdict_fails_the_command_on_request(command, desk, tmp_path, hits, statuses):
-    desk(range(3, 250, 25)[:hits]).to_csv(tmp_path / "a.csv")
+def test_a_verdict_fails_the_command_on_request(command, desk, workspace, hits, statuses):
+    desk(range(3, 250, 25)[:hits]).to_csv(workspace.root / "a.csv")
     options = ([], ["--fail-on", "yellow"], ["--fail-on", "red"])
     assert [command("a.csv", "--level", "0.99", *each)[0] for each in options] == statuses
 
 
-def test_the_significance_is_an_option(command, desk, tmp_path):
-    desk(range(3, 250, 45)).to_csv(tmp_path / "a.csv")  # six hits have a chance of 4.1%
+def test_the_significance_is_an_option(command, desk, workspace):
+    desk(range(3, 250, 45)).to_csv(workspace.root / "a.csv")  # six hits have a chance of 4.1%
     arguments = ("a.csv", "--level", "0.99", "--format", "json", "--significance")
     for significance, verdict in (("0.05", "reject"), ("0.01", "pass")):
         assert json.loads(command(*arguments, significance)[1])[1]["verdict"] == verdict
@@ -216,10 +218,10 @@ def test_the_significance_is_an_option(command, desk, tmp_path):
 
 
 @pytest.fixture
-def page(command, extract, tmp_path):
-    extract.to_csv(tmp_path / "a.csv")
+def page(command, extract, workspace):
+    extract.to_csv(workspace.root / "a.csv")
     assert command("a.csv", "--level", "all", "--report", "out/a.html", "--fail-on", "red")[0] == 1
-    return tmp_path / "out" / "a.html"
+    return workspace.root / "out" / "a.html"
 
 
 def test_the_page_stands_alone_and_keeps_names_as_text(page):
@@ -230,9 +232,15 @@ def test_the_page_stands_alone_and_keeps_names_as_text(page):
     assert "2023-01-13" in text and "not a regulatory filing" in text
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium")
-def test_a_browser_draws_every_exception(page, tmp_path):
-    browser = ["chromium", "--headless", "--no-sandbox", f"--user-data-dir={tmp_path / 'profile'}"]
+def test_a_browser_draws_every_exception(page, workspace):
+    browser = [
+        "chromium",
+        "--headless",
+        "--no-sandbox",
+        f"--user-data-dir={workspace.root / 'profile'}",
+    ]
     drawn = subprocess.run(
         [*browser, "--dump-dom", page.as_uri()], capture_output=True, text=True, check=True
     ).stdout
@@ -240,10 +248,10 @@ def test_a_browser_draws_every_exception(page, tmp_path):
     assert "The chart needs JavaScript" not in drawn
 
 
-def test_the_page_replaces_no_other_kind_of_file(command, desk, tmp_path):
-    desk().to_csv(tmp_path / "a.csv")
-    before = (tmp_path / "a.csv").read_text()
+def test_the_page_replaces_no_other_kind_of_file(command, desk, workspace):
+    desk().to_csv(workspace.root / "a.csv")
+    before = (workspace.root / "a.csv").read_text()
     for name, cause in (("a.csv", "ending in .html"), ("a.csv/b.html", "cannot write")):
         status, _, message = command("a.csv", "--level", "0.99", "--report", name)
         assert status == 2 and cause in message
-    assert (tmp_path / "a.csv").read_text() == before
+    assert (workspace.root / "a.csv").read_text() == before

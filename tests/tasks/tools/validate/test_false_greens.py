@@ -236,22 +236,3 @@ def test_an_es_that_is_close_to_its_only_var_is_doubted(validate, desk):
 def test_other_grounds_to_withhold_green(validate, desk, change):
     [verdict] = validate(change(desk(FOUR))).verdicts
     assert verdict.verdict == "inconclusive" and verdict.fails("red")
-
-
-def test_the_reference_files(shared, validate):
-    def run(name, level=0.99, **options):
-        text = (shared / "cases" / "validate" / f"{name}.csv").read_text()
-        verdicts = validate(text, level, **options).verdicts
-        return [(each.verdict, each.exceptions) for each in verdicts]
-
-    assert run("missing_var") == [("red", 14)]
-    assert run("actual_and_hypothetical") == [("yellow", 8)]
-    assert run("var_dated_at_its_close") == [("inconclusive", 3)]
-    assert run("var_dated_at_its_close", var_dated="as-of") == run("weekend_rows")
-    assert run("weekend_rows") == [("yellow", 5)]
-    assert run("two_dates") == run("es_of_another_level") == [("green", 4)]
-    assert run("two_desks") == [("green", 4)] * 2
-    assert run("confidence_column", None) == [("green", 16)]
-    for name in ("ten_day_var", "blank_level", "confidence_column"):
-        with pytest.raises(RefusalError):
-            run(name)

@@ -21,8 +21,8 @@ def frame(sp500_closes):
     return pd.DataFrame(columns).rename_axis("date")[-1500:]
 
 
-def test_the_command_prints_a_row_per_test_and_writes_nothing(command, frame, tmp_path):
-    frame[["loss", "var", "es"]].to_csv(tmp_path / "a.csv")
+def test_the_command_prints_a_row_per_test_and_writes_nothing(command, frame, workspace):
+    frame[["loss", "var", "es"]].to_csv(workspace.root / "a.csv")
     status, printed, messages = command("a.csv", "--level", "0.99", "--format", "json")
     rows = {row["test"]: row for row in json.loads(printed)}
     assert status == 0 and "1,500 days" in messages and "warning" not in messages
@@ -30,11 +30,11 @@ def test_the_command_prints_a_row_per_test_and_writes_nothing(command, frame, tm
     hits = int((frame["loss"] > frame["var"]).sum())
     assert rows["binomial"]["p_value"] == approx(stats.binom.sf(hits - 1, 1500, 0.01))
     assert rows["dynamic_quantile"]["finite_sample_p_value"] is not None
-    assert [path.name for path in tmp_path.iterdir()] == ["a.csv"]
+    assert [path.name for path in workspace.root.iterdir()] == ["a.csv"]
 
 
-def test_the_command_refuses_with_status_2_and_takes_the_remedy(command, tmp_path):
-    (tmp_path / "a.csv").write_text(
+def test_the_command_refuses_with_status_2_and_takes_the_remedy(command, workspace):
+    (workspace.root / "a.csv").write_text(
         "date,loss,var\n01/02/2024,-0.03,-0.02\n02/03/2024,0.01,-0.02\n"
     )
     arguments = ["a.csv", "--level", "0.99", "--format", "csv"]

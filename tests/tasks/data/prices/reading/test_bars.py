@@ -90,7 +90,7 @@ def test_a_spoilt_bar_never_costs_the_close(read, cell, found):
     assert [(i.kind, i.date) for i in series.issues] == [("unreadable_bar", DAYS[7])] * found
 
 
-def test_swapped_headings_reach_the_store_as_a_finding(desk):
-    desk.load(table("Date,Open,Low,High,Close", DAYS, *BARS.T, CLOSE))
-    assert desk.closes() == by_day(DAYS, CLOSE)
-    assert [kind for kind, _ in desk.issues() if "bar" in kind]
+def test_swapped_headings_reach_the_store_as_a_finding(replay):
+    replay.deliver_files(table("Date,Open,Low,High,Close", DAYS, *BARS.T, CLOSE))
+    assert replay.closes() == by_day(DAYS, CLOSE)
+    assert [kind for kind, _ in replay.issues() if "bar" in kind]

@@ -7,7 +7,7 @@ import time
 import duckdb
 import openpyxl
 import pytest
-from price_files import contents
+from price_files import business_days, by_day, contents
 
 from tailwatch.config import Limits, ReadOptions
 from tailwatch.config.errors import RefusalError
@@ -19,7 +19,7 @@ TWO_DAYS = {"2024-03-14": A, "2024-03-15": B}
 
 def kinds(reading):
     issues = reading.issues + [issue for each in reading.deliveries for issue in each.issues]
-    return sorted(issue.kind for issue in issues)
+    return sorted(issue.code for issue in issues)
 
 
 ONE_SERIES = {
@@ -328,11 +328,11 @@ def test_parquet(tmp_path):
     "odd_row", ['S7,2024-03-14,"7.5"', "\nS7,2024-03-14,7.5", "S7,2024-03-14,7.5,"]
 )
 def test_an_odd_row_deep_in_a_large_file(read, odd_row):
-    rows = ["symbol,date,close", *(f"T{number},2024-03-14,{number}.5" for number in range(9000))]
-    rows[4000] = odd_row
-    found = contents(read("\n".join(rows)))
-    assert len(found) == 9000
-    assert all(days == {"2024-03-14": int(name[1:]) + 0.5} for name, days in found.items())
+    days = business_days(100)
+    rows = ["symbol,date,close", *(f"T{n},{day},{n}.5" for n in range(90) for day in days)]
+    rows.insert(4000, odd_row)
+    expected = {f"T{n}": by_day(days, [n + 0.5] * 100) for n in range(90)}
+    assert contents(read("\n".join(rows))) == expected | {"S7": {"2024-03-14": 7.5}}
     rows[8000] += ",1"
     with pytest.raises(RefusalError, match=f"line {8001 + odd_row.count(chr(10))} has 4 cells"):
         read("\n".join(rows))

@@ -6,6 +6,7 @@ import io
 import random
 
 import numpy as np
+import pytest
 
 from tailwatch.config.errors import RefusalError
 
@@ -156,13 +157,21 @@ def read_back(read, seed, layout, days, digits, table, after=()):
     return reading
 
 
-def test_a_random_dialect_reads_back_the_same_or_is_refused(read, seeds=range(500)):
+def seeds_to(last):
+    """The first fifth of the seeds in the quick suite, and the others in the slow one."""
+    more = pytest.param(range(last // 5, last), marks=pytest.mark.slow)
+    return pytest.mark.parametrize("seeds", [range(last // 5), more])
+
+
+@seeds_to(500)
+def test_a_random_dialect_reads_back_the_same_or_is_refused(read, seeds):
     tables = {seed: random_table(random.Random(seed), [1, 2, 3, 6, 11, 25, 60]) for seed in seeds}
     readings = [read_back(read, seed, *table) for seed, table in tables.items()]
     assert sum(map(bool, readings)) > 0.75 * len(seeds)
 
 
-def test_one_to_three_rows_are_read_after_a_history_in_their_dialect(read, seeds=range(250)):
+@seeds_to(250)
+def test_one_to_three_rows_are_read_after_a_history_in_their_dialect(read, seeds):
     followed = 0
     for seed in seeds:
         rng = random.Random(seed)

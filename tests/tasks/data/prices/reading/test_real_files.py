@@ -76,6 +76,7 @@ def test_files_of_awkward_kinds(shared):
             assert dict(series["points"]).items() <= found[symbol].items(), name
 
 
+@pytest.mark.slow
 def test_real_bars_read_as_pandas_reads_them(shared):
     paths = sorted((shared / "ohlc").glob("*/*.csv"))
     assert paths

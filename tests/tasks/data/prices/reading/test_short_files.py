@@ -3,10 +3,7 @@
 import pytest
 from price_files import business_days, by_day, contents, table, wander
 
-from tailwatch.config import ReadOptions, Settings
 from tailwatch.config.errors import RefusalError
-from tailwatch.tasks.data.ingest import ingest_files
-from tailwatch.tasks.store import Workspace, open_published
 
 DAYS = business_days(22)  # from 8 February; the 19th is 5 March
 CLOSES = wander(22, 85)
@@ -103,15 +100,13 @@ def test_a_column_that_had_to_be_named_is_remembered(read):
 
 
 @pytest.fixture
-def ingest(tmp_path):
+def ingest(workspace, give_empty_database):
+    give_empty_database(workspace.paths)
+
     def run(*texts):
-        paths = [tmp_path / f"{number:03}.csv" for number in range(len(texts))]
-        for path, text in zip(paths, texts, strict=True):
-            path.write_text(text)
-        workspace, options = Workspace(tmp_path), ReadOptions(symbol="X")
-        assert not ingest_files(workspace, Settings(), list(map(str, paths)), options).failures
-        with open_published(workspace) as store:
-            return {"X": dict(store.rows("SELECT date::VARCHAR, close FROM prices"))}
+        paths = [workspace.write(f"{number:03}.csv", text) for number, text in enumerate(texts)]
+        workspace.command("ingest", *paths, "--symbol", "X")
+        return {"X": dict(workspace.sql("SELECT date::VARCHAR, close FROM prices"))}
 
     return run
 
