@@ -126,7 +126,7 @@ def test_a_corrected_return_is_of_the_kind_that_was_loaded(workspace, kind):
     [
         (read_prices, MemoryError()),
         (write_losses, MemoryError()),
-        (write_losses, duckdb.OutOfMemoryException("Out of PriceMemory Error")),
+        (write_losses, duckdb.OutOfMemoryException("Out of Memory Error")),
         (publish, duckdb.FatalException("Failed to allocate block of 262144 bytes")),
     ],
 )

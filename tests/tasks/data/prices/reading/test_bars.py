@@ -87,7 +87,7 @@ def test_a_spoilt_bar_never_costs_the_close(read, cell, found):
     [series] = reading.deliveries
     assert contents(reading) == {"X": by_day(DAYS, CLOSE)}
     assert np.argwhere(np.isnan(series.bars)).tolist() == [[7, 1]]
-    assert [(i.kind, i.date) for i in series.issues] == [("unreadable_bar", DAYS[7])] * found
+    assert [(i.code, i.date) for i in series.issues] == [("unreadable_bar", DAYS[7])] * found
 
 
 def test_swapped_headings_reach_the_store_as_a_finding(replay):
