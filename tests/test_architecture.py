@@ -103,6 +103,35 @@ def test_only_the_store_queries_the_database():
     assert querying == []
 
 
+def names_a_private_module(dotted):
+    """Tell whether a dotted name, such as "tailwatch.flows._steps.run_step", has one in it."""
+    parts = dotted.removeprefix("tailwatch.").split(".")
+    paths = [ROOT.joinpath(*parts[: depth + 1]) for depth in range(len(parts))]
+    return parts[0] in LAYERS and any(
+        path.name.startswith("_") and (path.is_dir() or path.with_suffix(".py").is_file())
+        for path in paths
+    )
+
+
+def test_tests_of_the_pipeline_name_no_private_module():
+    assert names_a_private_module("tailwatch.flows._flows.nightly")
+    assert not names_a_private_module("tailwatch.flows.nightly")
+    found = []
+    for path in (ROOT / "tests").rglob("*.py"):
+        if path.is_relative_to(ROOT / "tests/evtcore") or path == Path(__file__):
+            continue
+        named = [".".join(names) for names, _ in imports(path)]
+        named += re.findall(r"\b(?:tailwatch|evtcore)(?:\.\w+)+", path.read_text(encoding="utf-8"))
+        # The modules of flows._runtime are its interface, and its own tests may use them.
+        own = ("tailwatch.flows._runtime.",) if path.is_relative_to(ROOT / "tests/flows") else ()
+        found += [
+            f"{path.relative_to(ROOT)} names {name}"
+            for name in named
+            if names_a_private_module(name) and not name.startswith(own)
+        ]
+    assert found == []
+
+
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_run_one_way(layer):
     banned = {"tailwatch", *LAYERS[LAYERS.index(layer) + 1 :]}
