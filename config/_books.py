@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, StrictInt, field_validator, model_validator
 
@@ -27,6 +27,19 @@ def _pair(pair: str) -> str:
 
 Currency = Annotated[str, AfterValidator(_currency)]
 CurrencyPair = Annotated[str, AfterValidator(_pair)]
+
+
+ColumnRole = Literal[
+    "date", "symbol", "quantity", "price", "value", "local_value", "multiplier", "rate", "weight",
+    "nav", "side", "currency", "account", "group", "ignore",
+]  # fmt: skip
+
+
+class InstrumentsFile(Section):
+    """A table of symbols with their aliases, currencies, multipliers, proxies and groupings."""
+
+    path: Name | None = None
+    read: ReadOptions = ReadOptions()
 
 
 class Limit(Section):
@@ -66,6 +79,16 @@ class Book(Section):
     read: ReadOptions = ReadOptions()
     value_column: Name | None = None
     quantity_column: Name | None = None
+    nav_column: Name | None = None
+    columns: dict[Name, ColumnRole] = Field(default_factory=dict)
+    accounts: list[Name] = Field(default_factory=list)
+    short: list[Name] = Field(default_factory=list)
+    repeats: Literal["add", "largest"] | None = None
+    tables: list[Annotated[StrictInt, Field(ge=1)]] = Field(default_factory=list)
+    date: datetime.date | None = None
+    nav: Positive | None = None
+    unpriced_share: float = Field(default=0.0, ge=0, le=0.1)
+    confirmed: list[datetime.date] = Field(default_factory=list)
 
     @field_validator("currency")
     @classmethod

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from ._books import Book, Currency, CurrencyPair
+from ._books import Book, Currency, CurrencyPair, InstrumentsFile
 from ._reading import Limits, ReadOptions, Source
 from ._section import Name, Positive, Section
 
@@ -117,6 +117,7 @@ class PriceSettings(Section):
     positions: dict[Name, Position] = Field(default_factory=dict)
     fx: dict[CurrencyPair, Name] = Field(default_factory=dict)
     books: dict[Name, Book] = Field(default_factory=dict)
+    instruments: InstrumentsFile = InstrumentsFile()
 
     @model_validator(mode="after")
     def _books_stand_alone(self) -> Self:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from . import _ingest, _query, _report, _run, _setup, _study, _validate, _whatif
+from . import _holdings, _ingest, _query, _report, _run, _setup, _study, _validate, _whatif
 
 app = typer.Typer(
     help="Daily Value-at-Risk and Expected Shortfall: prices in, forecasts and backtests out.",
@@ -43,6 +43,7 @@ app.command()(_report.report)
 app.command()(_validate.validate)
 app.command()(_query.status)
 app.command()(_report.diagnose)
+app.command()(_holdings.holdings)
 app.command()(_whatif.whatif)
 app.command()(_study.study)
 app.command()(_query.sql)

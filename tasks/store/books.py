@@ -7,14 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..base.outcome import Issue, Severity
-from .archive import archive
 from .book_analysis import forget_analysis
 from .bulk import as_table, day_number, insert, repeated, transposed
 from .database import Store
 
 UNREAD = "unread holdings"
 _BY_DAY = ("exposures", "book_days")
-_STATED = ("date", "symbol", "value", "quantity", "price")
 # So many closes that change at once are a history on another scale, and not a wrong price.
 _WHOLE_HISTORY = 20
 _IN_DATES = "IN (SELECT unnest(?::DATE[]))"
@@ -48,53 +46,6 @@ def newest_holdings(store: Store) -> dict[str, list[str]]:
         """
     )
     return dict(rows)
-
-
-def holdings_origins(store: Store, book: str) -> dict[datetime.date, str]:
-    """Return the file that each holdings date came from."""
-    return dict(store.rows("SELECT DISTINCT date, origin FROM holdings WHERE book = ?", [book]))
-
-
-def differing_dates(store: Store, book: str, rows: Mapping[str, Any]) -> set[datetime.date]:
-    """Return the dates of `rows` for which the store has other holdings, or none."""
-    stated = "date::DATE, symbol::VARCHAR, value::DOUBLE, quantity::DOUBLE, price::DOUBLE"
-    with as_table(store, "given", {name: rows[name] for name in _STATED}):
-        found = store.rows(
-            f"""
-            WITH new AS (SELECT {stated} FROM given), old AS (
-                SELECT {stated} FROM holdings
-                WHERE book = ? AND date IN (SELECT date::DATE FROM given)
-            )
-            SELECT DISTINCT #1
-            FROM ((FROM new EXCEPT ALL FROM old) UNION (FROM old EXCEPT ALL FROM new))
-            """,
-            [book],
-        )
-    return {day for (day,) in found}
-
-
-def retire_holdings(store: Store, run_id: int, book: str, dates: Sequence[datetime.date]) -> None:
-    """Move the holdings of some dates to the record."""
-    keys = {"book": repeated([book], [len(dates)]), "date": np.array(dates, "datetime64[D]")}
-    archive(store, "holdings", keys, run_id)
-
-
-def move_holdings(store: Store, book: str, origins: Mapping[datetime.date, str]) -> None:
-    """Record the file in which each of some dates now stands."""
-    if origins:
-        store.execute(
-            "UPDATE holdings SET origin = moved.origin "
-            "FROM (SELECT unnest(?::DATE[]) AS date, unnest(?::VARCHAR[]) AS origin) moved "
-            "WHERE book = ? AND holdings.date = moved.date",
-            [list(origins), list(origins.values()), book],
-        )
-
-
-def add_holdings(store: Store, run_id: int, book: str, rows: Mapping[str, Any]) -> None:
-    """Add rows of date, symbol, value, quantity, price and origin."""
-    insert(
-        store, "holdings", {"book": repeated([book], [len(rows["date"])]), **rows}, run_id=run_id
-    )
 
 
 def first_restated(store: Store, book: str, run_id: int) -> datetime.date | None:
@@ -301,9 +252,8 @@ def replace_issues(store: Store, book: str, issues: Sequence[Issue]) -> None:
         insert(store, "book_issues", transposed(names, now))
 
 
-def forget_book(store: Store, run_id: int, book: str) -> None:
-    """Move a book's holdings to the record, and delete all that was worked out from them."""
-    retire_holdings(store, run_id, book, list(holdings_origins(store, book)))
+def forget_book(store: Store, book: str) -> None:
+    """Delete all that was worked out from a book's holdings."""
     for table in ("book_issues", *_BY_DAY):
         store.execute(f"DELETE FROM {table} WHERE book = ?", [book])
     forget_analysis(store, book)

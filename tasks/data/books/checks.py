@@ -16,7 +16,6 @@ from .valuation import ValuedBook
 
 # The issues that may concern past holdings too.
 OF_ANY_DAY = {"unknown symbol", "missing rate", "no quantity", "no price", "short history"}
-_USUAL_DIFFERENCE = 0.05  # between two sources of a price, or with accrued interest
 _SPLITS = (2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50)
 _LEAST_SHARE_OF_A_ZONE = 0.05
 _HOURS_APART = 4.0
@@ -34,7 +33,6 @@ def book_issues(valued: ValuedBook, settings: Settings) -> list[Issue]:
         held = Exposures(book)
         issues += [*_late_starts(book, settings), *stale_prices(book, settings), *_worthless(held)]
         if book.history[-1]:
-            issues += doubtful_values(valued, held.sizes.sum())
             issues += [*_short_histories(held, settings), *_sparse_prices(held)]
             issues += _time_zones(held, settings)
     return issues
@@ -237,29 +235,6 @@ def _closing_hour(calendar: str, day: date) -> float:
     except (ValueError, KeyError):  # a day beyond what the library knows of that exchange
         return np.nan
     return float((closes.dt.tz_localize(None) - closes.index).median().total_seconds() / 3600)
-
-
-def doubtful_values(valued: ValuedBook, gross: float) -> Iterator[Issue]:
-    """Find newest holdings whose stated value or price is far from quantity times close."""
-    rows, day = valued.rows, valued.book.periods[-1].holdings.date
-    worth, at_close = rows["worth"], rows["at_close"]
-    differs = np.abs(worth - at_close) > _USUAL_DIFFERENCE * np.abs(at_close)
-    newest = rows["day"] == day.astype(np.int64)
-    for row in np.flatnonzero(differs & newest):
-        symbol, share = valued.names[rows["position"][row]], abs(worth[row]) / (gross or np.inf)
-        detail = (
-            f"{symbol}{of_the_book(share)} counts as {worth[row]:,.0f} {valued.currency} on {day}, "
-            f"as its line says, but its quantity at that day's close is {at_close[row]:,.0f}. "
-            "Check the line, and the symbol's currency and multiplier."
-        )
-        yield book_issue("doubtful value", detail, symbol, share, False)
-    unpriced = (worth == 0) & (np.abs(rows["quantity"]) > 0) & np.isnan(at_close)
-    for symbol in valued.names[rows["position"][unpriced & newest]]:
-        detail = (
-            f"{symbol} has a quantity on {day}, but counts as nothing: its line values it at 0, "
-            "and it has no close to check that by. Load its prices, unless it is worthless."
-        )
-        yield book_issue("doubtful value", detail, symbol, None, False)
 
 
 def possible_splits(store: Store, valued: ValuedBook) -> Iterator[Issue]:

@@ -18,10 +18,11 @@ from ...base.hashing import mix, text_hash
 from ...base.outcome import Issue, Outcome
 from ...store import Store, books as sql, journal, prices as price_sql
 from ...store.losses import read_losses
+from .. import holdings
 from ..prices import Changes
 from ..tables import listed, option_hint
+from .agreement import disagreements
 from .checks import OF_ANY_DAY, book_issues, possible_splits, undeclared_currencies
-from .loading import forget_books, load_holdings
 from .shares import book_issue, caveats, sizes_of
 from .valuation import Fingerprints, ValuedBook, valued_book
 
@@ -38,9 +39,11 @@ def refresh_books(
     """
     outcome, stored, changes = Outcome(), sql.stored_books(store), Changes()
     others = price_sql.load_series(store) if settings.books else {}
+    if root:
+        outcome.include(holdings.load_instruments(store, root, settings))
     with store.transaction():
         for name in sorted(set(stored) - settings.books.keys()) if root else ():
-            forget_books(store, run_id, [name])
+            holdings.forget_books(store, run_id, [name])
             _change_losses(store, changes, name, LossSeries.empty(), journal.ALL_HISTORY)
             changes.series[name] = None
             journal.note_causes(store, {name: "removed"})
@@ -60,6 +63,8 @@ def refresh_books(
                 unread[name] = [
                     it for it in sql.stored_issues(store, name) if it.code == sql.UNREAD
                 ]
+        holdings.update_groups(store)
+        written, settings = settings, holdings.with_instruments(store, settings)
         books = [_revalue(store, settings, run_id, name, changes, outcome) for name in unread]
         if changes.new_losses:
             changes.write(store, run_id)
@@ -68,7 +73,9 @@ def refresh_books(
         for valued in books:
             issues = [
                 *unread[valued.name],
+                *_of_its_files(store, written, valued),
                 *book_issues(valued, settings),
+                *disagreements(store, valued, settings),
                 *possible_splits(store, valued),
                 *undeclared_currencies(valued, settings, held),
             ]
@@ -78,10 +85,17 @@ def refresh_books(
     return outcome
 
 
+def _of_its_files(store: Store, settings: Settings, valued: ValuedBook) -> list[Issue]:
+    periods = valued.book.periods
+    since = periods[-1].holdings.date.item() if periods else date.min
+    return holdings.holdings_issues(store, settings, valued.name, since, set(valued.names))
+
+
 def _revalue(
     store: Store, settings: Settings, run_id: int, name: str, changes: Changes, outcome: Outcome
 ) -> ValuedBook:
     """Bring a book's days up to date, and plan its losses. Return it with its newest days."""
+    holdings.convert_values(store, settings, run_id, name)
     # Buying something new changes no earlier day, so only the known inputs count here.
     key = _settings_key(settings, name, journal.dependencies(store).get(name, ()))
     due = journal.due(store, _STEP, key, ["inputs"], [name]).get(name)
@@ -108,6 +122,7 @@ def _settings_key(settings: Settings, book: str, inputs: Collection[str]) -> str
     """Return the settings behind a book's days, for the symbols that it is made from."""
     used = [
         settings.books[book].currency,
+        settings.books[book].unpriced_share,
         settings.fx,
         _window(settings),
         _declared(settings, inputs),
@@ -145,7 +160,7 @@ def _read_files(
 ) -> list[Issue]:
     """Load a book's holdings, adding to `outcome`. Return why they were refused, if they were."""
     try:
-        outcome.include(load_holdings(store, root, settings, run_id, book))
+        outcome.include(holdings.load_holdings(store, root, settings, run_id, book))
     except RefusalError as refusal:
         detail = str(refusal)
         if isinstance(refusal, NeedsOptionError):

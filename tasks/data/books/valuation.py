@@ -15,8 +15,8 @@ from ...base.hashing import bits, mix, text_hash
 from ...base.outcome import Issue
 from ...store import Store, books as sql, prices as price_sql
 from ...store.journal import ALL_HISTORY
+from ..holdings import Resolved, resolve, with_instruments
 from ..portfolios import read_quotes
-from .instruments import Resolved, resolve
 
 _NEEDS_QUANTITY = Issue(
     "no quantity",
@@ -69,7 +69,7 @@ def valued_book(
     It always has its newest days, and each day has all its history. Its market has every instrument
     that it ever held, and those in `more`.
     """
-    series = price_sql.load_series(store)
+    settings, series = with_instruments(store, settings), price_sql.load_series(store)
     names = sorted({*sql.ever_held(store, name), *more})
     resolved = [resolve(each, name, settings, series) for each in names]
     held = [each.instrument for each in resolved]
@@ -80,6 +80,8 @@ def valued_book(
     rows = sql.read_holdings(store, name, names, first or ALL_HISTORY)
     figures, faults = _worth(rows, resolved, market, price_sql.load_prices(store, rates))
     rows |= figures
+    rows["unpriced"] = _may_go_unpriced(rows, faults, market, settings.books[name].unpriced_share)
+    faults[rows["unpriced"]] = None
     book = Book(market, _dated(rows, faults))
     return ValuedBook(name, settings.books[name].currency, book, rows, faults, first is None)
 
@@ -115,9 +117,23 @@ def _worth(
     ):
         faults[faulty & ~faults.astype(bool)] = _objects([fault])
     faults[worth == 0] = None
-    worth[by_quantity & faults.astype(bool)] = np.nan
+    # The line of an unknown symbol can still be sized, if it has a price.
+    worth[by_quantity & faults.astype(bool) & np.isnan(rows["price"])] = np.nan
     at_close = np.where(kinds == Kind.LEVEL, np.nan, per_point * rows["close"])
     return {"worth": worth, "at_close": at_close}, faults
+
+
+def _may_go_unpriced(
+    rows: Mapping[str, np.ndarray], faults: np.ndarray, market: Market, share: float
+) -> np.ndarray:
+    """Return the rows of unknown symbols, on dates when they are at most a share of the book."""
+    unknown = faults.astype(bool) & (share > 0)
+    if unknown.any():
+        unknown[unknown] = [each.code == "unknown symbol" for each in faults[unknown]]
+        dates = np.unique(rows["day"], return_inverse=True)[1]
+        sizes = np.abs(rows["worth"]) * (market.kinds[rows["position"]] != Kind.LEVEL)
+        unknown &= (np.bincount(dates, sizes * unknown) <= share * np.bincount(dates, sizes))[dates]
+    return unknown
 
 
 def _objects(items: Sequence[Issue | None]) -> np.ndarray:
@@ -143,6 +159,7 @@ def members_of(store: Store) -> dict[str, list[str]]:
 
 def sold_symbols(store: Store, settings: PriceSettings) -> set[str]:
     """Return the symbols that a book once held, and whose prices nothing needs any more."""
+    settings = with_instruments(store, settings)
     held = {name for names in sql.newest_holdings(store).values() for name in names}
     needed = {
         *held,

@@ -19,8 +19,8 @@ from ...store import (
 from ...store.losses import loss_counts
 from ...store.removal import remove_from_store
 from ...store.runs import recorded_run
-from ..books.loading import forget_books
 from ..books.update import refresh_books
+from ..holdings import forget_books
 from ._loading import FETCHED, refresh_derived
 
 

@@ -1,6 +1,6 @@
 """Each symbol's history: from what a file or source delivers to `prices` and `losses`."""
 
-from ._changes import Changes
+from ._changes import DIALECT, Changes
 from ._checks import check_history
 from ._delivery import Days, Delivery, Recall, Remembered, clean_series, last_possible_day
 from ._history import DERIVED, PriceHistory, update_history
@@ -16,6 +16,7 @@ from ._storing import (
 
 __all__ = [
     "DERIVED",
+    "DIALECT",
     "Changes",
     "Days",
     "Delivery",

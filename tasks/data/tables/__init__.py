@@ -18,13 +18,14 @@ from ._cells import (
     sizes,
     unwrap,
 )
-from ._dates import Dates, date_readings, only_reading, parse_dates
+from ._dates import Dates, date_readings, only_reading, parse_dates, stamp_of
 from ._files import SUFFIXES, refuse_if_too_large, refuse_if_too_much_memory, unpacked
 from ._headings import is_currency_code, is_date, is_unit
 from ._open import naming, open_table
 from ._parquet import scratch_connection
 from ._refusals import NoRowsError, SeveralDatesError, option_hint
 from ._rows import Row
+from ._sheets import Sheet, SheetColumn, figures_of, read_sheets
 from ._table import Table, listed
 from ._words import DATE_ROLES, PRICE_ROLES, SYMBOL_ROLES, Role, gist, plain, role_of
 
@@ -41,9 +42,12 @@ __all__ = [
     "Role",
     "Row",
     "SeveralDatesError",
+    "Sheet",
+    "SheetColumn",
     "Table",
     "Texts",
     "date_readings",
+    "figures_of",
     "gist",
     "is_currency_code",
     "is_date",
@@ -58,11 +62,13 @@ __all__ = [
     "parse_dates",
     "parse_numbers",
     "plain",
+    "read_sheets",
     "refuse_if_too_large",
     "refuse_if_too_much_memory",
     "role_of",
     "scratch_connection",
     "sizes",
+    "stamp_of",
     "unpacked",
     "unwrap",
 ]

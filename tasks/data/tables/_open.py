@@ -36,7 +36,7 @@ from ._table import RowTable, Table, listed
 
 _Batches = Callable[[], Iterator[Batch]]
 
-_DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
+DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
 _SAMPLE_ROWS = 300
 _SAMPLE_CELLS = 100_000
 _PARQUET_ROWS_PER_MEGABYTE = 25_000  # about what a megabyte of CSV holds
@@ -143,7 +143,7 @@ class _Opener:
     def _delimited(self, encoding: str, text: str) -> Table:
         options, refusal = self.options, None
         trials: list[tuple[int, str, _Batches, Head]] = []
-        for delimiter in [options.delimiter] if options.delimiter else _DELIMITERS:
+        for delimiter in [options.delimiter] if options.delimiter else DELIMITERS:
             # Spaces also occur inside dates, headings and numbers, so they are the last resort.
             if delimiter == " " and (refusal or any(trial[0] for trial in trials)):
                 break
@@ -166,7 +166,7 @@ class _Opener:
                 "its cells are separated by spaces, and the headings do not line up with them. "
                 "Save it with commas or tabs."
             )
-        table.facts = {"separator": _DELIMITERS.get(delimiter, delimiter)}
+        table.facts = {"separator": DELIMITERS.get(delimiter, delimiter)}
         table.machine_written = self._is_machine_written(table, delimiter, text)
         return table
 
@@ -214,7 +214,7 @@ class _Opener:
         form, options = workbook_format(self.path, self.limits), self.options
         with open_workbook(self.path) as book:
             found, heads = {}, []
-            for name in _sheets_asked_for(sheet_names(book), options.sheet):
+            for name in sheets_asked_for(sheet_names(book), options.sheet):
                 sheet = load_sheet(book, name)
                 batches = partial(sheet_batches, sheet, self.decimal, options.skip_rows)
                 heads.append(self._head(batches))
@@ -233,7 +233,8 @@ class _Opener:
         return table
 
 
-def _sheets_asked_for(names: list[str], wanted: str | None) -> list[str]:
+def sheets_asked_for(names: list[str], wanted: str | None) -> list[str]:
+    """Return the sheet that is wanted, or all if none is."""
     if wanted is None:
         return names
     alike = [name for name in names if name.strip().casefold() == wanted.strip().casefold()]

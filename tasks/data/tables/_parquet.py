@@ -12,11 +12,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ....config import ReadOptions
+from ....config import Limits, ReadOptions
 from ....config.errors import RefusalError
 from ._cells import UNREADABLE, scan
+from ._files import refuse_if_too_much_memory
 from ._locate import locate
 from ._refusals import no_table
+from ._rows import Row, cell_text
 from ._table import Part, Table
 
 if TYPE_CHECKING:  # tailwatch.notebook checks prices without loading DuckDB
@@ -104,6 +106,21 @@ class ParquetTable(Table):
                 texts = [cells.tolist() for cells in columns[: len(text)]]
                 yield Part(np.arange(line, line + len(frame)), texts, values, kinds)
                 line += len(frame)
+
+
+def parquet_rows(path: Path, decimal: str, limits: Limits) -> list[Row]:
+    """Return a Parquet file's headings, and then its rows as text."""
+    with _parquet(path) as connection:
+        columns = connection.execute("DESCRIBE source").fetchall()
+        [(count,)] = connection.execute("SELECT count(*) FROM source").fetchall()
+        refuse_if_too_much_memory(count * len(columns) * 150, f"{count:,} rows", limits)
+        cells = ", ".join(
+            f"#{at + 1}::DOUBLE" if kind.startswith(_NUMERIC) and "[" not in kind else _as_text(at)
+            for at, (_, kind, *_) in enumerate(columns)
+        )
+        rows = connection.execute(f"SELECT {cells} FROM source").fetchall()
+    texts = ([cell_text(cell, decimal) for cell in row] for row in rows)
+    return [[column[0] for column in columns], *texts]
 
 
 def parquet_table(path: Path, options: ReadOptions, most_rows: int) -> Table:

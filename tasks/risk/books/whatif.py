@@ -12,9 +12,9 @@ from evtcore.models import Definition
 from ....config import RefusalError, Settings
 from ...base.arguments import require_known
 from ...data.books.checks import book_issues, stale_prices
-from ...data.books.instruments import resolve
 from ...data.books.valuation import ValuedBook, valued_book
 from ...data.books.windows import forecast_book
+from ...data.holdings import resolve, with_instruments
 from ...data.symbols import headline_for
 from ...store import Store, books as sql, prices as price_sql
 from ...store.book_analysis import Risk, day_values
@@ -42,7 +42,7 @@ class WhatIf(NamedTuple):
 def what_if(store: Store, settings: Settings, name: str, trades: Mapping[str, float]) -> WhatIf:
     """Forecast a book's newest day as it is, and with each symbol's value changed by an amount."""
     require_known("book", [name], settings.books)
-    series = price_sql.load_series(store)
+    settings, series = with_instruments(store, settings), price_sql.load_series(store)
     for symbol in trades:
         if fault := resolve(symbol, name, settings, series).fault:
             raise RefusalError(f"{symbol} {fault.message}.")

@@ -7,7 +7,7 @@ from pathlib import Path, PurePath
 
 import numpy as np
 
-from .....config import Limits, ReadOptions
+from .....config import HUNDREDTHS, Limits, ReadOptions
 from .....config.errors import NeedsOptionError, RefusalError
 from ...tables import (
     Dates,
@@ -22,6 +22,7 @@ from ...tables import (
     only_reading,
     open_table,
     parse_numbers,
+    plain,
     refuse_if_too_much_memory,
     unpacked,
 )
@@ -98,6 +99,20 @@ def _stem(archive: Path, member: str) -> str:
     return archive.stem.removesuffix(PurePath(member).suffix) or archive.stem
 
 
+def _quoting_columns(table: Table, columns: PriceColumns) -> dict[str, int]:
+    """Find a column of the prices' currency, and one that says how many units each is for."""
+    headings = {
+        "quoted in": ("currency", "ccy", "curr"),
+        "quoted per": ("unit", "units", "nominal"),
+    }
+    return {
+        key: column
+        for key, words in headings.items()
+        for column, name in enumerate(table.names)
+        if len(columns.values) == 1 and column not in columns.values and plain(name) in words
+    }
+
+
 class TableReader:
     """Reads one table, once.
 
@@ -139,7 +154,8 @@ class TableReader:
         text = [table.date_column] + (
             [] if columns.symbol_column is None else [columns.symbol_column]
         )
-        self.cells = table.read(text, columns.values + beside)
+        self.quoting = _quoting_columns(table, columns)
+        self.cells = table.read([*text, *self.quoting.values()], columns.values + beside)
         self.closes = self.cells.numbers.part(slice(count))
         self.bars = self.cells.numbers.part(slice(count, None))
         readings = date_readings(self.cells.text[0], self.options)
@@ -364,6 +380,21 @@ class TableReader:
         }
         return {key: value for key, value in learnt.items() if value}
 
+    def _quoted(self, group: Group) -> dict[str, str]:
+        """Return the currency and the unit on a symbol's last row, by which books value it."""
+        texts = self.cells.text[len(self.cells.text) - len(self.quoting) :]
+        last = group.rows[-1:] if texts else []
+        cells = {
+            key: at[row].strip()
+            for key, at in zip(self.quoting, texts, strict=True)
+            for row in last
+        }
+        return {
+            key: cell if cell in HUNDREDTHS else cell.upper()
+            for key, cell in cells.items()
+            if re.fullmatch("[A-Za-z]{3}" if key == "quoted in" else "10{0,4}", cell)
+        }
+
     def _deliver(
         self, groups: dict[str, Group], dates: Dates, numbers: Numbers, dialect: dict[str, str]
     ) -> None:
@@ -391,6 +422,7 @@ class TableReader:
                 continue
             if symbol not in suspects:
                 remembered = {**(stored.dialect if stored else {}), **dialect, **delivery.dialect}
+                remembered |= self._quoted(group)
                 reading.deliveries.append(replace(delivery, dialect=remembered))
                 reading.rows[symbol] = len(group.rows)
         reading.refused = causes | {s: cause for s, cause in suspects.items() if s not in causes}

@@ -124,8 +124,8 @@ def test_a_quantity_is_valued_again_when_the_close_of_its_day_is_corrected(fund)
 
 def test_a_value_that_is_not_the_quantity_at_the_close_is_pointed_out(fund):
     fund.configure(IN_EUROS).load(SAP=week(170, 172), EURUSD=week(1.1, 1.1))
-    fund.hold((WEEK[0], "SAP", 10, 1700), columns=QUANTITIES + ",value").update()
-    assert "counts as 1,700 USD" in fund.issues["doubtful value", "SAP"][2]
+    fund.hold((WEEK[0], "SAP", 10, 1600), columns=QUANTITIES + ",value").update()
+    assert "counts as 1,600 USD" in fund.issues["doubtful value", "SAP"][2]
     assert "close is 1,870" in fund.issues["doubtful value", "SAP"][2]
     fund.hold((WEEK[0], "SAP", 10, 1870), columns=QUANTITIES + ",value").update()
     assert not fund.issues

@@ -45,14 +45,14 @@ def test_dialects(fund, text):
     [
         ("date,symbol,value", "2024-03-14,B,", "line 3 has neither a value nor a quantity"),
         ("date,symbol,value", "2024-03-14,,5", "line 3 has an amount and no symbol"),
-        ("date,symbol,value", ",B,5", "line 3: '' is not a date"),
+        ("date,symbol,value", "2024-03-14,C,1\n,B,5", "line 4: '' is not a date"),
         ("date,symbol,value", "2024-03-14,B,40%", "'40%' under value is no amount"),
         ("date,symbol,value", "2024-03-14,B,#REF", "line 3"),
         ("date,symbol,value", "2204-03-14,B,5", "line 3"),
-        ("date,symbol,weight", "2024-03-14,B,5", "no column called value or quantity"),
+        ("date,symbol,weight", "2024-03-14,B,5", "weight holds shares of the book"),
         ("date,sector,value", "2024-03-14,B,5", "no column called symbol"),
         ("date,symbol,value,side", "2024-03-14,B,5,sell", "line 3: the side 'sell'"),
-        ("date,symbol,value,currency", "2024-03-14,B,5,EUR", 'Add currency = "EUR"'),
+        ("date,symbol,sum", "2024-03-14,B,5", "no column called value or quantity"),
     ],
 )
 def test_a_file_that_would_lose_a_holding_is_refused_and_the_stored_ones_stay(

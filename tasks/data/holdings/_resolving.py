@@ -1,8 +1,9 @@
 """What a name in a holdings file stands for: its prices, its proxy, and its exchange rates."""
 
 import difflib
+import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from evtcore.books import Instrument, Kind
@@ -10,9 +11,9 @@ from evtcore.books import Instrument, Kind
 from ....config import HUNDREDTHS, PriceSettings, SymbolSettings
 from ...base.outcome import Issue
 from ...store.prices import Series
-from ..tables import is_currency_code
+from ..tables import is_currency_code, plain
+from ._words import CASH
 
-CASH = "CASH"
 _UNDECLARED = SymbolSettings()
 _NO_PRICES = ("returns", "pnl", "levels", "portfolio", "short")
 
@@ -77,7 +78,8 @@ def _unknown(name: str, settings: PriceSettings, series: Mapping[str, Series]) -
     return Issue(
         "unknown symbol",
         f'has no prices{hint}. Load them, correct the name, or add proxy = "SYMBOL" under '
-        f'[symbols."{name}"]',
+        f'[symbols."{name}"]. If it is another name of a symbol, or of CASH, list it among that '
+        "one's `aliases` in the instruments file. If it is small, set the book's `unpriced_share`",
     )
 
 
@@ -91,7 +93,7 @@ def _in_currency(
 ) -> Resolved:
     if currency in HUNDREDTHS:
         currency, multiplier = HUNDREDTHS[currency], multiplier / 100
-    if (rates := _route(currency, own, settings.fx)) is None:
+    if (rates := route(currency, own, settings.fx)) is None:
         detail = (
             f"is in {currency}, and there is no rate to {own}. Add {currency}{own} = "
             f'"SYMBOL" under [fx], naming the prices of one {currency} in {own}'
@@ -104,10 +106,26 @@ def _in_currency(
                 "correct [fx]"
             )
             return Resolved(instrument, multiplier, Issue("missing rate", detail))
-    return Resolved(instrument._replace(rates=rates), multiplier)
+        for pair in (pair for pair, name in settings.fx.items() if name == symbol):
+            if (inverse := pair[3:] + pair[:3]).lower() in plain(symbol):
+                detail = (
+                    f"is in {currency}, and [fx] has {symbol} for {pair}, though its name says "
+                    "that "
+                    f'it prices one {pair[3:]} in {pair[:3]}. Write {inverse} = "{symbol}" instead'
+                )
+                return Resolved(instrument, multiplier, Issue("missing rate", detail))
+    return Resolved(instrument._replace(rates=rates), multiplier * rate_scale(rates, settings))
 
 
-def _route(start: str, end: str, pairs: Mapping[str, str]) -> tuple[tuple[str, int], ...] | None:
+def rate_scale(rates: Sequence[tuple[str, int]], settings: PriceSettings) -> float:
+    """Return the factor for rates that are quoted per 100 units, whose `multiplier` is 0.01."""
+    scales = (
+        (settings.symbols.get(symbol, _UNDECLARED).multiplier, power) for symbol, power in rates
+    )
+    return math.prod(scale**power for scale, power in scales if 0 < scale < 1)
+
+
+def route(start: str, end: str, pairs: Mapping[str, str]) -> tuple[tuple[str, int], ...] | None:
     """Return the rates that convert one currency to another, directly or through a third."""
     legs = {(pair[:3], pair[3:]): (symbol, 1) for pair, symbol in pairs.items()}
     legs |= {(pair[3:], pair[:3]): (symbol, -1) for pair, symbol in pairs.items()}

@@ -1,0 +1,397 @@
+"""The columns of numbers: which is the quantity, the price and the value, and in what unit."""
+
+import numpy as np
+
+from ....config import HUNDREDTHS, RefusalError
+from ...base.text import in_unit
+from ..tables import figures_of, is_number, listed, parse_numbers, sizes
+from ._layout import Column, Layout, NoHoldingsError, each_distinct, group_numbers, group_sums
+from ._products import NEAR_CLOSE, Product, Sample, best_product
+from ._words import currency_in, is_net_assets, scale_in, whole_currency
+
+_VALUES = ("value", "local_value")
+_AGREED = 0.002
+
+
+def read_amounts(layout: Layout) -> None:
+    """Set the numbers of every row, `unit` (its value's currency) and `worth` (in `base`)."""
+    rows, context = layout.rows, layout.context
+    declared = each_distinct(lambda name: context.declared(name).currency or "", rows["symbol"])
+    rows["quoted_in"] = np.where(rows["currency"] != "", rows["currency"], declared)
+    layout.base = _base_currency(layout)
+    rows["foreign"] = each_distinct(
+        lambda code: whole_currency(code) not in ("", layout.base), rows["quoted_in"], bool
+    )
+    sample = Sample(layout)
+    product = best_product(sample)
+    _assign(layout, sample, product)
+    _parse(layout)
+    if value := layout.column("value"):
+        rows["value"] *= _scale(layout, value, product)
+        _settle_currency(layout, sample, value, product)
+    else:
+        rows["unit"] = np.full(len(layout), layout.base, object)
+    _read_net_assets(layout)
+    if not (value or layout.column("quantity")):
+        _values_from_weights(layout)
+
+
+def _base_currency(layout: Layout) -> str:
+    """Return the currency in which the file adds up its lines: the book's, unless it shows one."""
+    context, currencies = layout.context, layout.rows["currency"]
+    named = [currency_in(each.heading) for each in layout.hinted("value", "number")]
+    for column in layout.hinted("value", "number")[:1]:
+        signs = {currency_in(cell) for cell in column.cells.distinct[column.cells.present[:50]]}
+        named += [*signs] if len(signs) == 1 else []
+    if column := layout.column("base currency"):
+        named.append(whole_currency(column.contents[0].upper()))
+    for rate in layout.hinted("rate", "number")[:1]:
+        ones = set(currencies[layout.numbers(rate) == 1]) - {""}
+        named += [whole_currency(min(ones))] if len(ones) == 1 else []
+    if not context.configured and len(only := set(currencies) - {""}) == 1:
+        named += [whole_currency(min(only))] * (not layout.hinted("rate", "number"))
+    own = context.book.currency
+    return own if own in named else next(filter(None, named), own)
+
+
+def _assign(layout: Layout, sample: Sample, product: Product | None) -> None:
+    """Give the amounts their columns: by the product if there is one, and else by headings."""
+    paste = layout.context.paste
+    if product:
+        how = "quantity × price is the value" if product.price else "quantity × close is the value"
+        parts = dict(
+            zip(("quantity", "price", "value", "multiplier", "rate"), product, strict=False)
+        )
+        for role, column in parts.items():
+            if isinstance(column, Column):
+                column.use(role, how)
+        layout.confirmed, layout.rate_power = True, product.power * bool(product.rate)
+        if not (
+            product.value.hint
+            or (product.price and product.price.hint)
+            or product.from_closes < NEAR_CLOSE
+        ):
+            settings = [
+                f"{each.label} as the {each.role}"
+                for each in product[:3]
+                if isinstance(each, Column)
+            ]
+            layout.questions["value"] = (
+                f"the reading takes {', '.join(settings)}. They agree, but may be of the cost, and "
+                "no stored close confirms them. If they are right, "
+                f"{paste(product.value.setting('value'))}."
+            )
+    for role in ("quantity", "price", "value", "multiplier", "rate"):
+        found = layout.hinted(role, "number") + layout.hinted("local_value", "number") * (
+            role == "value"
+        )
+        if found and not layout.column(role):
+            found[0].use(role, "its heading says so")
+    unknown = [each for each in layout.free("number") if each.hint is None]
+    if not layout.column("price") and unknown:
+        distances = {each: sample.from_closes(sample.logs(each)) for each in unknown}
+        near = [each for each in unknown if distances[each] < NEAR_CLOSE]
+        for column in sorted(near, key=distances.__getitem__)[:1]:
+            unknown.remove(column.use("price", "it agrees with the closes"))
+    quantity, price, value = map(layout.column, ("quantity", "price", "value"))
+    if price and len(unknown) == 1 and not (quantity or value):
+        quantity = unknown[0].use("quantity", "it stands beside a price")
+        layout.questions["value"] = (
+            f"{quantity.label} is taken as the quantity, and nothing confirms it. To say what it "
+            f"is, {paste(quantity.setting('quantity'), quantity.setting('value'))}."
+        )
+    elif quantity and price and value and not product:
+        lines = ~np.isnan(sample.logs(quantity) + sample.logs(price) + sample.logs(value))
+        declared = each_distinct(
+            lambda name: layout.context.declared(name).multiplier,
+            layout.rows["symbol"][sample.rows],
+            float,
+        )
+        layout.doubted = bool((lines & ~sample.foreign & ~sample.future & (declared == 1)).any())
+        if layout.doubted and not value.answer:
+            layout.questions["value"] = (
+                f"{quantity.label} × {price.label} is not {value.label} on most lines, and the "
+                f"values are used. If they are right, {paste(value.setting('value'))}; if not, "
+                f"{paste(value.setting('ignore'))}."
+            )
+    if (rate := layout.column("rate")) and "base" in rate.words and not layout.rate_power:
+        layout.rate_power = 1 if "from" not in rate.words else -1
+
+
+def _parse(layout: Layout) -> None:
+    """Read the amounts with one decimal mark, and refuse a cell among them that is no number."""
+    rows, roles = layout.rows, ("quantity", "price", "value", "multiplier", "rate")
+    rows |= {role: np.full(len(layout), np.nan) for role in roles}
+    if not (used := [each for each in layout.columns if each.role in roles]):
+        return
+    figures = figures_of([each.cells for each in used], rows["line"])
+    lines = ~np.isnan(figures.values).all(axis=1) | rows["listed"]
+    figures.blank(~lines)
+
+    def tiebreak() -> str | None:
+        # 998 beside 1.002 is a number passing a thousand.
+        small = (
+            (figures.kinds == 0) & (np.abs(figures.values) >= 100) & (np.abs(figures.values) < 1000)
+        )
+        passing = (
+            small.any(axis=0) & (figures.doubtful & (np.abs(figures.values) < 2)).any(axis=0)
+        ).any()
+        dots = np.array_equal(figures.under(".").values, figures.values, equal_nan=True)
+        return layout.decimal or ("." if layout.machine_written and dots and not passing else None)
+
+    numbers = parse_numbers(figures, layout.context.options.decimal, tiebreak)
+    faulty = (numbers.unreadable | numbers.percent) & ~rows["total"][:, None]
+    faulty[:, [each.role in ("multiplier", "rate") for each in used]] = False
+    for row, place in np.argwhere(faulty)[:1]:
+        raise RefusalError(
+            f"line {rows['line'][row]}: {figures.written([row], [place])[0][:60]!r} under "
+            f"{used[place].label} is no amount. Write it as a plain number."
+        )
+    for column, values in zip(used, numbers.values.T, strict=True):
+        rows[str(column.role)] = values * (
+            scale_in(column.heading) if column.role == "quantity" else 1
+        )
+
+
+def _scale(layout: Layout, value: Column, product: Product | None) -> float:
+    """Return the unit of the values. Arithmetic overrules a title, but not a heading."""
+    titles = [" ".join(cells) for cells in layout.title if not any(map(is_number, cells))]
+    titled = [
+        scale_in(each)
+        for each in titles
+        if len(each) < 120 and " in " in f" {each}".lower().replace("(", " ")
+    ]
+    scale = scale_in(value.heading)
+    if scale == 1:
+        scale = product.scale if product else max(titled, default=1.0)
+        if product and scale == 1:
+            scale = scale_in(product.quantity.heading)
+    if scale != 1:
+        layout.notes.append(f"{value.label} is in units of {scale:,.0f}")
+    layout.scale = scale
+    return scale
+
+
+def _settle_currency(
+    layout: Layout, sample: Sample, value: Column, product: Product | None
+) -> None:
+    """Decide whether the values are in the base currency or in each line's, and use their twins."""
+    rows, paste = layout.rows, layout.context.paste
+    local = _is_local(layout, sample, value, product)
+    held = rows["named"] & ~rows["total"]
+    for other in layout.free("number"):
+        if other.hint not in (None, *_VALUES):
+            continue
+        theirs = layout.numbers(other) * (
+            scale_in(other.heading) if scale_in(other.heading) > 1 else layout.scale
+        )
+        same = (
+            np.isclose(np.abs(theirs), np.abs(rows["value"]), rtol=1e-6, atol=0.51 * layout.scale)
+            & held
+        )
+        differ = held & ~same & ~np.isnan(theirs) & (theirs != 0)
+        unfunded = rows["future"] | ~(np.abs(rows["value"]) > 0)
+        is_base = (
+            other.answer == "value"
+            or "base" in other.words
+            or currency_in(other.heading) == layout.base
+        )
+        is_local = (
+            other.answer == "local_value"
+            or "local" in other.words
+            or currency_in(other.heading) not in ("", layout.base)
+        )
+        abroad = not (differ & ~rows["foreign"] & ~unfunded).any() and (same.any() or other.hint)
+        if not differ.any() and same.any():
+            other.use("unused", f"it agrees with {value.label}")
+        elif not (differ & ~unfunded).any() and other.words & {"notional", "exposure"}:
+            other.use("notional", "the exposure of futures")
+            rows["notional"] = np.where(differ, theirs, np.nan)
+            rows["future"] |= differ
+        elif (is_base and value.answer != "value") or (local and abroad and not is_local):
+            value.role, value.reason, local = "unused", "the value in each line's currency", False
+            other.use("value", "the value in the base currency")
+            rows["value"] = np.where(np.isnan(theirs) & ~rows["foreign"], rows["value"], theirs)
+            value = other
+        elif is_local or (abroad and local is False):
+            other.use("unused", "the value in each line's currency")
+            local = False if local is None else local
+        elif (other.hint or same.any()) and not value.answer:
+            other.use("unused", "not understood")
+            layout.questions[other.key] = (
+                f"{value.label} is taken as the value, and {other.label} differs from it on line "
+                f"{rows['line'][differ.argmax()]}. Which is the value in {layout.base}? To say, "
+                f"{paste(value.setting('value'), other.setting('value'))}."
+            )
+    if local is None:
+        layout.questions["currency"] = (
+            f"every value is taken to be in {layout.base}, whatever the currency on its line. If "
+            f"that is right, {paste(value.setting('value'))}. If each is in its line's currency, "
+            f"{paste(value.setting('local_value'))}."
+        )
+    rows["unit"] = np.full(len(layout), layout.base, object)
+    if local:
+        value.reason += "; in each line's currency"
+        abroad = rows["foreign"]
+        rows["unit"][abroad] = each_distinct(whole_currency, rows["quoted_in"][abroad])
+    # A value in pence shows as quantity × price, where one in pounds is a hundredth of that.
+    in_pence = each_distinct(HUNDREDTHS.__contains__, rows["currency"], bool) & (
+        bool(local) | ~rows["foreign"]
+    )
+    rows["value"][
+        in_pence & np.isclose(rows["value"], rows["quantity"] * rows["price"], rtol=0.01)
+    ] /= 100
+
+
+def _is_local(
+    layout: Layout, sample: Sample, value: Column, product: Product | None
+) -> bool | None:
+    """Tell whether each value is in its line's currency; None if nothing shows it."""
+    rows, stated = layout.rows, layout.column("currency") is not None
+    if value.answer or "local" in value.words:
+        return value.answer == "local_value" or not value.answer
+    named = "base" in value.words or currency_in(value.heading)
+    if (
+        named
+        or not rows["foreign"].any()
+        or (product and product.rate)
+        or layout.column("base currency")
+    ):
+        return False
+    quantity, price, lines = (
+        layout.column("quantity"),
+        layout.column("price"),
+        sample.foreign & ~sample.future,
+    )
+    if (
+        quantity
+        and not lines.any()
+        and (
+            cash := rows["foreign"] & rows["cash"] & (np.abs(rows["quantity"] * rows["value"]) > 0)
+        ).any()
+    ):
+        return bool(np.isclose(rows["quantity"], rows["value"], rtol=_AGREED)[cash].all())
+    if quantity and sample.foreign.any():
+        lines = lines if lines.any() else sample.foreign
+        unit = np.nan_to_num(rows["multiplier"], nan=1.0) * rows["quantity"]
+        with np.errstate(all="ignore"):
+            implied = np.log(np.abs(rows["value"] / unit))[sample.rows]
+        implied[np.isinf(implied)] = np.nan
+        distance = sample.from_closes(implied, lines)
+        gaps = np.abs(implied - sample.logs(price))[lines] if price else np.array([np.nan])
+        if not np.isnan(gaps).all():
+            if np.nanmedian(np.minimum(gaps, np.abs(gaps - np.log(100)))) > _AGREED:
+                return False
+            if np.isnan(distance) or distance < NEAR_CLOSE:
+                return stated or distance < NEAR_CLOSE
+        elif not np.isnan(distance):
+            return distance < 2 * _AGREED
+    return None if stated else False
+
+
+def _read_net_assets(layout: Layout) -> None:
+    """Set `nav` on every row: from a column, a line of its own, the title or the settings."""
+    rows, book = layout.rows, layout.context.book
+    rows["nav"] = np.full(len(layout), np.nan)
+    held = rows["named"] & ~rows["total"]
+    groups = group_numbers(rows["date"], rows["account"])
+    worth = np.where(np.isnan(rows["value"]), rows["quantity"] * rows["price"], rows["value"])
+    gross = group_sums(groups, np.nan_to_num(np.abs(worth)) * held)
+    for column in layout.hinted("nav", "number") + [c for c in layout.free("number") if not c.hint]:
+        numbers = layout.numbers(column) * max(scale_in(column.heading), 1.0)
+        stated = np.full(groups.max() + 1, np.nan)
+        stated[groups[numbers > 0]] = numbers[numbers > 0]
+        once = ((numbers == stated[groups]) | np.isnan(numbers)).all() and not np.isnan(
+            stated
+        ).all()
+        if once and layout.scale > 1 and np.nanmedian(stated[groups] / np.maximum(gross, 1)) < 0.02:
+            stated *= layout.scale
+        # A net asset value per share is far smaller than the book.
+        ratio = np.nanmedian(stated[groups] / np.where(gross > 0, gross, 1e4)) if once else np.nan
+        several = held.sum() > groups.max() + 1
+        if column.answer or (
+            once and (ratio > 0.02 if column.hint else several and 0.1 < ratio < 10)
+        ):
+            column.use("nav", "one amount for each date")
+            rows["nav"] = stated[groups]
+            return
+    for row in np.flatnonzero(rows["total"] & each_distinct(is_net_assets, rows["label"], bool)):
+        amounts = [each.cells.distinct[each.cells.codes[row]] for each in layout.columns]
+        if len(amounts := [*filter(is_number, amounts)]) == 1 and not layout.column("account"):
+            rows["nav"][rows["date"] == rows["date"][row]] = (
+                sizes(amounts, layout.decimal or ".")[0] * layout.scale
+            )
+            rows["value"][row] = np.nan
+    for cells in layout.title if np.isnan(rows["nav"]).all() and not groups.any() else ():
+        label, _, rest = ":".join(filter(None, cells)).partition(":")
+        if is_net_assets(label) and is_number(rest := rest.strip(": ")):
+            amount = sizes([rest], layout.decimal or ".")[0] * max(scale_in(label), layout.scale)
+            rows["nav"][:] = amount if amount > 0.02 * gross[0] else np.nan
+    if book.nav and not (layout.column("value") or layout.column("quantity")):
+        rows["nav"][np.isnan(rows["nav"])] = book.nav
+
+
+def whole_weight(column: Column, total: float) -> float:
+    """Return what a column of weights has for the whole book, given about what they add up to."""
+    percent = "percent" in column.words or any("%" in cell for cell in column.contents[:5])
+    return (
+        100.0
+        if total > 3
+        or (percent and total > 1.5)
+        or any("%" in cell for cell in column.contents[:5])
+        else 1.0
+    )
+
+
+def _values_from_weights(layout: Layout) -> None:
+    rows, paste = layout.rows, layout.context.paste
+    if not (weights := layout.hinted("weight", "number")):
+        likely = next(iter(layout.free("number") or layout.columns[-1:]))
+        raise NoHoldingsError(
+            "there is no column called value or quantity among: "
+            f"{listed([each.label for each in layout.columns])}, and none agrees with the stored "
+            f"closes. To name one, {paste(likely.setting('value'), likely.setting('quantity'))}."
+        )
+    column = weights[0].use("weight", "with the net asset value, it gives the values")
+    if np.isnan(rows["nav"][rows["named"] & ~rows["total"]]).any():
+        raise NoHoldingsError(
+            f"{column.label} holds shares of the book, and the file gives no value or quantity. "
+            f"State what the whole is worth: {paste('nav = 1_000_000')}, with the right amount."
+        )
+    numbers = layout.numbers(column)
+    totals = group_sums(
+        group_numbers(rows["date"], rows["account"]),
+        np.nan_to_num(np.abs(numbers)) * ~rows["total"],
+    )
+    rows["value"] = numbers / whole_weight(column, float(np.median(totals))) * rows["nav"]
+    layout.notes.append(
+        f"the values are {column.label} of {in_unit(rows['nav'][-1], 'money', layout.base)}"
+    )
+
+
+def account_for_numbers(layout: Layout) -> None:
+    """Give each remaining column of numbers a role, or ask what it is."""
+    paste = layout.context.paste
+    unknown = []
+    for column in layout.free("number"):
+        numbers = layout.numbers(column)
+        numbers = numbers[~np.isnan(numbers)]
+        counter = len(numbers) > 1 and (np.diff(numbers) == 1).all()
+        if (
+            layout.confirmed
+            or column.hint
+            or counter
+            or (np.isin(numbers, (0, 1)).all() and np.ptp(numbers if len(numbers) else [0]) == 0)
+        ):
+            reason = (
+                "the values are confirmed without it" if layout.confirmed else "no part of a value"
+            )
+            column.use("group" if column.answer == "group" else "unused", reason)
+        else:
+            unknown.append(column.use("unused", "not understood"))
+    for column in unknown:
+        layout.questions[column.key] = (
+            f"{column.label} holds numbers that are not used, and no arithmetic confirms the "
+            f"amounts without them. If they change no figure, {paste(column.setting('ignore'))}. "
+            'Otherwise put its role for "ignore": "value", "quantity", "price" or "multiplier".'
+        )

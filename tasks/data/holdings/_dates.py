@@ -1,0 +1,187 @@
+"""The date of each line: from a column that behaves like the book's date, or from outside."""
+
+import re
+
+import numpy as np
+
+from ....config import RefusalError
+from ..prices import last_possible_day
+from ..tables import SheetColumn, Texts, date_readings, listed, only_reading
+from ._layout import Column, Layout, group_numbers
+from ._words import OTHER_DATE, is_book_date, words_of
+
+_IN_TEXT = re.compile(
+    r"(?<!\d)(?:\d{4}[-/._]\d\d?[-/._]\d\d?|\d\d?[-/._]\d\d?[-/._](?:\d{4}|\d\d)|(?:19|20)\d{6}"
+    r"|\d\d?[-. ]*[^\W\d_]{3,9}[-., ]*(?:\d{4}|\d\d)|[^\W\d_]{3,9}\.? \d\d?,? \d{4})(?![\d:])"
+)
+# The share of a date's symbols that the date before has too, above which dates are whole books.
+_CARRIED_OVER = 0.6
+_HARDLY_ANY = 0.25
+_DAYS_OF_A_WEEKEND = np.timedelta64(4, "D")
+
+
+def settle_dates(layout: Layout) -> None:
+    """Set `date` on every row, and `undated` on those whose cell has none."""
+    context, held = layout.context, ~layout.rows["total"]
+    layout.rows["undated"] = np.zeros(len(layout), bool)
+    candidates = layout.hinted("date", "date") or layout.free("date")
+    plain = [each for each in candidates if each.answer or is_book_date(each.heading)]
+    plain.sort(key=lambda each: (not each.heading, -np.count_nonzero(each.cells.codes)))
+    if plain:
+        _use(layout, plain[0], "its heading says so")
+        _question_plain_dates(layout, plain, held)
+    elif books := [each for each in candidates if _repeats_the_book(layout, each, held)]:
+        _use(layout, books[0], "each of its dates repeats the book")
+    elif outside := _outside(layout):
+        layout.rows["date"] = np.full(len(layout), outside[0])
+        layout.notes.append(f"the date is {outside[0]}, from {outside[1]}")
+    elif not _use_doubtful(layout, candidates, held):
+        example = f"date = {np.datetime64('today')}"
+        hint = "".join(
+            f" The dates under {each.label} are those of single lines; if each is a whole book, "
+            f"{context.paste(each.setting('date'))}."
+            for each in candidates[:2]
+        )
+        raise RefusalError(
+            "no column, title or file name gives the date of the holdings. Put the date in the "
+            f"file's name, or {context.paste(example)}, with the day "
+            f"that they are of (--date for `tailwatch holdings`).{hint}"
+        )
+    for column in layout.free("date"):
+        column.use("unused", "another date")
+    future = layout.rows["date"] > np.datetime64(last_possible_day())
+    layout.refuse_first(future & held, "is dated in the future. Correct it")
+
+
+def _parsed(layout: Layout, texts: Texts) -> np.ndarray:
+    """Read dates. One that is known otherwise settles whether the day or the month is first."""
+    options, given = layout.context.options, layout.context.book.date
+    readings = date_readings(texts, options)
+    if options.date_order != "auto":
+        readings = readings[:1]
+    elif len(readings) > 1:
+        named = re.search(r"((?:19|20)\d\d)[-_.]?([01]\d)[-_.]?([0-3]\d)", layout.file_name)
+        known = str(given or ("-".join(named.groups()) if named else ""))
+        readings = [
+            each for each in readings if known in np.unique(each.days).astype(str)
+        ] or readings
+    return only_reading(readings, texts).days
+
+
+def _use(layout: Layout, column: Column, reason: str) -> None:
+    days = _parsed(layout, column.use("date", reason).cells.texts(layout.rows["line"]))
+    dated = ~np.isnat(days)
+    if not dated.any():
+        raise RefusalError(
+            f"{column.label} holds no dates in a known form. Describe them: "
+            + layout.context.paste('read.date_format = "%d%m%Y"')
+            + ", with their own form."
+        )
+    above = np.maximum.accumulate(np.where(dated, np.arange(len(days)), dated.argmax()))
+    layout.rows["date"] = days[above]
+    held = ~layout.rows["total"]
+    # Some statements write each date once, on the first of its lines.
+    once = dated[0] and len(np.unique(days[dated & held])) == (dated & held).sum()
+    layout.rows["undated"] = ~dated & ~(once & (column.cells.codes == 0))
+
+
+def _carried_over(days: np.ndarray, symbols: np.ndarray) -> float:
+    """Return the share of the lines after the first date whose symbol the date before has."""
+    order, names = np.unique(days, return_inverse=True)[1], group_numbers(symbols)
+    keys = order * (names.max() + 1) + names
+    return float(np.isin(keys[order > 0] - (names.max() + 1), keys).mean()) if order.any() else 1.0
+
+
+def _lenient(layout: Layout, column: Column, held: np.ndarray) -> np.ndarray | None:
+    """Return a column's dates under any reading, if every holding has one."""
+    try:
+        texts = column.cells.take(held).texts(layout.rows["line"][held])
+        days = date_readings(texts, layout.context.options)[0].days
+    except RefusalError:
+        return None
+    dated = ~np.isnat(days)
+    named = layout.rows["named"][held]
+    return days[named] if dated[named].all() and named.any() else None
+
+
+def _repeats_the_book(layout: Layout, column: Column, held: np.ndarray) -> bool:
+    days = _lenient(layout, column, held)
+    if days is None or column.words & OTHER_DATE or not 1 < len(np.unique(days)) <= len(days) / 2:
+        return False
+    return _carried_over(days, layout.rows["symbol"][held & layout.rows["named"]]) >= _CARRIED_OVER
+
+
+def _question_plain_dates(layout: Layout, plain: list[Column], held: np.ndarray) -> None:
+    chosen, paste, days = plain[0], layout.context.paste, layout.rows["date"][held]
+    if chosen.answer:
+        return
+    for other in plain[1:]:
+        theirs, ours = (_lenient(layout, each, held) for each in (other, chosen))
+        if theirs is not None and not np.array_equal(theirs, ours):  # type: ignore[arg-type]
+            layout.questions["date"] = (
+                f"{chosen.label} is taken as the date, and {other.label} has other dates. Which is "
+                f"the book's? To say, {paste(chosen.setting('date'), other.setting('date'))}."
+            )
+    if _carried_over(days, layout.rows["symbol"][held]) < _HARDLY_ANY:
+        layout.questions["date"] = (
+            f"each date under {chosen.label} is taken as the whole book, yet it has hardly any "
+            f"holding of the date before, as in a list of purchases. If the dates are whole books, "
+            f"{paste(chosen.setting('date'))}. If all lines are held together, "
+            f"{paste(chosen.setting('ignore'))}."
+        )
+
+
+def _outside(layout: Layout) -> tuple[np.datetime64, str] | None:
+    """Return the date that the user, the title or the file's name gives, and which of them."""
+    if given := layout.context.book.date:
+        return np.datetime64(given), "the settings" if layout.context.configured else "--date"
+    lines = [" ".join(filter(None, cells)) for cells in layout.title]
+    lines = [line for line in lines if len(line) < 200 and not words_of(line) & OTHER_DATE]
+    as_of = [line for line in lines if re.search(r"(?i)\bas.?(?:of|at)\b|\bper\b|stichtag", line)]
+    for texts, where in ((as_of, "the title"), (lines, "the title"), ([layout.file_name], "")):
+        cells = [cell.replace("_", "-") for text in texts for cell in _IN_TEXT.findall(text)]
+        column = SheetColumn.of(cells, layout.context.options)
+        days = _parsed(layout, column.texts(np.ones(len(cells), int))) if cells else np.array([])
+        if len(days) and len(days := np.unique(days[~np.isnat(days)])):
+            if len(days) > 1:
+                layout.questions["date"] = (
+                    f"it names several dates ({listed(days.astype(str).tolist())}), and the last "
+                    f"is taken as the book's. To say which is, "
+                    f"{layout.context.paste(f'date = {days[-1]}')}."
+                )
+            return days[-1], where or "the file's name"
+    return None
+
+
+def _use_doubtful(layout: Layout, candidates: list[Column], held: np.ndarray) -> bool:
+    """Use a column with an unknown heading, if it cannot scatter one book over several dates."""
+    paste, today = layout.context.paste, np.datetime64(last_possible_day())
+    found = {each: _lenient(layout, each, held) for each in candidates}
+    usable = {
+        each: days for each, days in found.items() if days is not None and days.min() <= today
+    }
+    symbols = layout.rows["symbol"][held & layout.rows["named"]]
+    for column, days in sorted(usable.items(), key=lambda item: bool(item[0].words & OTHER_DATE)):
+        single = len(np.unique(days)) == 1
+        others = [each for each in usable if each is not column and not each.words & OTHER_DATE]
+        rivals = [each for each in others if len(np.unique(usable[each])) == 1]
+        rivals = [each for each in rivals if usable[each][0] != days[0]]
+        if single or _carried_over(days, symbols) == 1:
+            _use(layout, column, "all lines have one date" if single else "the lines repeat")
+            if not single or rivals or column.words & OTHER_DATE:
+                settings = [each.setting("date") for each in (column, *rivals)]
+                layout.questions["date"] = (
+                    f"{column.label} is taken as the date of the whole book. To say which column "
+                    f"is, {paste(*settings)}."
+                )
+            return True
+    for column, days in usable.items():
+        if np.ptp(days) <= _DAYS_OF_A_WEEKEND and not column.words & OTHER_DATE:
+            _use(layout, column, "its last date is taken for all lines")
+            layout.rows["date"][:] = last = layout.rows["date"].max()
+            layout.questions["date"] = (
+                f"all lines are taken to be held on {last}, the last date under {column.label}. "
+                f"Put the date in the file's name, or {paste(f'date = {last}')}."
+            )
+            return True
+    return False

@@ -1,0 +1,168 @@
+"""What headings and cells suggest. A word that is missing here costs a question, not a figure."""
+
+import re
+from functools import lru_cache
+
+from ....config import HUNDREDTHS
+from ..tables import SYMBOL_ROLES, gist, is_currency_code, plain, role_of
+
+CASH = "CASH"
+
+
+def _set(words: str) -> frozenset[str]:
+    return frozenset(words.split())
+
+
+# Whole headings, as `gist` leaves them. Within a role, an earlier one is preferred.
+_HEADINGS = {
+    "value": "value basevalue valuebase marketvalue mktvalue mv exposure marktwert kurswert wert "
+    "valeur valor",
+    "quantity": "quantity qty shares units contracts lots anzahl stuck menge quantite cantidad",
+    "price": "price close closeprice marketprice kurs preis prix cours precio",
+    "side": "side direction longshort ls",
+    "currency": "currency ccy wahrung devise moneda",
+    "account": "book portfolio fund",
+}
+# Words within a heading. The first role that has one of them is suggested.
+_OF_NUMBERS = {
+    "other": _set(
+        "cost purchase acquisition avg average open opening entry prior previous prev change chg "
+        "gain gains loss pnl pl profit unrealized unrealised realized realised dividend dividends "
+        "yield accrued high low volume ratio coupon duration intrinsic beta outstanding return cap"
+    ),
+    "weight": _set("weight weights weighting weightings percent pct gewicht"),
+    "nav": _set("nav assets aum"),
+    "rate": _set("fx rate"),
+    "multiplier": _set("multiplier mult"),
+    "price": _set("price px"),
+    "quantity": _set("quantity qty shares units contracts par nominal"),
+    "value": _set("value val mv marketvalue exposure notional"),
+}
+_OF_TEXT = {
+    "currency": _set("currency ccy"),
+    "name": _set("name description company issuer isin cusip sedol figi identifier ticker symbol"),
+    "group": _set(
+        "sector industry country region location exchange class category rating strategy type"
+    ),
+}
+_ACCOUNT = _set("account acct fund portfolio book konto depot")
+_BOOK_DATE = _set(
+    "date as of at asof report reporting position positions holding holdings valuation business "
+    "nav effective statement portfolio snapshot day dt time timestamp index"
+)
+OTHER_DATE = _OF_NUMBERS["other"] | _set(
+    "expiry expiration maturity ex accrual acquired bought inception issue printed generated"
+)
+CASH_WORDS = _set(
+    "cash accrued accrual accruals receivable receivables payable payables liabilities fees sweep "
+    "money mmf liquidity deposit bank kasse liquiditat"
+)
+_BESIDE_CASH = _set(
+    "and other others net assets equivalents investments market fund funds balance management "
+    "dividend dividends interest income expenses futures margin collateral account at in less of"
+)
+CURRENCY_NAMES = _set("dollar dollars euro euros yen pound sterling franc krone krona currency fx")
+COMPANY = _set("inc corp adr plc oyj ltd sa ag nv co equity stock stk shares etf")
+FUTURE = _set("fut future futures")
+BOND = _set("bond bonds bill note fixed treasury")
+SIDES = {"long": 1, "l": 1, "lng": 1, "short": -1, "s": -1, "sh": -1, "sht": -1}
+TRADES = _set("buy sell b s bot sld bought sold purchase sale kauf verkauf cover sellshort")
+_TOTAL = _set("total totals sum subtotal grandtotal summe gesamt")
+_OPTION = re.compile(
+    r"(?i)\d{6}[CP]\d{8}$|\d\d/\d\d/\d{2,4} +(?:[CP] ?\d|[\d.]+ [CP]$)"
+    r"|\d{1,2} ?[a-z]{3} ?\d\d +[\d.]+ [CP]$|\d (?:call|put)s?$|^(?:call|put) .*\d"
+)
+_SCALES = {
+    1e3: r"(?i)(?<![\d,.])(?:1[,. ']?)?000s?(?![\d,])|thousand|\b(?:k|tsd|t(?:eur|usd|chf))\b",
+    1e6: r"(?i)million|1,000,000|\b(?:mm|mn|mio|mln)\b|[($€£]\s*m\b|(?-i:\b[A-Z]{3}) ?m\)?$",
+}
+_SIGNS = {"€": "EUR", "£": "GBP"}
+
+
+@lru_cache(maxsize=8192)
+def words_of(text: str) -> frozenset[str]:
+    """Return the words of a heading or cell, without case or accents. `MarkPrice` has two."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", text)
+    spaced = re.sub(r"(?i)\bp ?[&/]? ?n? ?l\b", " pnl ", spaced.replace("%", " percent "))
+    return frozenset(map(plain, re.findall(r"[^\W\d_]+", spaced)))
+
+
+@lru_cache(maxsize=8192)
+def suggestion(heading: str, numeric: bool) -> tuple[str | None, int]:
+    """Return the role that a heading suggests, and its rank: below 100 if it is a plain heading."""
+    words, whole = words_of(heading), gist(heading)
+    if numeric and "percent" in words and not words & _OF_NUMBERS["other"]:
+        return "weight", 100
+    for role, headings in _HEADINGS.items():
+        if whole in headings.split():
+            return role, headings.split().index(whole)
+    if (known := role_of(heading)) in SYMBOL_ROLES:
+        return "symbol", SYMBOL_ROLES.index(known)
+    if words & _ACCOUNT and not words & {"value", "weight", "type", "currency", "nav", "assets"}:
+        return "account", 100
+    if whole in ("holding", "name") or (words & {"ticker", "symbol"} and "underlying" not in words):
+        return "symbol", 10 if whole in ("holding", "name") else 5
+    for role, own in (_OF_NUMBERS if numeric else _OF_TEXT).items():
+        if words & own:
+            return role, 100
+    return ("other" if words & _OF_NUMBERS["other"] else None), 100
+
+
+def is_book_date(heading: str) -> bool:
+    """Tell whether a heading says no more than that its column holds the date."""
+    words = words_of(heading)
+    named = len(words) == 1 and role_of(heading) is not None and not words & OTHER_DATE
+    return named or words <= _BOOK_DATE
+
+
+def is_total(label: str) -> bool:
+    """Tell a label such as `Total`, `Account Total` or `Net assets`."""
+    parts = [plain(part) for part in re.findall(r"[^\W\d_]+", label)] or [""]
+    return is_net_assets(label) or parts[0] in _TOTAL or parts[-1] in _TOTAL
+
+
+def is_net_assets(label: str) -> bool:
+    """Tell a label such as `Net assets`, `Total net asset value (USD)` or `NAV`."""
+    whole = gist(label).removeprefix("total").removeprefix("fund")
+    return whole in ("netassets", "netassetvalue", "nav", "netliquidationvalue")
+
+
+def is_cash_label(label: str) -> bool:
+    """Tell a name that has only words for cash and accruals, such as `Cash & Other`."""
+    words = {word for word in words_of(label) if not is_currency_code(word.upper())}
+    balance = "other" in words and "assets" in words
+    return bool(words & CASH_WORDS or balance) and words <= CASH_WORDS | _BESIDE_CASH
+
+
+def is_option(cell: str) -> bool:
+    """Tell a cell that calls its line an option, or names one with its expiry and strike."""
+    kinds = ("put", "call", "opt", "fop", "option", "options", "equityoption", "putoption")
+    return plain(cell) in (*kinds, "calloption") or _OPTION.search(cell) is not None
+
+
+def is_ticker(cell: str) -> bool:
+    """Tell whether a cell is shaped like a ticker or another code."""
+    return re.fullmatch(r"[A-Z0-9^][A-Z0-9.=/_:-]{0,14}", cell) is not None
+
+
+def currency_of(cell: str) -> str:
+    """Return the code that a cell spells in any letter case, or nothing."""
+    if cell in HUNDREDTHS:
+        return cell
+    return cell.upper() if re.fullmatch("[A-Za-z]{3}", cell) else ""
+
+
+def currency_in(text: str) -> str:
+    """Return the currency that a heading or an amount names, or nothing. A `$` names none."""
+    codes = [word.upper() for word in words_of(text) if is_currency_code(word.upper())]
+    return min(codes, default="") or next((_SIGNS[sign] for sign in _SIGNS if sign in text), "")
+
+
+def scale_in(text: str) -> float:
+    """Return 1,000 or 1,000,000 if a heading gives its amounts in such units, and otherwise 1."""
+    return max((scale for scale, form in _SCALES.items() if re.search(form, text)), default=1.0)
+
+
+def whole_currency(code: str) -> str:
+    """Return GBP for pence, and a whole currency as it is."""
+    return HUNDREDTHS.get(code, code)

@@ -1,0 +1,1 @@
+from fund import fund, new_fund, real  # noqa: F401
