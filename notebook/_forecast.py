@@ -2,22 +2,23 @@
 
 import datetime
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
 from evtcore import Ensemble, Floats, Forecasts, Integers, LossSeries, Model, Status
-from evtcore.horizons import end_to_end, extend_forecasts, horizon_losses
+from evtcore.horizons import HorizonForecasts, end_to_end, extend_forecasts, horizon_losses
 from evtcore.models import Definition, forecast_days
 
 from ..config import RefusalError, Settings
+from ..tasks.data.books.windows import with_members
 from ..tasks.data.prices.reading.frames import read_frame
 from ._warning import DataWarning
 
 _STATUSES = np.array([status.name.lower() for status in Status], dtype=object)
-_COLUMNS = [
+COLUMNS = [
     *("symbol", "model", "as_of", "target_date", "horizon", "level", "var", "es", "loss", "hit"),
     *("tested", "status", "reason", "method", "volatility", "tail_shape", "unit"),
 ]
@@ -99,11 +100,11 @@ def forecast(
     1 2018-12-28  2018-12-31  0.062  0.084  False     ok
     2 2018-12-31         NaT  0.055  0.075   <NA>     ok
     """
-    definitions, grid = _definitions(models, levels, window, horizon)
+    definitions, grid = checked_arguments(models, levels, window, horizon)
     frames, doubts, lacking = [], [], []
     for name, checked in read_frame(prices, symbol).items():
         series, wanted = checked.series, {}
-        asked = _days_between(series, start, end)
+        asked = days_between(series, start, end)
         for model in definitions:
             if len(days := asked[asked >= model.losses_needed - 1]):
                 wanted[model] = days
@@ -113,15 +114,15 @@ def forecast(
         doubts += [f"{name}: {each}" for each in checked.doubts + checked.bar_doubts * reads_bars]
         for frame in _frames(series, wanted, grid, horizon):
             frames.append(frame.assign(symbol=name))
-            doubts += [f"{name}: {each}" for each in _failures(frame)]
+            doubts += [f"{name}: {each}" for each in failures(frame)]
     if not frames:
         raise RefusalError(lacking[0])
     for doubt in doubts + lacking:
         warnings.warn(doubt, DataWarning, stacklevel=2)
-    return pd.concat(frames, ignore_index=True).filter(_COLUMNS)
+    return pd.concat(frames, ignore_index=True).filter(COLUMNS)
 
 
-def _definitions(
+def checked_arguments(
     models: str | Definition | Sequence[str | Definition],
     levels: float | Sequence[float],
     window: int,
@@ -159,9 +160,10 @@ def _definitions(
     return chosen, np.array(settings.forecast.levels)
 
 
-def _days_between(
+def days_between(
     series: LossSeries, start: str | datetime.date | None, end: str | datetime.date | None
 ) -> Integers:
+    """Return the positions from `start` to `end`, which are read as pandas reads a slice."""
     first, last = (
         pd.Timestamp(each).tz_localize(None).normalize()
         if isinstance(each, datetime.date)
@@ -190,24 +192,38 @@ def _frames(
 ) -> Iterator[pd.DataFrame]:
     if not wanted:
         return
-    needed = dict(wanted)
-    # A horizon is made from the members' own forecasts, which an ensemble computes anyway.
-    for model, days in wanted.items():
-        for member in getattr(model, "members", ()):
-            if len(own := days[days >= member.losses_needed - 1]):
-                needed[member] = np.union1d(needed.get(member, own), own)
-    one_day = forecast_days(series, needed, levels, {})
-    if horizon == 1:
-        outcomes = _outcomes(series.previous_dates, series.dates, series.losses)
+    needed = with_members(wanted, np.arange(1, len(series) + 1))
+    one_day, extended = forecast_days(series, needed, levels, {}), None
+    realised = series.previous_dates, series.dates, series.losses
+    if horizon > 1:
+        realised = horizon_losses(series, horizon)
+        made = extend_forecasts(series, {horizon: wanted}, one_day, levels, "simulation")
+        extended = made[horizon]
+    yield from model_frames(series, wanted, levels, horizon, one_day, extended, realised)
+
+
+def model_frames(
+    series: LossSeries,
+    wanted: Iterable[Definition],
+    levels: Floats,
+    horizon: int,
+    one_day: Mapping[str, Forecasts],
+    extended: Mapping[str, HorizonForecasts] | None,
+    realised: tuple[np.ndarray, np.ndarray, Floats],
+) -> Iterator[pd.DataFrame]:
+    """Yield each model's rows. `realised` is the first and last close of periods, and the loss."""
+    as_of, target_dates, losses = realised
+    outcomes = pd.DataFrame(
+        {"as_of": stamps(as_of), "target_date": stamps(target_dates), "loss": losses}
+    )
+    if extended is None:
         for model in wanted:
             yield _frame(series, one_day[model.name], levels, outcomes, model=model.name)
         return
-    as_of, target_dates, losses = horizon_losses(series, horizon)
-    outcomes = _outcomes(as_of, target_dates, losses)
     outcomes["tested"] = pd.array(end_to_end(as_of, target_dates), dtype="boolean")
-    extended = extend_forecasts(series, {horizon: wanted}, one_day, levels, "simulation")[horizon]
     for model in wanted:
-        first, made = one_day[model.name], extended[model.name]
+        made = extended[model.name]
+        first = one_day[model.name].on(made.days)
         # The caveats of the one-day forecast apply to the longer one too.
         both = zip(first.reasons, made.reasons, strict=True)
         reasons = np.array(["; ".join(filter(None, pair)) or None for pair in both], dtype=object)
@@ -222,21 +238,16 @@ def _frames(
         )
 
 
-def _outcomes(as_of: np.ndarray, target_dates: np.ndarray, losses: Floats) -> pd.DataFrame:
-    return pd.DataFrame(
-        {"as_of": _stamps(as_of), "target_date": _stamps(target_dates), "loss": losses}
-    )
-
-
-def _stamps(days: np.ndarray) -> np.ndarray:
-    return days.astype("datetime64[us]")  # as DuckDB gives dates, so that the two merge
+def stamps(days: np.ndarray) -> np.ndarray:
+    """Return days as DuckDB gives them, so that frames of both merge."""
+    return days.astype("datetime64[us]")
 
 
 def _frame(
     series: LossSeries, made: Forecasts, levels: Floats, outcomes: pd.DataFrame, **labels: object
 ) -> pd.DataFrame:
     daily = {
-        "as_of": _stamps(series.dates[made.days]),
+        "as_of": stamps(series.dates[made.days]),
         "status": _STATUSES[made.status],
         "reason": made.reasons,
         "volatility": made.details["volatility"],
@@ -254,7 +265,8 @@ def _frame(
     return frame.assign(hit=(frame["loss"] > frame["var"]).astype("boolean").mask(unknown))
 
 
-def _failures(frame: pd.DataFrame) -> Iterator[str]:
+def failures(frame: pd.DataFrame) -> Iterator[str]:
+    """Say on how many days a model's fit failed, if on any."""
     failed = frame[frame["status"] == "failed"].drop_duplicates("as_of")
     if len(failed):
         last = failed.iloc[-1]

@@ -86,6 +86,14 @@ class Book:
         values = self.exposures(period)[int(np.searchsorted(period.rows, self.rows[day]))]
         return period.holdings.columns, values
 
+    def largest_losses(self, days: Integers) -> Floats:
+        """Return the most that the book can lose from each of some rising positions."""
+        most = [np.empty(0)]
+        for period, own in self.by_period(days):
+            values = self.exposures(period)[np.searchsorted(period.rows, self.rows[own])]
+            most.append(self.market.largest_loss(period.holdings.columns, values))
+        return np.concatenate(most)
+
     def period_losses(self, period: Period, exposures: Floats) -> Floats:
         """Return what the holdings of each day, unchanged, lose by the book's next close."""
         rows = period.rows if period.end is None else np.append(period.rows, period.end)
@@ -96,6 +104,14 @@ class Book:
         """Return the book's value on a period's days. Profits of futures and levels count."""
         funded = self.market.kinds[period.holdings.columns] == Kind.FUNDED
         return exposures[0, funded].sum() - np.cumsum(np.append(0.0, losses))[: len(exposures)]
+
+    def daily_net_values(self) -> Floats:
+        """Return the book's value on each of its days."""
+        values = [np.empty(0)]
+        for period in self.periods:
+            exposures = self.exposures(period)
+            values.append(self.net_values(period, exposures, self.period_losses(period, exposures)))
+        return np.concatenate(values)
 
     def held_losses(self, horizon: int) -> tuple[Dates, Dates, Floats]:
         """Return as_of dates, the dates `horizon` days on, and the loss had nothing been traded."""

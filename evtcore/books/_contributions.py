@@ -1,65 +1,237 @@
-"""Each holding's part in a book's VaR and ES, by Euler's rule (Tasche, 2008)."""
+"""Each holding's part in a book's VaR and ES, and the VaR that it would have alone.
 
+A contribution is a holding's value times the slope of the book's figure in that value (Euler's
+rule: Tasche, 2008). The slope is measured by fitting the model's filters again to the book with a
+little more and a little less of the holding.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cache
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._compile import Floats
+from .._compile import Floats, Integers
+from ..filters import Filter, LossSeries, Window, filter_days
+from ..models import COMBINERS, Definition, Model, forecast_days
+from ._book import Book
+from ._market import Dates
 
-_DECAYS = (0.94, 0.97, 0.99, 1.0)
-_TAIL_SHARE = 0.1
-_LOWEST_VOLATILITY = 0.1  # of the window's, so that the end of a halt is no extreme scenario
+# A trial trade has this much of the book's volatility. A much smaller one would measure the order
+# of a few days' losses, and the optimiser's tolerance.
+_TRADE_SIZE = 0.2
+_MOST_MEASURED = 30
+_RECENT_DECAY = 0.94
+_WINDOWS_AT_ONCE = 64
+# A GJR filter with parameters that are usual for daily losses, and the width, in the logarithm of
+# the tail probability, of the band of residuals that stands for a quantile.
+_ALPHA, _GAMMA, _BETA = 0.03, 0.10, 0.90
+_BAND = 0.35
 
 
 class Shares(NamedTuple):
-    """Fractions of the book's figures, per holding.
+    """Fractions of VaR and of ES, each (levels, holdings).
 
-    `var` and `es` each add up to one. `standalone` is (levels, holdings): the VaR of each holding
-    alone over that of the book.
+    A row adds up to one, or is zero throughout if nothing is at risk. A hedge's share is negative.
     """
 
     var: Floats
     es: Floats
-    standalone: Floats
 
 
-def _at_todays_volatility(losses: Floats) -> Floats:
-    """Rescale each holding's losses by its volatility now over that then (Hull and White, 1998).
+def window_losses(book: Book, day: int, model: Definition) -> tuple[Floats, Dates]:
+    """Return each holding's losses in a model's window, (days, holdings), and their closes.
 
-    Volatility is an exponential mean of absolute losses. All holdings share the decay that has
-    predicted them best, so that a hedge and what it hedges are rescaled alike.
+    There is one close more than losses.
     """
-    sizes = np.abs(losses)
-    usual = sizes.mean(axis=0)
-    relative = np.divide(sizes, usual, out=np.ones_like(sizes), where=usual > 0)
-    best = (np.inf, relative)
-    for decay in _DECAYS:
-        path = np.ones((len(losses) + 1, losses.shape[1]))
-        for day, size in enumerate(relative):
-            path[day + 1] = decay * path[day] + (1.0 - decay) * size
-        path = np.maximum(path, _LOWEST_VOLATILITY)
-        # Minus the Laplace log-likelihood, which one crash sways less than the normal one.
-        misfit = float((np.log(path[:-1]) + relative / path[:-1]).sum(axis=0) @ usual)
-        best = min(best, (misfit, path), key=lambda trial: trial[0])
-    return losses * best[1][-1] / best[1][:-1]
+    end = book.history[[day]]
+    start = model.first_inputs(book.calendar_series(book.period_of(day)), end - 1)
+    rows, losses = book.scenarios(day, (end - start).item())
+    return losses, book.market.days[rows]
 
 
-def risk_shares(losses: Floats, levels: Floats) -> Shares:
-    """Share out a book's risk, from losses in money as (days, holdings), oldest first.
+def risk_shares(book: Book, day: int, model: Definition, levels: ArrayLike) -> Shares:
+    """Share out a model's forecast at a position among the holdings of `book.exposures_on`."""
+    return shares_of(*window_losses(book, day, model), model, levels)
 
-    A holding's share is its part of the book's loss on the worst tenth of days, at today's
-    volatilities: the few days beyond VaR alone would be too noisy. For ES, each such day is
-    weighted by the book's loss. Under an elliptical law both estimate the covariance share. A book
-    that never loses has shares of zero.
+
+def standalone_var(
+    book: Book,
+    day: int,
+    model: Definition,
+    levels: ArrayLike,
+    groups: Sequence[Integers] | None = None,
+) -> Floats:
+    """Return the VaR in money, (levels, groups), of a book that held only each group.
+
+    A group is positions among the day's holdings. By default each holding is one. The VaR is NaN
+    where the model gives none, and is never more than a group of longs can lose.
     """
-    scenarios = _at_todays_volatility(losses)
-    total = scenarios.sum(axis=1)
-    worst = np.argsort(-total, kind="stable")[: max(int(_TAIL_SHARE * len(total)), 1)]
-    worst = worst[total[worst] > 0]
-    if not len(worst):
-        none = np.zeros(losses.shape[1])
-        return Shares(none, none, np.full((len(levels), len(none)), np.nan))
-    tail, size = scenarios[worst], total[worst]
-    whole = np.quantile(total, levels)[:, None]
-    alone = np.quantile(scenarios, levels, axis=0) / np.where(whole > 0, whole, np.nan)
-    return Shares(tail.sum(axis=0) / size.sum(), size @ tail / (size @ size), alone)
+    losses, closes = window_losses(book, day, model)
+    columns, values = book.exposures_on(day)
+    groups = list(np.arange(len(values))[:, None]) if groups is None else groups
+    totals = np.array([losses[:, group].sum(axis=1) for group in groups]).reshape(-1, len(losses))
+    most = [book.market.largest_loss(columns[group], values[group]) for group in groups]
+    return np.minimum(var_of(totals.T, closes, model, levels), most)
+
+
+def var_of(losses: Floats, closes: Dates, model: Definition, levels: ArrayLike) -> Floats:
+    """Return the VaR, (levels, columns), of each column of a window of losses in money."""
+    grid = np.asarray(levels, dtype=np.float64)
+    return _figures(losses.T, closes, model, grid)[:, : len(grid)].T
+
+
+def shares_of(losses: Floats, closes: Dates, model: Definition, levels: ArrayLike) -> Shares:
+    """Share out the forecast of a sum of losses in money, (days, parts), among its parts.
+
+    Beyond 30 parts, only the riskiest are measured singly. The rest are measured in two baskets,
+    those that add risk and those that hedge, and each basket is split by `_approximate_shares`.
+    """
+    grid, total = np.asarray(levels, dtype=np.float64), losses.sum(axis=1)
+    if not total.std() > 0.0:
+        return Shares(*np.zeros((2, len(grid), losses.shape[1])))
+    sizes, shares = _relative_sizes(losses, total), _approximate_shares(losses, total, model, grid)
+    moving = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
+    singles, rest = moving[:_MOST_MEASURED], moving[_MOST_MEASURED:]
+    adds = shares[0, rest] > 0.0
+    baskets = [each for each in (*singles[:, None], rest[adds], rest[~adds]) if len(each)]
+    trades = np.array([losses[:, basket].sum(axis=1) for basket in baskets])
+    steps = _TRADE_SIZE / _relative_sizes(trades.T, total)[:, None]
+    trials = np.vstack([total, total + steps * trades, total - steps * trades])
+    figures = _smooth_figures(trials, closes, model, grid)
+    more, less = np.split(figures[1:], 2)
+    measured = (more - less) / (2.0 * steps * np.where(figures[0] != 0.0, figures[0], np.nan))
+    for basket, share in zip(baskets, measured, strict=True):
+        # Where a trial has no figure, the approximation stands.
+        gap = np.nan_to_num(share - shares[:, basket].sum(axis=1))
+        shares[:, basket] += np.outer(gap, sizes[basket] / sizes[basket].sum())
+    # Exact slopes would add up to one. A measured one errs in proportion to its trade's size.
+    errors = np.zeros(len(sizes))
+    for basket, step in zip(baskets, steps[:, 0], strict=True):
+        errors[basket] = sizes[basket] / sizes[basket].sum() / step**2
+    shares += np.outer(1.0 - shares.sum(axis=1), errors / errors.sum())
+    return Shares(*np.split(shares, 2))
+
+
+def _relative_sizes(losses: Floats, total: Floats) -> Floats:
+    """Return each column's volatility over the total's: lately or in the window, if higher."""
+    recent = _RECENT_DECAY ** np.arange(len(total))[::-1]
+    ratios = [
+        (weights[:, None] * losses**2).sum(axis=0) / (weights * total**2).sum()
+        for weights in (recent, np.ones(len(total)))
+    ]
+    return np.sqrt(np.maximum(*ratios))
+
+
+def _approximate_shares(losses: Floats, total: Floats, model: Definition, levels: Floats) -> Floats:
+    """Return the shares of VaR and then ES, (2 levels, parts), under a model that needs no fit.
+
+    Its figure is a fixed filter's volatility times a weighted mean of the largest residuals, which
+    has a derivative in closed form. The volatility is constant if `model` has no filter.
+    """
+    from scipy.signal import lfilter
+
+    filtered = any(each.filter.volatility != "none" for each in getattr(model, "members", [model]))
+    alpha, gamma, beta = (_ALPHA, _GAMMA, _BETA) if filtered else (0.0, 0.0, 0.0)
+    # Each part's covariance with the total. Over the parts, they add up to its variance.
+    products = losses * total[:, None]
+    usual = products.mean(axis=0)
+    news = (alpha + gamma * (total > 0.0))[:, None] * products
+    news += (1.0 - alpha - 0.5 * gamma - beta) * usual
+    covariance = lfilter([1.0], [1.0, -beta], np.vstack([usual, news]), axis=0)
+    variance = covariance.sum(axis=1, keepdims=True)
+    of_volatility, volatility = covariance / variance, np.sqrt(variance[:-1])
+    residuals = total[:, None] / volatility
+    slopes = losses / volatility + residuals * (of_volatility[-1] - of_volatility[:-1])
+    worst_first = slopes[np.argsort(-residuals[:, 0], kind="stable")]
+    weights = _tail_weights(len(total), levels)
+    parts = np.array([(each[:, None] * worst_first).sum(axis=0) for each in weights])
+    whole = parts.sum(axis=1, keepdims=True)
+    return np.where(whole > 0.0, parts / np.where(whole > 0.0, whole, 1.0), of_volatility[-1])
+
+
+def _tail_weights(count: int, levels: Floats) -> Floats:
+    """Return the weights of so many residuals, worst first, in a smooth VaR and then ES."""
+    distance = np.log((np.arange(count) + 0.5) / count / (1.0 - levels[:, None]))
+    near = np.exp(-0.5 * (distance / _BAND) ** 2 - distance)
+    weights = np.vstack([near, 1.0 / (1.0 + np.exp(2.0 * distance / _BAND))])
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
+def _smooth_figures(windows: Floats, closes: Dates, model: Definition, levels: Floats) -> Floats:
+    """Return VaR and then ES, (windows, 2 levels), by the model's filters with a smooth tail.
+
+    A fitted tail would not do: its threshold jumps as the losses change, and it spreads one
+    holding's rare large losses over all levels. A model that never looks at its residuals is
+    smooth as it is.
+    """
+    members = getattr(model := _confined(model, windows.shape[1]), "members", (model,))
+    if all(member.estimator.name == "parametric" for member in members):
+        return _figures(windows, closes, model, levels)
+    filters: dict[tuple[Filter, Window, bool], float] = defaultdict(float)
+    for member, weight in zip(
+        members, getattr(model, "weights", None) or repeat(1.0), strict=False
+    ):
+        filters[member.filter, member.window, not member.textbook] += weight
+    figures, weights_of = (
+        np.zeros((len(windows), 2 * len(levels))),
+        cache(lambda n: _tail_weights(n, levels)),
+    )
+    for rows, series, days in _end_to_end(windows, closes):
+        for (spec, window, repair), weight in filters.items():
+            block, tails = (
+                filter_days(series, spec, window, days, repair),
+                np.full_like(figures[rows], np.nan),
+            )
+            for row, ascending in zip(block.usable, block.residuals.ascending, strict=True):
+                tails[row] = (weights_of(len(ascending)) * ascending[::-1]).sum(axis=1)
+            figures[rows] += weight * (block.mean_loss[:, None] + block.volatility[:, None] * tails)
+    return figures / sum(filters.values())
+
+
+def _figures(windows: Floats, closes: Dates, model: Definition, levels: Floats) -> Floats:
+    """Return the model's VaR and then ES, (windows, 2 levels). A row of zeros has no risk."""
+    figures, model = np.zeros((len(windows), 2 * len(levels))), _confined(model, windows.shape[1])
+    for rows, series, days in _end_to_end(windows, closes):
+        made = forecast_days(series, {model: days}, levels, {})[model.name]
+        figures[rows] = np.hstack([made.var, made.es])
+    return figures
+
+
+def _end_to_end(windows: Floats, closes: Dates) -> Iterator[tuple[Integers, LossSeries, Integers]]:
+    """Yield some rows that have losses, those rows joined as one series, and where each ends.
+
+    Forecasting them together takes under half the time of a call for each.
+    """
+    moving = np.flatnonzero(windows.any(axis=1))
+    for first in range(0, len(moving), _WINDOWS_AT_ONCE):
+        rows = moving[first : first + _WINDOWS_AT_ONCE]
+        ends, starts = np.tile(closes[1:], len(rows)), np.tile(closes[:-1], len(rows))
+        series = LossSeries(ends, windows[rows].ravel(), starts, "money")
+        yield rows, series, windows.shape[1] * np.arange(1, len(rows) + 1) - 1
+
+
+def _confined(model: Definition, length: int) -> Definition:
+    """Return the model as it is on a day with so many losses, reading none before those.
+
+    So it refits on that day, and an ensemble that learns its weights has equal ones.
+    """
+
+    def confine(single: Model) -> Model:
+        window = single.window
+        own = length if window.type == "expanding" else min(window.length, length)
+        return replace(single, window=Window(own, weekends=window.weekends))
+
+    if isinstance(model, Model):
+        return confine(model)
+    begun = [at for at, member in enumerate(model.members) if member.losses_needed <= length]
+    return replace(
+        model,
+        members=tuple(confine(model.members[at]) for at in begun),
+        weights=model.weights and tuple(model.weights[at] for at in begun),
+        combine=COMBINERS["mean"].choose({}) if model.lookback else model.combine,
+    )

@@ -90,6 +90,7 @@ class Market:
                 at_closes[np.searchsorted(self.days, skipped)] = ratios
                 self._ratios[source] = at_closes[_last_true(traded[source]).clip(0)]
         self.traded, self.lost = traded, np.ascontiguousarray(lost.T)
+        self.is_level = np.array([*(quotes[at].series.unit != "log" for at in self.sources), False])
         self.first = np.array([each.argmax() if each.any() else shape[1] for each in traded])
         self._link()
 
@@ -189,19 +190,29 @@ class Market:
         gains[:, young] += (scale - 1.0) * borrowed * before * (1.0 + self.rate_moves(rows, chosen))
         return gains
 
+    def largest_loss(self, columns: Integers, values: Floats) -> Floats:
+        """Return the most that holdings can lose. Their values lie along the last axis.
+
+        Only longs that are paid for have a bound, and cash in the book's currency loses nothing.
+        """
+        at_risk = values * (~self.is_cash[columns] | self.powers[columns].any(axis=1))
+        bounded = (at_risk == 0.0) | (at_risk > 0.0) & (self.kinds[columns] == Kind.FUNDED)
+        return np.where(bounded, at_risk, np.inf).sum(axis=-1)
+
     def rate_moves(self, rows: Integers, columns: Integers) -> Floats:
         """Return the simple return of each holding's currency in that of the book."""
-        first, second = (self._lost(rows, self.rates[columns, leg]) for leg in range(2))
+        first, second = (self.losses_between(rows, self.rates[columns, leg]) for leg in range(2))
         return np.expm1(-first * self.powers[columns, 0] - second * self.powers[columns, 1])
 
-    def _lost(self, rows: Integers, sources: Integers) -> Floats:
+    def losses_between(self, rows: Integers, sources: Integers) -> Floats:
+        """Return each series' loss, in its own unit, from each of some rising rows to the next."""
         lost = self.lost[rows[0] + 1 : rows[-1] + 1].take(sources, axis=1)
         if len(lost) == len(rows) - 1:
             return lost
         return np.add.reduceat(lost, rows[:-1] - rows[0], axis=0)
 
     def _price_moves(self, rows: Integers, columns: Integers, sources: Integers) -> Moves:
-        lost = self._lost(rows, sources)
+        lost = self.losses_between(rows, sources)
         levels = self.kinds[columns] == Kind.LEVEL
         gain = np.expm1(-lost, out=-lost, where=~levels)
         growth = 1.0 + gain

@@ -18,7 +18,8 @@ from ._periods import Runs, as_runs, require_horizon, running_sums, window_losse
 from ._result import SQUARE_ROOT, HorizonForecasts, note
 
 METHODS = ("simulation", "square_root", "jockovic")
-REVISION = 2  # raise it with any change to the figures, and stored ones are recomputed
+# Raise it with any change to the figures, and say in the store's `stale_horizons` which it touches.
+REVISION = 3
 _NO_DAYS = np.empty(0, dtype=np.int64)
 
 

@@ -26,6 +26,15 @@ _CHOSEN = "symbol IN (SELECT unnest($symbols)) AND symbol BETWEEN $lowest AND $h
 _RECENT = f"{_CHOSEN} AND as_of >= $since"
 _KEYS = f"position, definition_id, {day_number('as_of')} AS day"
 
+# Why a correction of the code touches the horizon fit `own`; NULL if none does.
+_CORRECTION = f"""CASE
+    WHEN own.revision < 3 AND own.symbol IN (SELECT book FROM book_days)
+        THEN 'corrected: a book keeps its holdings, so its losses compound'
+    WHEN own.revision < 2 AND own.status = 'fallback'
+        THEN 'corrected: a tail''s fallback no longer stops a simulation'
+    WHEN own.revision > {REVISION} THEN 'code revised'
+END"""
+
 
 def _chosen(symbols: Sequence[str]) -> dict[str, object]:
     return {"symbols": list(symbols), "lowest": min(symbols), "highest": max(symbols)}
@@ -62,7 +71,7 @@ def stale_horizons(store: Store, symbols: Sequence[str], method: str, since: dat
             WHEN present.run_id IS NULL THEN coalesce(earlier.replaced_because, 'fit replaced')
             WHEN configured_method <> $method THEN 'method changed'
             WHEN own.revision = {FAILED_WITH_ERROR} THEN 'tried again after an error'
-            ELSE 'code revised'
+            ELSE {_CORRECTION}
         END AS reason
         FROM (FROM horizon_fits WHERE {_RECENT}) own
         LEFT JOIN (FROM fits WHERE {_RECENT}) present
@@ -71,7 +80,8 @@ def stale_horizons(store: Store, symbols: Sequence[str], method: str, since: dat
         LEFT JOIN (FROM replaced_fits WHERE {_RECENT}) earlier
             ON earlier.symbol = own.symbol AND earlier.definition_id = own.definition_id
             AND earlier.as_of = own.as_of AND earlier.run_id = own.fit_run_id
-        WHERE present.run_id IS NULL OR configured_method <> $method OR own.revision <> {REVISION}
+        WHERE present.run_id IS NULL OR configured_method <> $method
+            OR own.revision = {FAILED_WITH_ERROR} OR {_CORRECTION} IS NOT NULL
         """,
         {**_chosen(symbols), "method": method, "since": since},
     )

@@ -1,14 +1,15 @@
 """Forecasting a book: each day's holdings, applied to that day's window, go to the models."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from evtcore import Forecasts, LossSeries, Status
-from evtcore.books import Book
-from evtcore.models import Definition, OnError, forecast_days, joined
+from evtcore.books import Book, compound
+from evtcore.horizons import HorizonForecasts, extend_forecasts
+from evtcore.models import Definition, Flag, OnError, forecast_days, joined
 
 from .shares import caveats
 
@@ -38,6 +39,15 @@ def day_series(
         yield day, replace(series, columns=dict.fromkeys(columns, np.full(len(series), np.nan)))
 
 
+def book_runs(
+    book: Book, days: np.ndarray, models: Iterable[Definition]
+) -> Iterator[tuple[LossSeries, np.ndarray, np.ndarray]]:
+    """Yield the series that each day is forecast from, its last position, and that day."""
+    wanted = {model: days[book.history[days] >= model.losses_needed] for model in models}
+    for day, series in day_series(book, wanted):
+        yield series, np.array([len(series) - 1]), np.array([day])
+
+
 def forecast_book(
     book: Book,
     wanted: Mapping[Definition, np.ndarray],
@@ -58,8 +68,64 @@ def forecast_book(
         for model in models:
             parts[model].append(replace(made[model.name], days=position))
     results = {model.name: joined(own) for model, own in parts.items()}
+    for made in results.values():
+        _cap_at_value(book, made)
     _add_caveats(book, wanted, results)
     return results
+
+
+def extend_book(
+    book: Book,
+    wanted: Mapping[int, Mapping[Definition, np.ndarray]],
+    one_day: Mapping[str, Forecasts],
+    levels: Sequence[float],
+    method: str,
+) -> dict[int, dict[str, HorizonForecasts]]:
+    """Forecast the loss on holdings that are kept. See `evtcore.horizons.extend_forecasts`."""
+    made = extend_forecasts(partial(book_runs, book), wanted, one_day, np.array(levels), method)
+    compound(book, made)
+    return made
+
+
+def with_members(
+    wanted: Mapping[Definition, np.ndarray], history: np.ndarray
+) -> dict[Definition, np.ndarray]:
+    """Add the ensembles' members, whose own forecasts a horizon is made from."""
+    needed = dict(wanted)
+    for model, days in wanted.items():
+        for member in getattr(model, "members", ()):
+            if len(own := days[history[days] >= member.losses_needed]):
+                needed[member] = np.union1d(needed.get(member, own), own)
+    return needed
+
+
+def forecast_book_horizon(
+    book: Book,
+    model: Definition,
+    days: np.ndarray,
+    horizon: int,
+    levels: Sequence[float],
+    method: str,
+) -> Forecasts | HorizonForecasts:
+    """Forecast one model at rising, non-empty positions, over one day or several."""
+    if horizon == 1:
+        return forecast_book(book, {model: days}, levels)[model.name]
+    one_day = forecast_book(book, with_members({model: days}, book.history), levels)
+    return extend_book(book, {horizon: {model: days}}, one_day, levels, method)[horizon][model.name]
+
+
+def _cap_at_value(book: Book, made: Forecasts) -> None:
+    """Keep VaR and ES within what longs can lose. A tail that is fitted to money has no end."""
+    most = book.largest_losses(made.days)[:, None]
+    for row in np.flatnonzero(((made.var > most) | (made.es > most)).any(axis=1)):
+        made.var[row], made.es[row] = np.minimum([made.var[row], made.es[row]], most[row])
+        _flag(made, row, "the fitted tail goes beyond the holdings' value, and was cut off there")
+
+
+def _flag(made: Forecasts, row: int, reason: str) -> None:
+    made.status[row] = max(made.status[row], Status.FLAGGED)
+    made.reasons[row] = "; ".join(filter(None, [made.reasons[row], reason]))
+    made.details["flags"][row] |= Flag.OTHER.value
 
 
 def _on_day(on_error: OnError, day: np.ndarray, model: str, _: np.ndarray, trace: str) -> None:
@@ -76,6 +142,7 @@ def _nothing_at_risk(levels: int) -> Forecasts:
     status = np.array([Status.FLAGGED], dtype=np.int8)
     reasons = np.array(["the book holds nothing but cash in its own currency"], dtype=object)
     details = {"volatility": np.zeros(1), "mean_loss": np.zeros(1)}
+    details["flags"] = np.array([Flag.OTHER.value], dtype=np.int64)
     return Forecasts(np.zeros(1, np.int64), var, es, tail_shape, status, reasons, details)
 
 
@@ -95,5 +162,4 @@ def _add_caveats(
                     values = exposures[np.searchsorted(period.rows, row)]
                     notes[day, since] = caveats(book.market, period, values, row, since).note
                 if note := notes[day, since]:
-                    made.status[at] = max(made.status[at], Status.FLAGGED)
-                    made.reasons[at] = "; ".join(filter(None, [made.reasons[at], note]))
+                    _flag(made, at, note)

@@ -9,12 +9,13 @@ import numpy as np
 
 from evtcore import Forecasts, LossSeries
 from evtcore.books import Book
+from evtcore.horizons import HorizonForecasts
 from evtcore.models import Definition, Fix, OnError
 
 from ....config import Settings
 from ...store import Store
 from ..books.valuation import Fingerprints, valued_book
-from ..books.windows import day_series, forecast_book, window_starts
+from ..books.windows import book_runs, extend_book, forecast_book, window_starts
 from ._symbol import RealisedLosses, Symbol
 from ._windows import KnownVar, Windows
 
@@ -58,9 +59,7 @@ class BookWindows(Windows):
     def runs(
         self, days: np.ndarray, models: Iterable[Definition]
     ) -> Iterator[tuple[LossSeries, np.ndarray, np.ndarray]]:
-        wanted = {model: days[self.ready(model)[days]] for model in models}
-        for day, series in day_series(self._book, wanted):
-            yield series, np.array([len(series) - 1]), np.array([day])
+        return book_runs(self._book, days, models)
 
     def forecast(
         self,
@@ -71,6 +70,15 @@ class BookWindows(Windows):
     ) -> dict[str, Forecasts]:
         # Earlier forecasts were for other holdings, so an ensemble cannot learn from them.
         return forecast_book(self._book, wanted, levels, on_error)
+
+    def extend(
+        self,
+        wanted: Mapping[int, Mapping[Definition, np.ndarray]],
+        one_day: Mapping[str, Forecasts],
+        levels: Sequence[float],
+        method: str,
+    ) -> dict[int, dict[str, HorizonForecasts]]:
+        return extend_book(self._book, wanted, one_day, levels, method)
 
 
 class BookSymbol(Symbol):

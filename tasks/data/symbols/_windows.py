@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import numpy as np
 
 from evtcore import Forecasts, LossSeries
+from evtcore.horizons import HorizonForecasts, extend_forecasts
 from evtcore.models import Definition, Fix, OnError, forecast_days
 
 from ...base.hashing import bits, mix
@@ -71,3 +72,13 @@ class Windows:
     ) -> dict[str, Forecasts]:
         """Forecast each model on its days. See `evtcore.models.forecast_days`."""
         return forecast_days(self.series, wanted, np.array(levels), known_var, on_error)
+
+    def extend(
+        self,
+        wanted: Mapping[int, Mapping[Definition, np.ndarray]],
+        one_day: Mapping[str, Forecasts],
+        levels: Sequence[float],
+        method: str,
+    ) -> dict[int, dict[str, HorizonForecasts]]:
+        """Forecast over each horizon. See `evtcore.horizons.extend_forecasts`."""
+        return extend_forecasts(self.runs, wanted, one_day, np.array(levels), method)

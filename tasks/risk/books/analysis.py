@@ -5,12 +5,12 @@ from datetime import date
 
 import numpy as np
 
-from evtcore.books import Book, risk_shares
+from evtcore.books import Book, risk_shares, standalone_var
 from evtcore.models import Definition
 
 from ....config import Book as BookSettings
 from ...data.books.valuation import ValuedBook
-from ...data.books.windows import forecast_book, window_starts
+from ...data.books.windows import forecast_book
 from ...store.book_analysis import Contribution, Risk, Scenario, VarChange
 from .stress import stress_rows
 
@@ -35,18 +35,14 @@ def contributions(
     valued: ValuedBook, book: Book, model: Definition, risks: Sequence[Risk], day: int
 ) -> Iterator[Contribution]:
     """Share out a day's forecast among the holdings."""
-    length = book.history[day] - window_starts(book, model, np.array([day]))[0]
-    _, losses = book.scenarios(day, length)
-    shares = risk_shares(losses, np.array([risk.level for risk in risks]))
+    levels = [risk.level for risk in risks]
+    shares, alone = risk_shares(book, day, model, levels), standalone_var(book, day, model, levels)
     names, as_of = valued.names[book.period_of(day).holdings.columns], book.dates[day].item()
-    for (level, var, es), standalone in zip(risks, shares.standalone, strict=True):
-        for name, of_var, of_es, alone in zip(
-            names, shares.var.tolist(), shares.es.tolist(), standalone.tolist(), strict=True
-        ):
+    for (level, var, es), *parts in zip(risks, *shares, alone, strict=True):
+        for name, of_var, of_es, own in zip(names, *(each.tolist() for each in parts), strict=True):
             shortfall = None if es is None else es * of_es + 0.0
-            yield Contribution(
-                valued.name, as_of, level, name, var * of_var + 0.0, shortfall, var * alone
-            )
+            own = None if np.isnan(own) else own
+            yield Contribution(valued.name, as_of, level, name, var * of_var + 0.0, shortfall, own)
 
 
 def _var_changes(

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from evtcore.books import Instrument
+
 from ...base.outcome import Outcome
 from ...data.books.valuation import valued_book
 from ...store import book_analysis as sql
@@ -16,9 +18,10 @@ from ...store.models import definition_ids
 from ..steps import Chunk, Step
 from .analysis import analysis_rows
 from .limits import limit_checks
+from .reference import references_as_held, series_of
 
 # Raise it when a change of code alters the results, so that they are worked out again.
-_REVISION = 1
+_REVISION = 2
 _DAYS_FOR_AN_ANALYSIS = 4
 
 
@@ -86,15 +89,22 @@ class LimitChecking(_BookStep):
     reads = ("prices", "inputs", "forecasts", "horizons")
 
     def settings_key(self) -> str:
-        """Return the models, the limits, and how old a reference's forecast may be."""
-        return self._key({"limits", "currency"}, self.settings.health.stale_after_weekdays)
+        """Return the models, the limits, how references are valued and how old they may be."""
+        stale_after = self.settings.health.stale_after_weekdays
+        return self._key({"limits", "currency"}, stale_after, self._references())
+
+    def _references(self) -> dict[str, dict[str, Instrument]]:
+        return {
+            book: {name: held.instrument for name, held in own.items()}
+            for book, own in references_as_held(self.store, self.settings).items()
+        }
 
     def due(self) -> dict[str, date]:
         """Add to the journal's books those whose references have changed."""
         due = super().due()
         references = {
-            name: {limit.reference for limit in book.limits if limit.reference}
-            for name, book in self.settings.books.items()
+            name: set(own).union(*map(series_of, own.values()))
+            for name, own in self._references().items()
             if name in self.symbols
         }
         for name, since in sql.changed_references(self.store, self.name, references).items():
@@ -102,7 +112,7 @@ class LimitChecking(_BookStep):
         return due
 
     def prepare(self, batch: Mapping[str, date], workers: int) -> list[Chunk]:
-        """Replace the checks here, since they only compare stored figures."""
+        """Replace the checks here, which forecasts any references."""
         for name, since in batch.items():
             days = sql.day_values(self.store, name, since)
             rows = dict.fromkeys(limit_checks(self.store, self.settings, name, days))

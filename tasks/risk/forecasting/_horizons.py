@@ -10,7 +10,7 @@ from datetime import date
 import numpy as np
 
 from evtcore import Forecasts, Status
-from evtcore.horizons import REVISION, HorizonForecasts, extend_forecasts
+from evtcore.horizons import REVISION, HorizonForecasts
 from evtcore.models import Definition
 
 from ....config import Settings
@@ -187,8 +187,7 @@ class _Work:
                     yield self._rows(horizon, model, nothing, FAILED_WITH_ERROR)
 
     def _extend(self, wanted: _Wanted) -> list[Columns]:
-        levels = np.array(self.levels)
-        made = extend_forecasts(self.windows.runs, wanted, self.one_day, levels, self.method)
+        made = self.windows.extend(wanted, self.one_day, self.levels, self.method)
         return [
             self._rows(horizon, model, made[horizon][model.name], REVISION)
             for horizon, models in wanted.items()
