@@ -75,6 +75,7 @@ nav:
           - reference/horizons.md
       - Results:
           - reference/report.md
+          - reference/record.md
           - reference/schema.md
           - reference/backtests.md
           - reference/validate.md

@@ -73,6 +73,8 @@ class AlertSettings(Section):
 
     def raises(self, kind: str) -> bool:
         """Tell whether alerts of this kind are raised."""
+        if kind == "correction":  # it follows up another kind, and is raised if that is
+            return True
         return self.limits if kind == "limit" else kind in self.kinds
 
     @model_validator(mode="after")

@@ -11,7 +11,7 @@ from ..tasks.data import ingest, portfolios
 from ..tasks.data.books.update import refresh_books
 from ..tasks.data.books.valuation import members_of
 from ..tasks.data.symbols import Symbol, choose_symbols, load_symbols
-from ..tasks.monitoring import alerts, health
+from ..tasks.monitoring import alerts, health, record
 from ..tasks.risk import backtesting, forecasting
 from ..tasks.risk.books.steps import BookAnalysis, LimitChecking
 from ..tasks.risk.steps import Step
@@ -140,12 +140,15 @@ class Stages:
         return outcome
 
     def check_health(self) -> None:
-        """Judge every symbol, and raise the alerts on breaches, zones and stale prices."""
+        """Judge every symbol, keep the record, and raise the alerts on the markets."""
 
         def work(store: Store) -> Outcome:
             judged, outcome = health.judge_night(store, self.settings)
             run_id = self.run.run_id
-            outcome.include(alerts.raise_market_alerts(store, self.settings, run_id, judged))
+            with store.transaction():
+                follow_ups = record.keep_record(store, self.settings, run_id, judged)
+                outcome.include(alerts.raise_market_alerts(store, self.settings, run_id, judged))
+            outcome.include(follow_ups)
             return outcome
 
         self._stage("check health", work)

@@ -5,7 +5,18 @@ from typing import Annotated
 
 import typer
 
-from . import _holdings, _ingest, _query, _report, _run, _setup, _study, _validate, _whatif
+from . import (
+    _exceptions,
+    _holdings,
+    _ingest,
+    _query,
+    _report,
+    _run,
+    _setup,
+    _study,
+    _validate,
+    _whatif,
+)
 
 app = typer.Typer(
     help="Daily Value-at-Risk and Expected Shortfall: prices in, forecasts and backtests out.",
@@ -42,6 +53,7 @@ app.command()(_run.backtest)
 app.command()(_report.report)
 app.command()(_validate.validate)
 app.command()(_query.status)
+app.command()(_exceptions.exceptions)
 app.command()(_report.diagnose)
 app.command()(_holdings.holdings)
 app.command()(_whatif.whatif)

@@ -49,6 +49,7 @@ def status(
 ) -> None:
     """Show each symbol's health and the last runs. Exits 1 if anything needs action."""
     from ...tasks.monitoring.health import SymbolHealth, judge
+    from ...tasks.monitoring.record import log_reminders
     from ...tasks.output.terminal import symbol_table, verdict_lines
     from ...tasks.store import open_published
     from ...tasks.store.queries.forecasts import recent_runs
@@ -57,13 +58,14 @@ def status(
     with open_published(workspace) as store:
         health = judge(store, workspace, settings, full_check=full_check)
         runs = recent_runs(store, _RUNS_SHOWN)
+        reminders = list(log_reminders(store, workspace, health.known.values()))
     if output is Format.TABLE:
         title, columns, rows = symbol_table(health, settings)
         print_table(columns, rows, title=title)
         print_table(*runs, title="Last runs")
     else:
         print_table(SymbolHealth._fields, health.symbols, output)
-    say("\n".join(verdict_lines(health, settings)))
+    say("\n".join([*verdict_lines(health, settings), *reminders]))
     if health.problems:
         raise typer.Exit(1)
 

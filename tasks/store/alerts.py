@@ -243,7 +243,7 @@ def add_alerts(store: Store, alerts: Sequence[Alert], destinations: Sequence[str
     """Store the alerts that were not raised before, queue their delivery, and return them."""
 
     def identity(alert: Alert) -> tuple[Any, ...]:
-        if alert.kind == "limit":  # a book may exceed several on one day
+        if alert.kind in ("limit", "correction"):  # one symbol and day may have several
             return (alert.kind, alert.run_id, alert.message)
         return (
             (alert.kind, alert.run_id)

@@ -18,6 +18,7 @@ from .database import Store
 Subject = Literal["prices", "inputs", "forecasts", "horizons"]
 ALL_HISTORY = date.min
 PRICES_CHANGED, PORTFOLIO_CHANGED = "prices changed", "portfolio changed"
+MODEL_CHANGED, UNIT_CHANGED = "model changed", "unit changed"
 
 
 def earliest(*parts: Mapping[str, Any]) -> dict[str, date]:

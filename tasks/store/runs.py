@@ -19,6 +19,7 @@ from ...config.errors import RefusalError, RunStoppedError
 from ..base.outcome import Outcome
 from ..base.text import printable
 from .database import Store, kept_open, open_working, prepare_working, publish
+from .record.notes import enter_notes
 from .workspace import Workspace
 
 
@@ -182,10 +183,10 @@ def finish_run(workspace: Workspace, run: Run, status: str | None = None) -> Non
     """Record the run's result and publish. Does nothing if that result is already published."""
     status = status or ("failed" if run.failures else "completed")
     summary = json.dumps({"counts": run.counts, "notes": run.notes, "failures": run.failures})
-    if run._published == status + summary:
-        return
     error = run.causes or None
     with open_working(workspace) as store:
+        if not enter_notes(store, workspace) and run._published == status + summary:
+            return
         store.execute(
             "UPDATE runs SET finished_at = ?, status = ?, summary = ?, error = ? WHERE run_id = ?",
             [utc_now(), status, summary, error, run.run_id],

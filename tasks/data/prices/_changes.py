@@ -11,6 +11,7 @@ from evtcore import LossSeries
 from ...base.outcome import Issue
 from ...store import Store, prices as sql
 from ...store.data_issues import add_issues, resolve_rewritten_days, set_findings
+from ...store.journal import UNIT_CHANGED
 from ...store.losses import write_losses
 from ...store.prices import Outgoing, PriceRows
 from ...store.removal import archive_all_forecasts
@@ -146,7 +147,7 @@ class Changes:
         write_losses(store, run_id, self.old_losses, self.new_losses)
         sql.write_corrections(store, self.corrections)
         # Until the next run, old forecasts would be shown and scored as if in the new unit.
-        archive_all_forecasts(store, run_id, self.in_new_unit, "unit changed")
+        archive_all_forecasts(store, run_id, self.in_new_unit, UNIT_CHANGED)
         sql.write_series(store, run_id, self.series)
         sql.add_restatements(store, run_id, self.restatements)
         if self.old_losses:

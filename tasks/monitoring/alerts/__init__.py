@@ -2,12 +2,20 @@
 
 from ._delivery import deliver_alerts
 from ._formats import format_for
-from ._raising import raise_failure_alerts, raise_market_alerts, record_refused_night
+from ._raising import (
+    breaches_of_earlier_weights,
+    raise_failure_alerts,
+    raise_market_alerts,
+    record_refused_night,
+    store_alerts,
+)
 
 __all__ = [
+    "breaches_of_earlier_weights",
     "deliver_alerts",
     "format_for",
     "raise_failure_alerts",
     "raise_market_alerts",
     "record_refused_night",
+    "store_alerts",
 ]

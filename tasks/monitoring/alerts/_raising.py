@@ -16,6 +16,7 @@ from ...store import Store, Workspace, open_working
 from ...store.alerts import (
     DAYS_OF_NEWS,
     Alert,
+    Breach,
     FailedRun,
     add_alerts,
     advance_marks,
@@ -131,17 +132,22 @@ def _breaches(store: Store, settings: Settings, run_id: int) -> Iterator[Alert]:
         yield Alert("breach", message, run_id, symbol, model, settings.alert_level, day)
 
 
-def _as_issued(store: Store, settings: Settings, run_id: int) -> Iterator[Alert]:
+def breaches_of_earlier_weights(store: Store, settings: Settings) -> Iterator[Breach]:
     """Yield the breaches of last night's forecasts, where the weights were changed today."""
     replaced = issued_for_earlier_weights(store, *_watched(settings))
     for symbol, model, issued_in, as_of, var in replaced:
         held = [series for ended, series in earlier_losses(store, symbol) if ended > issued_in]
         for series in held[:1]:
             for row in np.flatnonzero((series.start_dates == as_of) & (series.losses > var)):
-                day = series.dates[row].item()
-                event = _exceeded(series.unit, day, series.losses[row], var)
-                message = f"{symbol}: with its earlier weights, {event} {_source(settings, model)}"
-                yield Alert("breach", message, run_id, symbol, model, settings.alert_level, day)
+                day, loss = series.dates[row].item(), float(series.losses[row])
+                yield Breach(symbol, model, series.unit, day, loss, var, age=0)
+
+
+def _as_issued(store: Store, settings: Settings, run_id: int) -> Iterator[Alert]:
+    for symbol, model, unit, day, loss, var, _ in breaches_of_earlier_weights(store, settings):
+        event = _exceeded(unit, day, loss, var)
+        message = f"{symbol}: with its earlier weights, {event} {_source(settings, model)}"
+        yield Alert("breach", message, run_id, symbol, model, settings.alert_level, day)
 
 
 def _exceeded(unit: str, day: date, loss: float, var: float, currency: str | None = None) -> str:

@@ -18,7 +18,7 @@ from ...data.symbols import Symbol, Windows, read_windows
 from ...store import Store
 from ...store.bulk import Columns, rows_of
 from ...store.forecasts import FAILED_WITH_ERROR, stored_fits
-from ...store.journal import ALL_HISTORY, PRICES_CHANGED, due, pending_causes
+from ...store.journal import ALL_HISTORY, MODEL_CHANGED, PRICES_CHANGED, due, pending_causes
 from ...store.latest import Span, fit_spans
 from ...store.models import definition_ids, stored_definitions
 from ..steps import batches_of_work
@@ -182,7 +182,7 @@ class Planner:
         wanted[position[kept & ~recheck]] = False
         if self._request.recompute_all_stale and computable:
             wanted[position[exists & ~holds | recheck]] = True
-        for rows, reason in ((~holds, "model changed" if redefined else cause), (forced, "forced")):
+        for rows, reason in ((~holds, MODEL_CHANGED if redefined else cause), (forced, "forced")):
             if rows.any():
                 plan.stale.append(StoredDays(definition_id, as_of[rows], reason))
         plan.dropped += int((~holds).sum() - wanted[position[exists & ~holds]].sum())

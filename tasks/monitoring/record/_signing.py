@@ -1,0 +1,80 @@
+"""Reading the exception log, and adding a person's note or signature to it."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from datetime import date
+
+from ....config.errors import RefusalError
+from ...data.symbols import Symbol
+from ...store import Store, Workspace, open_published
+from ...store.record.exceptions import LogRow, read_log, reported_symbols, unsigned_entries
+from ...store.record.notes import Note, save_notes, waiting_notes
+from ...store.runs import recorded_run, utc_now, writer_state
+
+_SECONDS_FOR_THE_LOCK = 2.0
+
+
+def exception_log(store: Store, symbol: str | None) -> list[LogRow]:
+    """Return the entries of a symbol, or of all. Refuse a symbol that no run has reported."""
+    known = reported_symbols(store)
+    if not known:
+        raise RefusalError("the exception log is kept by the nightly run; run `tailwatch run`.")
+    if symbol is not None and symbol not in known:
+        spellings = {name.casefold(): name for name in known}
+        near = difflib.get_close_matches(symbol.casefold(), spellings, n=1)
+        hint = f"Did you mean {spellings[near[0]]}?" if near else "`tailwatch status` lists them."
+        raise RefusalError(f"no nightly run has reported a symbol {symbol!r}. {hint}")
+    return read_log(store, symbol)
+
+
+def add_note(
+    workspace: Workspace,
+    symbol: str,
+    days: tuple[date, date],
+    author: str,
+    *,
+    kind: str | None = None,
+    text: str | None = None,
+    cause: str | None = None,
+) -> tuple[list[LogRow], bool]:
+    """Note, or without a `text` sign, the entries of a symbol from one day to another.
+
+    Returns those entries, and whether the published database has the note yet. If another run holds
+    the workspace, that run or the next enters it.
+    """
+    with open_published(workspace) as store:
+        log = [row for row in exception_log(store, symbol) if kind in (None, row.kind)]
+    first, last = days
+    if not (chosen := [row for row in log if first <= row.date <= last]):
+        when = f"on {last}" if first == last else f"from {first} to {last}"
+        nearest = min((row.date for row in log), key=lambda day: abs(day - last), default=None)
+        hint = f" The nearest is on {nearest}." if nearest else ""
+        raise RefusalError(f"{symbol} has no {kind or 'entry'} in the exception log {when}.{hint}")
+    action, now = "signed" if text is None else "noted", utc_now()
+    try:
+        save_notes(workspace, [Note(row.key, action, now, author, cause, text) for row in chosen])
+    except OSError as error:
+        raise RefusalError(
+            f"cannot write in {workspace.private}: {error.strerror}. Nothing was added."
+        ) from None
+    try:
+        with recorded_run(workspace, "exceptions", {"symbol": symbol}, _SECONDS_FOR_THE_LOCK):
+            pass  # every run enters the waiting notes as it publishes
+    except RefusalError:
+        if not (writer := writer_state(workspace)) or not writer[1]:
+            raise
+        return chosen, False
+    return chosen, True
+
+
+def log_reminders(store: Store, workspace: Workspace, symbols: Iterable[Symbol]) -> Iterator[str]:
+    """Say how many entries of books and desks are unsigned, and if any notes are waiting."""
+    signed_for = [symbol.name for symbol in symbols if symbol.kind in ("book", "desk")]
+    for symbol, entries, newest in unsigned_entries(store, signed_for):
+        count = f"{entries} unsigned entries, the newest" if entries > 1 else "1 unsigned entry,"
+        yield f"UNSIGNED: {symbol}: the exception log has {count} on {newest}"
+    if waiting := waiting_notes(store, workspace):
+        yield (
+            f"the exception log does not show {len(waiting)} of the files in {waiting[0].parent} "
+            f"yet, the first being {waiting[0].name}. The next run enters each that it can read"
+        )

@@ -1,0 +1,84 @@
+"""Notes and signatures. Each is first a file, so that it needs no lock and outlives a database."""
+
+import datetime
+import json
+import os
+import uuid
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from ...base.files import replacing
+from ..bulk import insert, transposed
+from ..database import Store
+from ..workspace import Workspace
+
+
+class EntryKey(NamedTuple):
+    """What tells an entry from all others. `name` is a limit's, and empty for a breach."""
+
+    symbol: str
+    date: datetime.date
+    kind: str
+    name: str
+    horizon: int
+    level: float
+
+
+class Note(NamedTuple):
+    """A row of `exception_notes`. A correction has no `author`, and a person gives no figures."""
+
+    key: EntryKey
+    action: str
+    added_at: datetime.datetime
+    author: str | None = None
+    cause: str | None = None
+    text: str | None = None
+    loss: float | None = None
+    var: float | None = None
+
+
+def add_notes(store: Store, note_id: str, notes: Iterable[Note]) -> None:
+    """Add the rows of one command or one run."""
+    names = [*EntryKey._fields, *Note._fields[1:], "note_id"]
+    rows = ((*note.key, *note[1:], note_id) for note in notes)
+    insert(store, "exception_notes", transposed(names, rows))
+
+
+def _folder(workspace: Workspace) -> Path:
+    return workspace.private / "notes"
+
+
+def save_notes(workspace: Workspace, notes: Sequence[Note]) -> None:
+    """Put notes on disk for good. The next run to publish enters them in the database."""
+    rows = [{**note._asdict(), "key": note.key._asdict()} for note in notes]
+    path = _folder(workspace) / f"{notes[0].added_at:%Y%m%dT%H%M%S}-{uuid.uuid4().hex[:12]}.json"
+    with replacing(path) as temporary, temporary.open("w", encoding="utf-8") as file:
+        json.dump(rows, file, default=str, indent=1)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def waiting_notes(store: Store, workspace: Workspace) -> list[Path]:
+    """Return the files of notes that the database lacks."""
+    files = sorted(_folder(workspace).glob("[0-9]*.json"))
+    entered = store.rows("SELECT DISTINCT note_id FROM exception_notes") if files else []
+    return sorted(set(files) - {_folder(workspace) / f"{name}.json" for (name,) in entered})
+
+
+def enter_notes(store: Store, workspace: Workspace) -> int:
+    """Enter the waiting notes, and count them. A file that cannot be read goes on waiting."""
+    entered = 0
+    for path in waiting_notes(store, workspace):
+        try:
+            notes = [_from_json(**row) for row in json.loads(path.read_text(encoding="utf-8"))]
+        except (OSError, ValueError, TypeError, KeyError):
+            continue
+        add_notes(store, path.stem, notes)
+        entered += 1
+    return entered
+
+
+def _from_json(key: dict, added_at: str, **rest: str) -> Note:
+    entry = EntryKey(**{**key, "date": datetime.date.fromisoformat(key["date"])})
+    return Note(entry, added_at=datetime.datetime.fromisoformat(added_at), **rest)  # type: ignore[arg-type]
