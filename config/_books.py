@@ -69,7 +69,12 @@ class Limit(Section):
 
 
 class Book(Section):
-    """Dated holdings, and the limits on their risk. `stress` names first and last days."""
+    """Dated holdings, and the limits on their risk. `stress` names first and last days.
+
+    `confirmed` lists holdings dates that are right although they do not reconcile, and `holidays`
+    days on which the holdings without a new close did not trade. A day is incomplete if the prices
+    of more than `late_share` of the book are late.
+    """
 
     holdings: Name
     currency: Currency = "USD"
@@ -89,6 +94,8 @@ class Book(Section):
     nav: Positive | None = None
     unpriced_share: float = Field(default=0.0, ge=0, le=0.1)
     confirmed: list[datetime.date] = Field(default_factory=list)
+    holidays: list[datetime.date] = Field(default_factory=list)
+    late_share: float = Field(default=0.05, ge=0, le=1)
 
     @field_validator("currency")
     @classmethod

@@ -263,7 +263,9 @@ class _Tables(NamedTuple):
                 "VaR": _amount(row, each.var),
                 "ES": _amount(row, each.es),
                 "method": each.method,
-                "fit": row.status if each.status == "ok" else each.status,
+                "fit": row.status
+                if each.status == "ok" or row.status == "provisional"
+                else each.status,
                 "periods": each.periods,
                 "hits": each.hits,
                 "Kupiec p": rounded(each.p_value),

@@ -74,6 +74,7 @@ class DayValue(NamedTuple):
     as_of: date
     net_value: float | None
     history: int
+    state: str
 
 
 _ANALYSIS: dict[Any, str] = {
@@ -133,7 +134,7 @@ def day_values(store: Store, book: str, since: date = date.min) -> list[DayValue
     """Return a book's days from a date on, and its newest in any case."""
     rows = store.rows(
         """
-        SELECT as_of, net_value, history FROM book_days WHERE book = $book
+        SELECT as_of, net_value, history, state FROM book_days WHERE book = $book
             AND as_of >= least($since, (SELECT max(as_of) FROM book_days WHERE book = $book))
         ORDER BY as_of
         """,

@@ -12,6 +12,7 @@ from .bulk import as_table, day_number, insert, repeated, transposed
 from .database import Store
 
 UNREAD = "unread holdings"
+COMPLETE, INCOMPLETE, UNRECONCILED = "complete", "incomplete", "unreconciled"
 _BY_DAY = ("exposures", "book_days")
 # So many closes that change at once are a history on another scale, and not a wrong price.
 _WHOLE_HISTORY = 20
@@ -52,6 +53,15 @@ def first_restated(store: Store, book: str, run_id: int) -> datetime.date | None
     """Return the first date whose holdings a run has added, changed or taken out."""
     return store.value(
         "SELECT least((SELECT min(date) FROM holdings WHERE book = $1 AND run_id = $2), "
+        "(SELECT min(date) FROM replaced_holdings WHERE book = $1 AND replaced_by_run_id = $2))",
+        [book, run_id],
+    )
+
+
+def first_known_before(store: Store, book: str, run_id: int) -> datetime.date | None:
+    """Return the first holdings date that a book had before a run."""
+    return store.value(
+        "SELECT least((SELECT min(date) FROM holdings WHERE book = $1 AND run_id < $2), "
         "(SELECT min(date) FROM replaced_holdings WHERE book = $1 AND replaced_by_run_id = $2))",
         [book, run_id],
     )
@@ -231,9 +241,45 @@ def add_days(
         insert(store, table, {"book": repeated([book], [len(rows["as_of"])]), **rows})
 
 
+class DayState(NamedTuple):
+    """The `state` and `state_reason` of a row of `book_days`."""
+
+    state: str = COMPLETE
+    reason: str | None = None
+
+
+def provisional_days(
+    store: Store, book: str, since: datetime.date
+) -> dict[datetime.date, DayState]:
+    """Return a book's days from a date on that are not complete."""
+    query = "SELECT as_of, state, state_reason FROM book_days WHERE book = ? AND as_of >= ?"
+    rows = store.rows(f"{query} AND state <> ?", [book, since, COMPLETE])
+    return {day: DayState(*state) for day, *state in rows}
+
+
+def set_states(
+    store: Store, book: str, since: datetime.date, states: Mapping[datetime.date, DayState]
+) -> datetime.date | None:
+    """Make these the only provisional days from a date on. Return the first that has changed."""
+    stored = provisional_days(store, book, since)
+    changed = sorted(day for day in {*stored, *states} if stored.get(day) != states.get(day))
+    if changed:
+        store.execute(
+            "UPDATE book_days SET state = new.state, state_reason = new.reason "
+            "FROM (SELECT unnest(?) AS day, unnest(?) AS state, unnest(?::VARCHAR[]) AS reason) "
+            "new WHERE book = ? AND as_of = new.day",
+            [
+                changed,
+                *map(list, zip(*(states.get(it, DayState()) for it in changed), strict=True)),
+                book,
+            ],
+        )
+    return min(changed, default=None)
+
+
 def stored_issues(store: Store, book: str) -> list[Issue]:
     """Return a book's rows of `book_issues`."""
-    query = "SELECT kind, detail, symbol, share, urgent FROM book_issues WHERE book = ?"
+    query = "SELECT kind, detail, symbol, date, share, urgent FROM book_issues WHERE book = ?"
     return [
         Issue(*words, share=share, severity=Severity.URGENT if urgent else Severity.WARNING)
         for *words, share, urgent in store.rows(query, [book])
@@ -243,12 +289,14 @@ def stored_issues(store: Store, book: str) -> list[Issue]:
 def replace_issues(store: Store, book: str, issues: Sequence[Issue]) -> None:
     """Make a book's rows of `book_issues` exactly these. Nothing is written if they are."""
     was, now = (
-        dict.fromkeys((book, it.symbol, it.code, it.share, it.message, it.urgent) for it in each)
+        dict.fromkeys(
+            (book, it.symbol, it.code, it.share, it.message, it.urgent, it.date) for it in each
+        )
         for each in (stored_issues(store, book), issues)
     )
     if was != now:
         store.execute("DELETE FROM book_issues WHERE book = ?", [book])
-        names = ["book", "symbol", "kind", "share", "detail", "urgent"]
+        names = ["book", "symbol", "kind", "share", "detail", "urgent", "date"]
         insert(store, "book_issues", transposed(names, now))
 
 

@@ -189,8 +189,11 @@ def _holdings_age(valued: ValuedBook, settings: Settings) -> Iterator[Issue]:
     gaps = np.busday_count(dates[:-1] + 1, dates[1:] + 1)[-5:]
     allowed, urgent = settings.books[valued.name].stale_after_weekdays, True
     if allowed is None:
-        urgent = bool(len(gaps) >= 3 and gaps.max() <= 1.25 * gaps.min() + 1)
+        # A long weekend lengthens one gap of daily holdings.
+        daily = len(gaps) >= 3 and np.median(gaps) <= 1
+        urgent = bool(daily or (len(gaps) >= 3 and gaps.max() <= 1.25 * gaps.min() + 1))
         allowed = int(gaps.max()) + slack if urgent else _WEEKDAYS_OF_IRREGULAR_HOLDINGS
+        allowed = max(slack - 1, 1) if daily else allowed
     if age > allowed:
         detail = (
             f"the whole book rests on the holdings of {used}, {age} weekdays before its last day. "

@@ -1,6 +1,9 @@
 """Words for some of a book's holdings: what they lack, and how much of the book they are."""
 
+import json
+import re
 from collections.abc import Sequence
+from datetime import date
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,11 +42,24 @@ def of_the_book(share: float | None) -> str:
 
 
 def book_issue(
-    code: str, message: str, symbol: str | None, share: float | None, urgent: bool
+    code: str,
+    message: str,
+    symbol: str | None,
+    share: float | None,
+    urgent: bool,
+    day: date | None = None,
 ) -> Issue:
     """Return a row of `book_issues`. `symbol` is the holding that it concerns, if there is one."""
     severity = Severity.URGENT if urgent else Severity.WARNING
-    return Issue(code, message, symbol, severity=severity, share=share)
+    return Issue(code, message, symbol, day, severity=severity, share=share)
+
+
+def add_date(book: str, key: str, dates: Sequence[date], day: date) -> str:
+    """Return the setting to paste, so that one of a book's lists of dates has one more."""
+    table = (
+        book if re.fullmatch(r"[\w-]+", book, re.ASCII) else json.dumps(book, ensure_ascii=False)
+    )
+    return f"set {key} = [{', '.join(map(str, sorted({*dates, day})))}] under [books.{table}]"
 
 
 class Exposures:

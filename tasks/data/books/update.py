@@ -24,6 +24,7 @@ from ..tables import listed, option_hint
 from .agreement import disagreements
 from .checks import OF_ANY_DAY, book_issues, possible_splits, undeclared_currencies
 from .shares import book_issue, caveats, sizes_of
+from .states import DAYS_NEW, judge_days
 from .valuation import Fingerprints, ValuedBook, valued_book
 
 _STEP = "valuation"
@@ -79,6 +80,7 @@ def refresh_books(
                 *possible_splits(store, valued),
                 *undeclared_currencies(valued, settings, held),
             ]
+            issues = judge_days(store, settings, run_id, valued, issues)
             sql.replace_issues(store, valued.name, issues)
             if urgent := next((each for each in issues if each.urgent), None):
                 outcome.fail(replace(urgent, symbol=valued.name))
@@ -104,7 +106,8 @@ def _revalue(
         outcome.note("holdings", _fix_closes(store, run_id, name, since))
     # Such an issue speaks of all the dates that it touches, and only valuing them finds those.
     whole = any(each.code in OF_ANY_DAY for each in sql.stored_issues(store, name))
-    valued = valued_book(store, settings, name, journal.ALL_HISTORY if whole else since or date.max)
+    first = journal.ALL_HISTORY if whole else since or date.max
+    valued = valued_book(store, settings, name, first, DAYS_NEW)
     if since:
         outcome.note("holdings", _write_definition(store, settings, run_id, valued))
         _write_days(store, settings, changes, valued, since)

@@ -50,6 +50,10 @@ class ValuedBook:
     faults: np.ndarray
     whole: bool
 
+    def covers(self, day: date) -> bool:
+        """Tell whether it has every day from a date on, and the holdings before them."""
+        return self.whole or self.book.dates[self.book.starts[2]] <= np.datetime64(day)
+
     @cached_property
     def names(self) -> np.ndarray:
         """The name of each of the market's instruments."""

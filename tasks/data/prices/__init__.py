@@ -1,7 +1,7 @@
 """Each symbol's history: from what a file or source delivers to `prices` and `losses`."""
 
 from ._changes import DIALECT, Changes
-from ._checks import check_history
+from ._checks import check_history, exchange_sessions
 from ._delivery import Days, Delivery, Recall, Remembered, clean_series, last_possible_day
 from ._history import DERIVED, PriceHistory, update_history
 from ._losses import stored_where_equal
@@ -28,6 +28,7 @@ __all__ = [
     "by_symbol",
     "check_history",
     "clean_series",
+    "exchange_sessions",
     "expand",
     "last_possible_day",
     "store_deliveries",

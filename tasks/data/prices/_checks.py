@@ -157,12 +157,17 @@ def _sessions(name: str, first_year: int, last_year: int) -> Days:
     return np.asarray(kind(start=start, end=end).sessions, dtype="datetime64[D]")
 
 
+def exchange_sessions(calendar: str, first: np.datetime64, last: np.datetime64) -> Days:
+    """Return an exchange's sessions in the decades from one day to another, as far as known."""
+    # Whole decades, so that most symbols share one calendar. Earlier holidays are not reliable.
+    first_year = max(1970, first.item().year // 10 * 10)
+    return _sessions(calendar, first_year, last.item().year // 10 * 10 + 9)
+
+
 def _against_calendar(symbol: str, dates: Days, name: str | None) -> Iterator[Issue]:
     if name is None:
         return
-    # Whole decades, so that most symbols share one calendar. Earlier holidays are not reliable.
-    first_year = max(1970, dates[0].item().year // 10 * 10)
-    sessions = _sessions(name, first_year, dates[-1].item().year // 10 * 10 + 9)
+    sessions = exchange_sessions(name, dates[0], dates[-1])
     if not len(sessions):
         return
     covered = dates[(dates >= sessions[0]) & (dates <= sessions[-1])]

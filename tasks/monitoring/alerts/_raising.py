@@ -32,7 +32,7 @@ from ...store.queries.books import (
     unexamined_limits,
 )
 from ...store.runs import recorded_run
-from ..codes import PRICE_FAULTS, STALE_PRICES
+from ..codes import PRICE_FAULTS, PROVISIONAL, STALE_PRICES
 from ..health import Health, limit_in_words
 from ._delivery import deliver_alerts, destinations
 
@@ -74,7 +74,8 @@ def raise_market_alerts(store: Store, settings: Settings, run_id: int, health: H
 
 def _with_price_faults(alerts: Sequence[Alert], health: Health) -> list[Alert]:
     """Mark the alerts of symbols whose prices are in doubt, since a reader may see nothing else."""
-    faults = {each.symbol: each.code for each in health.problems if each.code in PRICE_FAULTS}
+    doubtful = (*PRICE_FAULTS, PROVISIONAL)
+    faults = {each.symbol: each.code for each in health.problems if each.code in doubtful}
     return [
         alert._replace(message=f"{alert.message}. This may rest on a {faults[alert.symbol]}")
         if alert.kind in _MARKET_KINDS and alert.symbol in faults

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from ....config import Settings
 from ...base.outcome import Issue, Severity
 from ...base.text import in_unit, level_name, share_of_limit
+from ...data.books.late_prices import LATE_PRICES
 from ...risk.books.limits import limit_name
 from ...store import Store
 from ...store.queries.books import (
@@ -14,7 +15,7 @@ from ...store.queries.books import (
     current_limits,
     newest_book_days,
 )
-from ..codes import LIMIT_EXCEEDED
+from ..codes import LIMIT_EXCEEDED, PROVISIONAL
 
 
 def limit_in_words(limit: LimitUse) -> str:
@@ -50,10 +51,18 @@ def outdated_books(
 def issues_of_books(store: Store) -> dict[str, list[Issue]]:
     """Return the issues of each book's holdings and limits."""
     issues: dict[str, list[Issue]] = {}
-    for book, kind, detail, urgent in book_issues(store):
+    # Late prices come first, as they can be the cause of the rest.
+    for book, kind, detail, urgent in sorted(
+        book_issues(store), key=lambda it: it[1] != LATE_PRICES
+    ):
         severity = Severity.URGENT if urgent else Severity.WARNING
         issues.setdefault(book, []).append(Issue(kind, detail, book, severity=severity))
-    for limit in current_limits(store):
+    provisional = {name: day for name, day in newest_book_days(store).items() if day.provisional}
+    for book, day in provisional.items():
+        message = f"the figures of {day.as_of} are provisional, and its limits are not checked"
+        issue = Issue(PROVISIONAL, message, book, day.as_of, severity=Severity.URGENT)
+        issues.setdefault(book, []).append(issue)
+    for limit in (each for each in current_limits(store) if each.book not in provisional):
         # An exceeded limit comes from the market, as a breach does. One not checked is our failure.
         if limit.used is None:
             code, severity = "limit not checked", Severity.URGENT

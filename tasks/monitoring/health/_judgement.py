@@ -62,8 +62,9 @@ class Health:
 
     @property
     def behind(self) -> set[str | None]:
-        """The symbols that await forecasts, and whose newest days cannot be checked until then."""
-        return {issue.symbol for issue in self.issues if issue.code == codes.STALE_FORECASTS}
+        """The symbols whose newest days cannot be checked until forecasts or inputs have come."""
+        waiting = (codes.STALE_FORECASTS, codes.PROVISIONAL)
+        return {issue.symbol for issue in self.issues if issue.code in waiting}
 
 
 def as_failures(issues: Iterable[Issue]) -> dict[str, str]:

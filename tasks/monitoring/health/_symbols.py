@@ -12,6 +12,7 @@ from evtcore.models import Flag
 
 from ....config import Settings
 from ...base.outcome import Issue, Severity
+from ...data.books.late_prices import LONG_HOLIDAY
 from ...data.books.valuation import sold_symbols
 from ...data.portfolios import definitions_of, redefined_portfolios
 from ...data.prices import with_changed_settings
@@ -19,6 +20,7 @@ from ...data.symbols import Symbol, headline_for, load_symbols
 from ...risk import forecasting
 from ...risk.headline import fallback_headline, headline_models, labelled
 from ...store import Store
+from ...store.queries.books import holdings_with_issue
 from ...store.queries.forecasts import HorizonOutlook, horizon_outlook
 from ...store.queries.health import (
     Freshness,
@@ -167,6 +169,7 @@ class SymbolChecks:
         """Return each symbol's issues, the gravest first."""
         store, settings = self._store, self._settings
         in_prices, sold = self._price_issues(), sold_symbols(store, settings)
+        closed = holdings_with_issue(store, LONG_HOLIDAY)
         headlines = {name: row.model for name, row in self.rows.items()}
         horizons, top = settings.forecast.horizons, settings.forecast.levels[-1:]
         ahead = horizon_outlook(store, headlines, horizons, top)
@@ -188,7 +191,7 @@ class SymbolChecks:
                     for member in symbol.members
                     for each in in_prices.get(member, ())
                 ),
-                *self._age(symbol, row, name in sold),
+                *(() if name in closed else self._age(symbol, row, name in sold)),
             ]
         return {
             name: sorted(own, key=lambda it: (not it.urgent, it.code != codes.LIMIT_EXCEEDED))

@@ -146,6 +146,7 @@ def _rows(
         row["levels"] = {
             level: {
                 **each,
+                "checked": each["checked"] and not (book and book.day and book.day.provisional),
                 "current": each["asOf"] == row["lastDay"] and symbol not in health.outdated,
                 "money": money.get(level),
                 "breaches": [

@@ -75,7 +75,7 @@ function bookCard(row, level, open) {
       html("h2", {}, symbolLink(row), " ", fallbackBadge(row), " ", problemBadge(row)),
       html("p", {}, muted(book.currency ? `In ${book.currency}, at the close of ${isoDate(row.lastDay)}, on the holdings of ${book.holdings_date}` : "It could not be valued"))),
     html("dl", {},
-      fact(`VaR ${levelName(level)}`, money(forecast?.var)),
+      fact(`${book.state === "complete" || !book.state ? "" : "Provisional "}VaR ${levelName(level)}`, money(forecast?.var)),
       fact(`ES ${levelName(level)}`, money(forecast?.es)),
       report.horizons.map((days) => fact(`${days}-day VaR`, money(ahead(row, level, days)?.var))),
       fact("Net value", money(book.net_value)),

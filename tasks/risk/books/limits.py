@@ -13,7 +13,13 @@ from ....config import Limit, Settings
 from ...data.symbols import FALLBACK_MODEL, headline_for
 from ...store import Store, book_analysis as sql, prices as price_sql
 from ...store.book_analysis import DayValue, LimitCheck
+from ...store.books import COMPLETE, INCOMPLETE, UNRECONCILED
 from ...store.losses import loss_counts
+
+_PROVISIONAL = {
+    INCOMPLETE: "the VaR is provisional, since prices are late",
+    UNRECONCILED: "the VaR is provisional, since the holdings are in doubt",
+}
 
 
 class _UncheckedError(Exception):
@@ -60,11 +66,13 @@ def limit_checks(
         name = limit_name(limit, configured.currency, settings.alert_level)
         forecasts = _Forecasts(store, book, limit.horizon, level, days[0].as_of)
         allowance = _allowance(store, settings, limit, level, days[0].as_of)
-        for day, net_value, history in days:
+        for day, net_value, history, state in days:
             model = headline_for(settings, history)
             made, var = forecasts.newest(model, day) or (None, 0.0)
             row = partial(LimitCheck, book, day, name, limit.horizon, level)
-            if made == day:
+            if made == day and state != COMPLETE:
+                yield row(var, note=_PROVISIONAL[state])
+            elif made == day:
                 try:
                     allowed = allowance(day, model, net_value)
                     yield row(var, allowed, var / allowed)
@@ -82,13 +90,15 @@ def limits_with_trades(
     `var` has the one-day VaR of the newest day before and after, by level. A longer horizon keeps
     its ratio to the one-day VaR in the last stored forecast, or else grows by the root of time.
     """
-    [(day, net_value, _)] = sql.day_values(store, book, date.max)
+    [(day, net_value, _, state)] = sql.day_values(store, book, date.max)
     configured = settings.books[book]
     uses, notes = [], []
     for limit in configured.limits:
         level = limit.level or settings.alert_level
         name = limit_name(limit, configured.currency, settings.alert_level)
         try:
+            if state != COMPLETE:
+                raise _UncheckedError(_PROVISIONAL[state])
             allowed = _allowance(store, settings, limit, level, day)(day, model, net_value)
         except _UncheckedError as cause:
             notes.append(f"the limit of {name} cannot be checked: {cause}")

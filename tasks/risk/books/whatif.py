@@ -86,7 +86,7 @@ def what_if(store: Store, settings: Settings, name: str, trades: Mapping[str, fl
                 f"weekdays before {as_of}, so the trade would look too safe. Load newer prices."
             )
     notes = [each.message for each in issues if each.urgent or each.code == "waiting holdings"]
-    notes += [each.message for each in sql.stored_issues(store, name) if each.code == sql.UNREAD]
+    notes += [each.message for each in sql.stored_issues(store, name) if each.urgent]
     if model.name != (usual := headline_for(settings, before.history[day])):
         notes.append(
             f"what is bought has too little history for {usual}, so both forecasts are by "

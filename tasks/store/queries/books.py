@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from ..alerts import DAYS_OF_NEWS
 from ..book_analysis import Scenario, VarChange
+from ..books import COMPLETE
 from ..database import Store
 
 _NEWEST = "(SELECT book, max(as_of) AS as_of FROM book_days GROUP BY book) newest"
@@ -25,6 +26,12 @@ class BookDay(NamedTuple):
     proxied_share: float
     carried_share: float
     note: str | None
+    state: str
+
+    @property
+    def provisional(self) -> bool:
+        """Whether its prices or holdings are incomplete."""
+        return self.state != COMPLETE
 
 
 class LimitUse(NamedTuple):
@@ -117,6 +124,11 @@ def book_issues(store: Store) -> list[Any]:
         "SELECT book, kind, detail, urgent FROM book_issues "
         "ORDER BY book, share DESC NULLS FIRST, kind, symbol, detail"
     )
+
+
+def holdings_with_issue(store: Store, kind: str) -> set[str]:
+    """Return the holdings that some book has an issue of this kind for."""
+    return {name for (name,) in store.rows("SELECT symbol FROM book_issues WHERE kind = ?", [kind])}
 
 
 def _limits(store: Store, where: str, order: str) -> list[LimitUse]:
