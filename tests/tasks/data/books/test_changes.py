@@ -35,7 +35,7 @@ def test_changes_that_reach_back_before_their_date(new_fund, real):
     update(nightly, holiday)  # its holdings wait, and then apply from the day before
     held[days[-2]].append((days[-2], "NEW", 10))
     update(nightly, days[-2])
-    held[saturday] = [(saturday, "A", 500)]
+    held[saturday] = [(saturday, "A", 125), (saturday, "B", 901)]
     update(nightly, days[-1])
     corrected = f"[symbols.RATE]\ncorrections = {{ {days[-5].date()} = 1.01 }}"
     update(nightly, days[-1], corrected)

@@ -46,6 +46,8 @@ def test_an_incomplete_night_checks_no_limit_and_the_next_alerts(fund, market, f
     assert not fund.load(**real[:after]).night().failures
     assert not provisional(fund) and fund.column(status) != ["provisional"]
     assert fund.losses[0] == approx(-1e6 * real.pct_change().loc[CRASH].sum())
+    causes = "SELECT DISTINCT replaced_because FROM replaced_fits WHERE symbol = 'fund'"
+    assert fund.column(causes) == ["prices changed"]
     alerts = fund.sql("SELECT kind, date FROM alerts WHERE symbol = 'fund'")
     assert {("breach", CRASH.date()), ("limit", CRASH.date())} <= set(alerts)
 
