@@ -1,7 +1,5 @@
 """Words for some of a book's holdings: what they lack, and how much of the book they are."""
 
-import json
-import re
 from collections.abc import Sequence
 from datetime import date
 from typing import Any, NamedTuple
@@ -11,6 +9,7 @@ import numpy as np
 from evtcore.books import Book, Kind, Market, Period
 
 from ...base.outcome import Issue, Severity
+from ..holdings import book_table
 from ..tables import listed
 
 _NAMES_LISTED = 5
@@ -56,10 +55,7 @@ def book_issue(
 
 def add_date(book: str, key: str, dates: Sequence[date], day: date) -> str:
     """Return the setting to paste, so that one of a book's lists of dates has one more."""
-    table = (
-        book if re.fullmatch(r"[\w-]+", book, re.ASCII) else json.dumps(book, ensure_ascii=False)
-    )
-    return f"set {key} = [{', '.join(map(str, sorted({*dates, day})))}] under [books.{table}]"
+    return f"set {key} = [{', '.join(map(str, sorted({*dates, day})))}] under {book_table(book)}"
 
 
 class Exposures:

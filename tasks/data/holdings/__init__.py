@@ -6,7 +6,7 @@ the columns, and what they leave open is asked. `_reading` lists the stages in o
 
 from ._instruments import load_instruments, update_groups, with_instruments
 from ._issues import account_of, holdings_issues, how_to_confirm
-from ._layout import QUESTION, UNRECONCILED
+from ._layout import QUESTION, UNRECONCILED, book_table
 from ._loading import convert_values, forget_books, load_holdings, try_holdings_file
 from ._reading import HoldingsFile
 from ._resolving import Resolved, resolve
@@ -20,6 +20,7 @@ __all__ = [
     "HoldingsFile",
     "Resolved",
     "account_of",
+    "book_table",
     "convert_values",
     "forget_books",
     "holdings_issues",
