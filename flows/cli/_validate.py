@@ -1,7 +1,11 @@
 """`tailwatch validate`."""
 
+import shutil
 import sys
+import textwrap
+from collections import Counter
 from collections.abc import Sequence
+from datetime import date, datetime, timedelta
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -9,6 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ...config.errors import RefusalError
+from ...tasks.base.text import printable
 from ._options import (
     Column,
     DateFormat,
@@ -21,12 +26,15 @@ from ._options import (
     OutputFormat,
     Sheet,
     SkipRows,
+    date_option,
+    day_of,
     option,
     read_options,
 )
 from ._output import print_table, say
 
 if TYPE_CHECKING:
+    from ...tasks.risk.verdicts import Verdict
     from ...tasks.tools.validate import Validation
 
 _Table = tuple[Sequence[str], Sequence[Sequence[Any]]]
@@ -58,16 +66,21 @@ class Zone(StrEnum):
 def validate(
     context: typer.Context,
     file: Annotated[
-        Path,
+        list[Path],
         typer.Argument(
-            metavar="FILE",
-            help="Columns: date, P&L or loss, VaR, and any of desk, model, level, ES, pit.",
+            metavar="FILE...",
+            help="Files or folders with date, P&L and VaR. A later file restates an earlier one.",
         ),
     ],
     level: Annotated[
-        list[str],
-        typer.Option(metavar="L", help="A confidence level such as 0.99, or all; may be repeated."),
-    ],
+        list[str] | None,
+        option("L", "Such as 0.99; may be repeated. Default: all that are stated."),
+    ] = None,
+    start: Annotated[datetime | None, date_option("--start", "The first day to test.")] = None,
+    end: Annotated[datetime | None, date_option("--end", "The day that desks must reach.")] = None,
+    confirm: Annotated[
+        list[str] | None, option("DAYS", "Doubtful days that are right, as DAY,DAY or DAY..DAY.")
+    ] = None,
     var_dated: Annotated[
         VarDated | None,
         typer.Option(
@@ -78,7 +91,7 @@ def validate(
         float, typer.Option(metavar="P", help="A test rejects at or below this p-value.")
     ] = 0.05,
     show: Annotated[
-        Shown | None, typer.Option(help="Print one table. CSV and JSON default to tests.")
+        Shown | None, typer.Option(help="Default: verdicts, or tests for CSV and JSON.")
     ] = None,
     report: Annotated[Path | None, option("FILE.html", "Also write a page to send on.")] = None,
     fail_on: Annotated[
@@ -93,6 +106,7 @@ def validate(
     es_column: Column = None,
     desk_column: Column = None,
     model_column: Column = None,
+    ignore_column: Annotated[list[str] | None, option("COL", "A column that is no P&L.")] = None,
     date_column: Column = None,
     date_order: DateOrder = None,
     date_format: DateFormat = None,
@@ -107,31 +121,57 @@ def validate(
 ) -> None:
     """Backtest forecasts made elsewhere, with a verdict per desk. Needs no workspace."""
     from ...config import load_settings
-    from ...tasks.tools.validate import validate_file, write_validation_report
+    from ...tasks.tools.validate import validate_files, write_validation_report
 
     columns = {
         name.removesuffix("_column"): value
         for name, value in context.params.items()
         if name.endswith("_column") and name != "date_column" and value
     }
-    validation = validate_file(
-        file,
-        _levels(level),
+    paths = [each for path in file for each in _files(path)]
+    validation = validate_files(
+        paths,
+        _levels(level or ["all"]),
         columns,
         read_options(context.params),
         load_settings(directory).limits,
         var_dated=var_dated,
         significance=significance,
+        start=day_of(start),
+        end=day_of(end),
+        confirmed=_days(confirm or []),
     )
     if report is not None:
-        write_validation_report(validation, file, report)
-    for note in validation.notes:
-        say(f"{file}: {note}")
+        write_validation_report(validation, paths, report)
     _print(validation, show, output)
     if report is not None:
         say(f"The report is {report}")
     if fail_on and any(verdict.fails(fail_on) for verdict in validation.verdicts):
         raise typer.Exit(1)
+
+
+def _files(path: Path) -> list[Path]:
+    """Expand a folder, or a pattern that the shell has left as it is."""
+    from ...tasks.data.prices import expand
+
+    is_pattern = not path.exists() and any(sign in str(path) for sign in "*?")
+    found = expand(str(path), Path()) if path.is_dir() or is_pattern else [path]
+    if not found:
+        raise RefusalError(f"{path}: no CSV or other table matches. Check the path.")
+    return found
+
+
+def _days(texts: list[str]) -> list[date]:
+    days = []
+    for part in ",".join(texts).split(",") if texts else ():
+        try:
+            ends = [date.fromisoformat(each.strip()) for each in part.split("..", 1)]
+        except ValueError:
+            raise RefusalError(
+                f"--confirm {part}: give a day such as 2024-03-14, or 2024-03-14..2024-03-20."
+            ) from None
+        days += [min(ends) + timedelta(count) for count in range((max(ends) - min(ends)).days + 1)]
+    return days
 
 
 def _levels(texts: list[str]) -> list[float] | None:
@@ -157,13 +197,13 @@ def _tests(validation: "Validation", output: Format) -> _Table:
     return (*(() if validation.is_one_series else _LABELS), *BacktestResult._fields), rows
 
 
-def _without(table: _Table, *names: str) -> _Table:
-    """Drop these columns, and the labels that are empty on every row."""
+def _without_blanks(table: _Table) -> _Table:
+    """Drop the labels that are empty on every row."""
     columns, rows = table
     kept = [
         index
         for index, name in enumerate(columns)
-        if name not in names and (name not in _LABELS or any(row[index] for row in rows))
+        if name not in (*_LABELS, "file") or any(row[index] for row in rows)
     ]
     return [columns[index] for index in kept], [[row[index] for index in kept] for row in rows]
 
@@ -177,21 +217,56 @@ def _print(validation: "Validation", show: Shown | None, output: Format) -> None
         Shown.EXCEPTIONS: (ExceptionDay._fields, validation.exceptions),
         Shown.VERDICTS: (Verdict._fields, validation.verdicts),
     }
-    whole = output is Format.TABLE and show is None
-    first = tables[show or Shown.TESTS]
-    print_table(*(_without(first) if output is Format.TABLE else first), output)
-    if whole:
-        print()
-        if recent := [day for day in validation.exceptions if day.in_last_250]:
-            table = _without((ExceptionDay._fields, recent), "in_last_250")
-            print_table(*table, title="Exceptions in the last 250 days")
+    shown = show or (Shown.VERDICTS if output is Format.TABLE else Shown.TESTS)
+    if output is not Format.TABLE:
+        print_table(*tables[shown], output)
+    elif shown is Shown.VERDICTS:
+        _print_verdicts(validation.verdicts)
+    else:
+        print_table(*_without_blanks(tables[shown]))
     sys.stdout.flush()
-    for warning in validation.warnings:
-        say(f"warning: {warning}")
-    if whole:
-        table = _without(tables[Shown.VERDICTS], "conclusive")
-        print_table(*table, title="Verdicts (not a regulatory filing)")
-    elif show is not Shown.VERDICTS:
-        for each in validation.verdicts:
-            name = " ".join(filter(None, (each.desk, each.model)))
-            say(f"verdict{' for ' * bool(name)}{name}: {each.verdict} ({each.reason})")
+    messages = [*validation.notes, *(f"warning: {each}" for each in validation.warnings)]
+    if shown is not Shown.VERDICTS:
+        messages += [
+            f"verdict{' for ' * bool(_name(each))}{_name(each)}: {each.verdict} ({each.reason})"
+            f"; {each.rule}, to {each.last_date}"
+            for each in validation.verdicts
+        ]
+    elif show is None:
+        # The table may have scrolled away, and this line is the one that stays in sight.
+        counts = Counter(each.verdict for each in validation.verdicts)
+        tally = ", ".join(f"{count} {verdict}" for verdict, count in counts.most_common())
+        messages.append(f"Verdicts: {tally}. For more, give --show exceptions or --show tests.")
+    for message in messages:
+        say(_wrapped(message) if output is Format.TABLE else message)
+
+
+def _name(verdict: "Verdict") -> str:
+    return " ".join(filter(None, (verdict.desk, verdict.model)))
+
+
+def _wrapped(text: str) -> str:
+    """Fit text to the terminal, without breaking an option or a date."""
+    width = shutil.get_terminal_size().columns
+    options = {"break_long_words": False, "break_on_hyphens": False}
+    return textwrap.fill(printable(text), width, subsequent_indent="  ", **options)  # type: ignore[arg-type]
+
+
+def _print_verdicts(verdicts: "Sequence[Verdict]") -> None:
+    rows = [
+        (_name(each), each.verdict, f"{each.exceptions} in {each.days}", each.last_date, each.rule)
+        for each in verdicts
+    ]
+    columns = ["desk", "verdict", "exceptions", "last day", "rule"]
+    width = sum(
+        max(len(str(cell)) for cell in each) + 2 for each in zip(columns, *rows, strict=True)
+    )
+    fits = width - 2 <= shutil.get_terminal_size().columns
+    if fits:
+        print_table(*_without_blanks((columns, rows)), title="Verdicts (not a regulatory filing)")
+    for each in verdicts:
+        head = "" if fits else f"{each.verdict} ({each.rule}) to {each.last_date}; "
+        multiplier = f"; multiplier {each.frtb_multiplier:.2f}" if each.frtb_multiplier else ""
+        if not fits or each.verdict != "green" or len(verdicts) == 1:
+            print(_wrapped(f"{_name(each) or 'All rows'}: {head}{each.reason}{multiplier}"))
+    print()

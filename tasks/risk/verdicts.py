@@ -1,6 +1,7 @@
 """One verdict, by the regulatory rules, on the forecasts that were supplied for a desk."""
 
 from collections.abc import Sequence
+from datetime import date
 from typing import NamedTuple
 
 from evtcore.backtests import (
@@ -12,16 +13,15 @@ from evtcore.backtests import (
 )
 
 from ..base.text import level_name
-from ..data.supplied import THEORETICAL, DeskSeries
-
-_ZONES = ("green", "yellow", "red")
+from ..data.supplied import THEORETICAL, ZONES, DeskSeries, zone_level
 
 
 class Verdict(NamedTuple):
     """How one desk did with one model: "green", "yellow", "red" or "inconclusive".
 
     `exceptions` are those of the last `days` at `level`, on the P&L that has more, and include
-    the `missing` days. `conclusive` is false if the true verdict may be worse.
+    the `missing` days. `conclusive` is false if the true verdict may be worse. `rule` names
+    the rules that gave the colour, or what withheld green.
     """
 
     desk: str
@@ -36,6 +36,8 @@ class Verdict(NamedTuple):
     attribution: str | None
     conclusive: bool
     reason: str
+    last_date: date | None
+    rule: str
 
     def fails(self, zone: str) -> bool:
         """Tell whether it is, or may be, as bad as a zone."""
@@ -60,7 +62,7 @@ def desk_verdict(every: Sequence[DeskSeries], untested: Sequence[str] = ()) -> V
         for series in every
     }
     years = {at: frtb_count(record) for at, record in records.items()}
-    level = 0.99 if 0.99 in years else max(years)
+    level = zone_level(years)
     year = years[level]
     limits = {
         at: BACKTESTS["frtb_desk"].function(record, False).verdict
@@ -70,7 +72,11 @@ def desk_verdict(every: Sequence[DeskSeries], untested: Sequence[str] = ()) -> V
     outcomes = set(limits.values())
     desk = "reject" if "reject" in outcomes else "pass" if outcomes == {"pass"} else None
     attribution = next((r.verdict for r in attribution_of(every)[1] if r.test == "pla"), None)
-    zones = [year.zone, "red" if desk == "reject" else "green", attribution or "green"]
+    zones = {
+        "traffic light": year.zone,
+        "desk limit": "red" if desk == "reject" else "green",
+        "attribution": attribution or "green",
+    }
     plural = "" if year.exceptions == 1 else "s"
     reasons = [
         f"{year.exceptions} exception{plural} in {year.days} days at {level_name(level)}"
@@ -81,15 +87,21 @@ def desk_verdict(every: Sequence[DeskSeries], untested: Sequence[str] = ()) -> V
         for at, outcome in limits.items()
         if outcome == "reject"
     ]
+    if year.zone == "red" and desk == "pass":
+        reasons.append("the traffic light is meant for a whole bank, and FRTB's desk limit is met")
     reasons += [f"P&L attribution is {attribution}"] * (attribution not in (None, "green"))
     warnings = [issue for series in every for issue in series.issues if issue.severity]
     doubtful = any(issue.urgent for issue in warnings)
     short = any(years[at].days < REGULATORY_DAYS for at in (level, *limits))
     reasons += [f"the rules need {REGULATORY_DAYS} days"] * short
-    reasons += ["the file may be misread: see the warnings"] * doubtful
+    reasons += ["the data may hide exceptions: see the warnings"] * doubtful
     reasons += ["see the warnings"] * (bool(warnings) and not doubtful)
     reasons += [f"not tested: {', '.join(untested)}"] * bool(untested)
-    zone, conclusive = max(zones, key=_ZONES.index), not (doubtful or short)
+    zone, conclusive = max(zones.values(), key=ZONES.index), not (doubtful or short)
+    rule = ", ".join(name for name, own in zones.items() if own == zone)
+    if zone == "green":
+        rule = "doubtful data" if doubtful else "too few days" if short else "all rules met"
+    [dates] = [series.dates for series in every if series.level == level]
     return Verdict(
         every[0].desk,
         every[0].model,
@@ -101,4 +113,6 @@ def desk_verdict(every: Sequence[DeskSeries], untested: Sequence[str] = ()) -> V
         attribution,
         conclusive,
         "; ".join(reasons),
+        dates[-1].item() if len(dates) else None,
+        rule,
     )

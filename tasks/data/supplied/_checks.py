@@ -1,10 +1,11 @@
 """Noticing when a series' numbers are not what the backtests take them for."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Collection, Sequence
 from contextlib import nullcontext
+from datetime import date, timedelta
 
 import numpy as np
-from scipy.ndimage import binary_opening
 from scipy.special import chdtrc, ndtri
 
 from evtcore import Booleans, Floats
@@ -21,44 +22,86 @@ from ._days import (
     weekdays,
     zone_of,
 )
-from ._headings import THEORETICAL
-from ._series import DeskSeries, correlation
+from ._headings import ACTUAL, HYPOTHETICAL, THEORETICAL
+from ._series import DeskSeries, correlation, zone_level
+from ._worst_case import WorstCase
 
 _FEWEST_DAYS_TO_JUDGE = 20
 _FEWEST_DAYS_FOR_SCALE = 100
 _SUSPECT_RATIO = 10.0
 # A ten-day VaR is about 3.2 times too large, and a cautious one-day VaR seldom over twice.
 _SUSPECT_CAUTION = 2.5
-_LONGEST_CLOSURE = 8
 _NEAR_HIT = 0.8
-_ABSURD_MULTIPLE = 100.0
-_MOST_TIES = 0.05
+_LEAST_CORRELATION = 0.25
 
 
-def prepare_series(every: Sequence[DeskSeries], var_dated: str | None, signs_known: bool) -> None:
+def prepare_series(
+    every: Sequence[DeskSeries],
+    var_dated: str | None,
+    signs_known: bool,
+    *,
+    start: date | None = None,
+    end: date | None = None,
+    confirmed: Collection[date] = (),
+) -> None:
     """Bring whole histories to trading days, in place, and add their issues. Raises RefusalError.
 
     `var_dated` is "target" if each row's VaR was made for that day, and "as-of" if it was made at
     that day's close; None takes the first, and warns if the figures say otherwise. What the user or
-    the file has stated outright, as with `signs_known`, is not doubted as much.
+    the file has stated outright, as with `signs_known` and the `confirmed` days, is not doubted.
+    Each series should reach `end`, or without one the last day that any of them has.
     """
+    dating_known, levels = [], defaultdict(list)
     for series in every:
         with naming(series.name) if len(every) > 1 else nullcontext():
             drop_closed_days(series)
             check_horizon(series)
             check_ranges(series)
-            dating_known = align(series, var_dated)
-        trim(series)
+            dating_known.append(align(series, var_dated))
+        trim(series, start, end)
+        levels[series.desk, series.model].append(series.level)
+    ends = [series.dates[series.complete][-1] for series in every if series.complete.any()]
+    if end:
+        ends.append(np.datetime64(min(end, date.today() - timedelta(days=1))))
+    for series, is_dated in zip(every, dating_known, strict=True):
+        if not (ends and len(series.dates)):
+            continue
         _of_calendar(series)
-        _of_placeholders(series)
+        worst = WorstCase(series, series.level == zone_level(levels[series.desk, series.model]))
+        worst.check_days(max(ends), np.array(list(confirmed), "datetime64[D]"))
+        worst.check_columns()
         for kind, loss in series.backtested.items():
             record = series.record(kind)
             _of_missing_days(series, record)
             _of_figures(series, record, signs_known)
-            if not dating_known:
+            if not is_dated:
                 _of_dating(series, record, loss)
+        _of_two_pnls(series)
         _of_attribution(series)
-    _of_absences(every)
+
+
+def _of_two_pnls(series: DeskSeries) -> None:
+    """Warn unless actual and hypothetical P&L move together, over the year and in each month."""
+    if not {ACTUAL, HYPOTHETICAL} <= series.outcomes.keys():
+        return
+    pair = np.array([series.outcomes[kind][-REGULATORY_DAYS:] for kind in (ACTUAL, HYPOTHETICAL)])
+    pair = pair[:, (np.abs(pair) > 0.0).all(axis=0)]
+    if pair.shape[1] < _FEWEST_DAYS_TO_JUDGE:
+        return
+    # By ranks, so that one large fee cannot hide that they do, nor one crash that they do not.
+    ranks = pair.argsort(axis=1).argsort(axis=1).astype(float)
+    together = correlation(*ranks)
+    months = np.array_split(ranks, pair.shape[1] // _FEWEST_DAYS_TO_JUDGE, axis=1)
+    lowest = min(correlation(*month) for month in months)
+    if together < _LEAST_CORRELATION or lowest < -0.5:
+        seen = f"{together:.2f}" if together < _LEAST_CORRELATION else f"{lowest:.2f} in one month"
+        series.warn(
+            "pnls_apart",
+            f"{series.heading(ACTUAL)} and {series.heading(HYPOTHETICAL)} do not move together: "
+            f"their rank correlation is {seen}. Check that both have the same sign and dates, or "
+            "test each alone with --return-column",
+            True,
+        )
 
 
 def _of_missing_days(series: DeskSeries, record: ForecastRecord) -> None:
@@ -96,15 +139,6 @@ def _of_calendar(series: DeskSeries) -> None:
     dates = series.dates[-REGULATORY_DAYS:]
     if len(dates) < _FEWEST_DAYS_TO_JUDGE or (series.horizon or 1) > 1:
         return
-    absent = np.busday_count(dates[:-1], dates[1:]) - 1
-    if absent.max() > _LONGEST_CLOSURE or absent.sum() > 0.1 * len(dates) + 5:
-        series.warn(
-            "absent_days",
-            f"more weekdays have no row than holidays explain: {absent.clip(0).sum()}, of which "
-            f"{absent.max()} follow {dates[absent.argmax()]}; add each trading day as a row, "
-            "with empty cells if its figures are missing",
-            True,
-        )
     idle, weekend, var = idle_rows(series), weekdays(series) > 4, series.forecasts["var"]
     for loss in series.backtested.values():
         sizes = [np.abs(loss[days & ~np.isnan(loss)]) for days in (weekend, ~weekend)]
@@ -228,88 +262,3 @@ def _of_dating(series: DeskSeries, record: ForecastRecord, loss: Floats) -> None
             "each VaR is taken to be for its own row's day; if it was made at that day's close, "
             f"give --var-dated as-of ({effect})",
         )
-
-
-def _of_early_end(series: DeskSeries, later: int) -> None:
-    blanks = np.full(later, np.nan)
-    var = np.append(series.forecasts["var"], blanks)
-    zones = {
-        zone_of(series.level, np.append(x, blanks), var)[1] for x in series.backtested.values()
-    }
-    series.warn(
-        "early_end",
-        f"its rows end on {series.dates[-1]}, before the desk's other rows; days that it lacks: "
-        f"{later}; if it was still in use, each is an exception",
-        zones != {"green"},
-    )
-
-
-def _of_absences(every: Sequence[DeskSeries]) -> None:
-    """Warn of a desk without recent days that most others have, and of a model that ends early."""
-    calendars = {series.desk: series.dates for series in every}
-    days, counts = np.unique(np.concatenate(list(calendars.values())), return_counts=True)
-    usual = days[2 * counts >= len(calendars)]
-    for series in every:
-        if not len(series.dates):
-            continue
-        own = np.concatenate([each.dates for each in every if each.desk == series.desk])
-        if later := len(np.unique(own[own > series.dates[-1]])):
-            _of_early_end(series, later)
-        absent = np.setdiff1d(usual[usual > series.dates[-REGULATORY_DAYS:][0]], own)
-        if len(absent):
-            series.warn(
-                "absent_here",
-                f"days that other desks have and this one lacks: {len(absent)}, the first "
-                f"{absent[0]}; if it traded on them, each is an exception",
-                # Desks in different countries differ by a few holidays.
-                len(absent) > 0.1 * REGULATORY_DAYS
-                or len(absent[absent > own.max()]) > _LONGEST_CLOSURE,
-            )
-
-
-def _absurd(values: Floats) -> Booleans:
-    """Return the days on which one figure far beyond the usual size recurs, as 999999999 does."""
-    sizes = np.abs(values)
-    if not (sizes > 0.0).any():
-        return sizes > 0.0
-    huge = sizes > _ABSURD_MULTIPLE * np.median(sizes[sizes > 0.0])
-    distinct, counts = np.unique(values[huge], return_counts=True)
-    nines = [f"{abs(each):.0f}".startswith(("9999", "10000")) for each in distinct]
-    return np.isin(values, distinct[(counts > 1) | np.array(nines, dtype=bool)])
-
-
-def _zero_or_repeated(loss: Floats, moved: Booleans) -> Booleans:
-    """Return the days without a fresh P&L, unless it is so coarse that ties come by chance.
-
-    A price may close unchanged, so a zero counts only if another P&L `moved`, or in a run of three.
-    """
-    zero, repeated = loss == 0.0, np.diff(loss, prepend=np.nan) == 0.0
-    in_run = binary_opening(zero, np.ones(3, dtype=bool))
-    stale = np.where(zero, moved | in_run, repeated)
-    fresh = loss[~zero & ~repeated & ~np.isnan(loss)][-REGULATORY_DAYS:]
-    return stale & (len(np.unique(fresh)) > (1.0 - _MOST_TIES) * len(fresh))
-
-
-def _of_placeholders(series: DeskSeries) -> None:
-    """Warn if the zone is green only because such numbers were taken at face value."""
-    var = series.forecasts["var"]
-    if not len(var):
-        return
-    moved = np.any([np.abs(each) > 0.0 for each in series.backtested.values()], axis=0)
-    # A desk without a position has neither a VaR nor, at least hypothetically, a P&L.
-    flat = (var == 0.0) & np.any([each == 0.0 for each in series.backtested.values()], axis=0)
-    trading = ~flat & ~idle_rows(series)
-    for loss in series.backtested.values():
-        suspect = (var == 0.0) | _absurd(var) | _absurd(loss) | _zero_or_repeated(loss, moved)
-        suspect &= trading
-        suspect[:-REGULATORY_DAYS] = False
-        count, zone = zone_of(series.level, np.where(suspect, np.nan, loss), var)
-        if zone != "green" and zone_of(series.level, loss, var)[1] == "green":
-            series.warn(
-                "placeholders",
-                f"days with a zero, repeated or absurd figure: {suspect.sum()}, the first on "
-                f"{series.place(suspect.argmax())}; as missing days they make {count} exceptions "
-                f"and the zone {zone}, so empty each cell that stands for a missing figure, and "
-                "remove the rows of holidays",
-                True,
-            )

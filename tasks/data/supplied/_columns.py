@@ -2,11 +2,21 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 
 from ....config.errors import RefusalError
 from ...base.text import level_name
 from ..tables import Table, listed
-from ._headings import ACTUAL, HYPOTHETICAL, OUTCOMES, THEORETICAL, Given, Heading, read_heading
+from ._headings import (
+    ACTUAL,
+    HYPOTHETICAL,
+    OUTCOMES,
+    THEORETICAL,
+    Given,
+    Heading,
+    read_heading,
+    read_headings,
+)
 
 _KIND_OPTIONS = {"hypothetical": HYPOTHETICAL, "theoretical": THEORETICAL}
 _EXTRAS = ("es", "volatility", "pit", "tail_shape")
@@ -49,8 +59,11 @@ class FigureColumns:
         self.names = [table.label(column) for column in range(table.width)]
         self.given, self.as_of = given, as_of
         self.chosen = self._chosen(table, keys)
-        taken = {*keys, *(each.column for each in self.chosen)}
-        found = [read_heading(i, name) for i, name in enumerate(table.names) if i not in taken]
+        ignored = (
+            table.columns_called(name, "--ignore-column") for name in given.get("ignore", ())
+        )
+        self.taken = {*keys, *(each.column for each in self.chosen), *chain(*ignored)}
+        found = [each for each in read_headings(table.names) if each.column not in self.taken]
         self.found = [each for each in found if each.role]
         self.unread = [each for each in found if each.kind and not each.role]
 
@@ -89,6 +102,13 @@ class FigureColumns:
         used = {h.column for plan in plans for h in (plan.outcomes | plan.forecasts).values()}
         roles = (*OUTCOMES, "outcome", "var", "es")
         return [h for h in (*self.chosen, *self.found) if h.role in roles and h.column not in used]
+
+    def unaccounted(self, plans: Sequence[VarPlan]) -> list[int]:
+        """Return the columns that are not used, not forecasts, and not set aside by the user."""
+        used = {h.column for plan in plans for h in (plan.outcomes | plan.forecasts).values()}
+        alone = self._tested_alone()
+        known = {h.column for h in self.found if h.role in ("var", *_EXTRAS) or (alone and h.kind)}
+        return sorted(set(range(len(self.names))) - used - known - self.taken)
 
     def plans(self, levels: Sequence[float], levels_by_row: bool) -> list[VarPlan]:
         """Return a plan for each desk, model and level that the headings name."""

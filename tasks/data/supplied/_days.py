@@ -1,5 +1,7 @@
 """Bringing a series to trading days, each with the one-day VaR that was made for it."""
 
+from datetime import date
+
 import numpy as np
 
 from evtcore import Booleans, Floats
@@ -110,26 +112,29 @@ def _same_day(series: DeskSeries) -> Booleans:
     return np.asarray(series.var_dates == series.dates)
 
 
-def trim(series: DeskSeries) -> None:
-    """Drop the rows before the first that can be tested, and a last forecast that is still open."""
+def trim(series: DeskSeries, start: date | None, end: date | None) -> None:
+    """Keep the period, less the rows before any can be tested and a forecast that is still open."""
+    is_last = end is None or not (series.dates > np.datetime64(end)).any()
+    series.keep(series.dates <= np.datetime64(end or date.max))
+    begun = series.complete[series.dates < np.datetime64(start or date.min)].any()
+    series.keep(series.dates >= np.datetime64(start or date.min))
     has_var = ~np.isnan(series.forecasts["var"])
     has_outcome = ~np.isnan(np.array(list(series.backtested.values()))).all(axis=0)
-    complete = series.complete
-    if not complete.any():
+    if not series.complete.any():
         return
-    first, end = int(complete.argmax()), len(complete)
+    first, stop = 0 if begun else int(series.complete.argmax()), len(has_var)
     if first:
         series.warn(
             "warm_up",
             f"rows left out for want of an outcome or a VaR before the test begins: {first}, "
             f"the first on {series.place(0)}",
         )
-    if has_var[-1] and not has_outcome[-1] and has_outcome[-2]:
-        end -= 1
+    if is_last and has_var[-1] and not has_outcome[-1] and has_outcome[-2]:
+        stop -= 1
         var = series.forecasts["var"][first:]
         decides = any(
             zone_of(series.level, loss[first:], var)[1] != "green"
-            and zone_of(series.level, loss[first:end], var[:-1])[1] == "green"
+            and zone_of(series.level, loss[first:stop], var[:-1])[1] == "green"
             for loss in series.backtested.values()
         )
         series.warn(
@@ -138,7 +143,7 @@ def trim(series: DeskSeries) -> None:
             "next day's forecast; if it is, remove it, and if not it is one more exception",
             decides,
         )
-    series.keep(slice(first, end))
+    series.keep(slice(first, stop))
 
 
 def check_ranges(series: DeskSeries) -> None:

@@ -1,7 +1,7 @@
 """From a table to its rows: their dates, desks, models, levels and figures."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -25,7 +25,16 @@ from ..tables import (
     unwrap,
 )
 from ._columns import FigureColumns, VarPlan
-from ._headings import Given, Heading, Keys, find_keys, horizon_of, level_of
+from ._headings import (
+    OUTCOMES,
+    Given,
+    Heading,
+    Keys,
+    find_keys,
+    horizon_of,
+    level_of,
+    read_headings,
+)
 from ._series import Days
 
 # ES lies this many exponential scales beyond its VaR, from about 0.9 if normal to 1.5.
@@ -50,6 +59,7 @@ class Extract:
     levels: Floats
     horizons: Floats
     values: dict[int, Floats]
+    others: dict[str, Floats]  # the columns of numbers that nothing accounts for, by heading
     unused: list[Heading]
     untested: list[float]
     issues: list[Issue]
@@ -66,6 +76,14 @@ def _opened(
             either = options.model_copy(update={"date_column": str(several.first_column + 1)})
             table, tied = stack.enter_context(open_table(path, either, limits)), True
         yield table, tied
+
+
+def holds_forecasts(path: Path, options: ReadOptions, limits: Limits) -> bool:
+    """Tell whether a file has headings for both a VaR and its outcome."""
+    with suppress(RefusalError, OSError), _opened(path, options, limits) as (table, _):
+        roles = {each.role for each in read_headings(table.names)}
+        return "var" in roles and not roles.isdisjoint((*OUTCOMES, "outcome"))
+    return False
 
 
 def _labels(column: Texts) -> NDArray[np.str_]:
@@ -162,6 +180,7 @@ def read_extract(
         levels = _choose_levels(levels, held, None if keys.level is None else names[keys.level])
         plans = columns.plans(levels, by_row)
         lines, values, filled = _figures(table, plans, text[keys.date], dated, options)
+        others = _other_figures(table, columns.unaccounted(plans))
     for column, stated, example in (
         (keys.level, row_levels, "a level such as 0.99"),
         (keys.horizon, horizons, "a number of days"),
@@ -186,6 +205,7 @@ def read_extract(
         row_levels[dated],
         horizons[dated],
         values,
+        {name: each[dated] for name, each in others.items()},
         columns.unused(plans),
         [level for level in held if level not in levels],
         issues,
@@ -217,3 +237,18 @@ def _figures(
         )
     scaled = np.where(numbers.percent, numbers.values / 100.0, numbers.values)
     return lines.astype(np.int64), dict(zip(wanted, scaled.T, strict=True)), filled
+
+
+def _other_figures(table: Table, columns: list[int]) -> dict[str, Floats]:
+    """Read columns that may hold anything, each with the decimal mark that most cells show."""
+    if not columns:
+        return {}
+    figures, others = table.read([], columns).numbers, {}
+    for place, column in enumerate(columns):
+        own = figures.part(slice(place, place + 1))
+        commas, dots = (own.proving(mark).sum() for mark in ",.")
+        mark = "," if commas > dots else "." if dots else table.decimal_elsewhere() or "."
+        if not np.isnan(values := own.under(mark).values[:, 0]).all():
+            name = table.names[column]
+            others[name if name and table.names.count(name) == 1 else str(column + 1)] = values
+    return others

@@ -138,6 +138,14 @@ def _words(run: str) -> list[str]:
     return words or [run]
 
 
+def read_headings(names: Sequence[str]) -> list[Heading]:
+    """Take a row of headings apart. rugarch heads its VaR `alpha(1%)`, beside `realized`."""
+    meant = [re.sub(r"^alpha(?=[(.]\d)", "VaR ", name) for name in names]
+    if meant != list(names):
+        meant = ["return" if name == "realized" else name for name in meant]
+    return [replace(read_heading(i, text), text=names[i]) for i, text in enumerate(meant)]
+
+
 def read_heading(column: int, heading: str) -> Heading:
     """Take a heading apart, if need be without the gaps in a word such as V.a.R."""
     read = _read(column, heading)

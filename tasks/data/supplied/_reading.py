@@ -46,8 +46,8 @@ def read_supplied(
     """Read a file of any length, or refuse it. What needs a history is left to `prepare_series`.
 
     `levels` is None for all that the file states. `columns` maps "loss", "return", "hypothetical",
-    "theoretical", "var", "es", "desk" or "model" to headings, where ours are not used. `as_of` says
-    that each VaR was made at its own row's close.
+    "theoretical", "var", "es", "desk" or "model" to headings, where ours are not used, and "ignore"
+    to those that do not matter. `as_of` says that each VaR was made at its own row's close.
     """
     with naming(str(path)):
         extract = read_extract(path, levels, columns or {}, options or ReadOptions(), limits, as_of)
@@ -165,6 +165,7 @@ def _series(
         days,
         {kind: spread(extract.values[each.column]) for kind, each in plan.outcomes.items()},
         {role: spread(extract.values[each.column]) for role, each in plan.forecasts.items()},
+        others={name: spread(each) for name, each in extract.others.items()},
         headings={key: each.text for key, each in (plan.outcomes | plan.forecasts).items()},
         lines=spread(extract.lines, 0),
         horizon=int(horizon) or None,
@@ -227,7 +228,7 @@ def _check_headings(series: DeskSeries, plan: VarPlan) -> None:
         series.warn(
             "unread_column",
             f"column {each.column + 1}, {each.text}, was not tested; if it is the {each.kind} P&L, "
-            f"head it {each.kind.capitalize()} P&L, and if not remove it",
+            f'head it {each.kind.capitalize()} P&L, and if not give --ignore-column "{each.text}"',
             True,
         )
 
@@ -245,11 +246,11 @@ def _account(extract: Extract) -> list[Issue]:
     names = extract.names
     columns = [role if role == names[c] else f"{role} = {names[c]}" for c, role in used.items()]
     notes = [f"columns: {listed(columns)}"]
-    if extract.unused:
-        notes.append(f"columns not tested: {listed([each.text for each in extract.unused])}")
+    if unused := dict.fromkeys([*(each.text for each in extract.unused), *extract.others]):
+        notes.append(f"columns not tested: {listed(list(unused))}")
     if extract.untested:
         levels = listed(list(map(level_name, extract.untested)))
-        notes.append(f"the file also holds VaR at {levels}; --level all tests every level")
+        notes.append(f"the file also holds VaR at {levels}; without --level, every level is tested")
     if longer := np.count_nonzero(extract.horizons > np.nanmin(extract.horizons, initial=np.inf)):
         notes.append(f"rows left out for their longer horizon: {longer:,}")
     return [Issue("reading", note) for note in notes]

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -17,6 +18,7 @@ from ...base.files import replacing
 from ...base.pages import asset, template
 from ...base.text import level_name
 from ...data.supplied import DeskSeries
+from ...data.tables import listed
 from ._validate import Validation
 from ._verdicts import Assessment, ExceptionDay
 
@@ -33,13 +35,16 @@ _RULES = {
 _MOST_EXCEPTIONS = 60
 
 
-def write_validation_report(validation: Validation, source: Path, page: Path) -> None:
-    """Write a page that needs no other file. `source` is the file that was validated."""
-    if page.suffix.lower() not in (".html", ".htm") or (page.exists() and page.samefile(source)):
+def write_validation_report(validation: Validation, sources: Sequence[Path], page: Path) -> None:
+    """Write a page that needs no other file. `sources` are the files that were validated."""
+    is_source = page.exists() and any(map(page.samefile, sources))
+    if page.suffix.lower() not in (".html", ".htm") or is_source:
         raise RefusalError(f"--report {page}: give the name of a new page, ending in .html.")
     desks = [_desk(each) for each in validation.assessments]
-    with source.open("rb") as content:
-        digest = hashlib.file_digest(content, "sha256").hexdigest()
+    digests = []
+    for source in sources:
+        with source.open("rb") as content:
+            digests.append((source.name, hashlib.file_digest(content, "sha256").hexdigest()))
     text = template(__package__, percent=level_name, amount=_amount, p_value=_p_value).render(
         style=asset(_REPORT, "style.css") + asset(__package__, "page.css"),
         scripts=[
@@ -47,8 +52,8 @@ def write_validation_report(validation: Validation, source: Path, page: Path) ->
             asset(_REPORT, "charts.js"),
             asset(__package__, "page.js"),
         ],
-        file=source.name,
-        digest=digest,
+        file=listed([source.name for source in sources], 3),
+        digests=digests,
         version=version("tailwatch"),
         written=datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
         validation=validation,

@@ -1,8 +1,9 @@
-"""Read a file of forecasts, check its conventions, and run every test."""
+"""Read files of forecasts, check their conventions, and run every test."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -13,10 +14,20 @@ from evtcore.errors import OptionError
 from ....config import Limits, ReadOptions
 from ....config.errors import RefusalError
 from ...base.outcome import Issue
-from ...data.supplied import OUTCOMES, DeskSeries, prepare_series, read_supplied
+from ...data.supplied import (
+    OUTCOMES,
+    DeskSeries,
+    SuppliedFile,
+    join_series,
+    prepare_series,
+    read_supplied,
+)
 from ...data.tables import listed, naming
 from ...risk.verdicts import Verdict
 from ._verdicts import Assessment, ExceptionDay, ResultRow, assess
+
+_OLD_AFTER_DAYS = 31
+_FEWEST_SHARED_DAYS = 20
 
 
 @dataclass(frozen=True)
@@ -54,32 +65,40 @@ class Validation:
         return sum(len(s.backtested) for each in self.assessments for s in each.series) == 1
 
 
-def validate_file(
-    path: Path,
-    level: float | Sequence[float] | None,
+def validate_files(
+    paths: Sequence[Path],
+    levels: Sequence[float] | None = None,
     columns: Mapping[str, str | Sequence[str]] | None = None,
     options: ReadOptions | None = None,
     limits: Limits | None = None,
     *,
     var_dated: str | None = None,
     significance: float = 0.05,
+    start: date | None = None,
+    end: date | None = None,
+    confirmed: Collection[date] = (),
 ) -> Validation:
-    """Backtest every desk and model in a file of daily outcomes and forecasts.
+    """Backtest every desk and model in files of daily outcomes and forecasts, later over earlier.
 
-    `level` is one level, several, or None for all that the file states. For `columns` see
-    `read_supplied`, and for `var_dated` see `prepare_series`.
+    See `read_supplied` for `levels` and `columns`, and `prepare_series` for the dates.
     """
     given = {k: [v] if isinstance(v, str) else v for k, v in (columns or {}).items() if v}
-    levels = [level] if isinstance(level, int | float) else level
     _check_request(levels, given, var_dated, significance)
-    every, issues, untested = read_supplied(
-        path, levels, given, options, limits, var_dated == "as-of"
-    )
-    with naming(str(path)):
-        prepare_series(every, var_dated, bool(given.keys() & set(OUTCOMES)))
+    if start and end and start > end:
+        raise RefusalError(f"--start {start} is after --end {end}. Swap them.")
+    as_of, signs_known = var_dated == "as-of", bool(given.keys() & set(OUTCOMES))
+    files = {path: read_supplied(path, levels, given, options, limits, as_of) for path in paths}
+    issues = list(dict.fromkeys(issue for file in files.values() for issue in file.issues))
+    untested = list(dict.fromkeys(name for file in files.values() for name in file.untested))
+    if len(files) > 1:
+        issues += _label_by_file(files)
+    with naming(f"{paths[0]}" + f" and {len(files) - 1:,} more" * (len(files) > 1)):
+        every = join_series(series for file in files.values() for series in file.series)
+        prepare_series(every, var_dated, signs_known, start=start, end=end, confirmed=confirmed)
         dates = np.unique(np.concatenate([each.dates[each.complete] for each in every]))
         if not len(dates):
-            raise RefusalError("no row has both an outcome and a VaR. Check the columns.")
+            wrong = "--start and --end" if start or end else "the columns"
+            raise RefusalError(f"no row has both an outcome and a VaR. Check {wrong}.")
     groups: dict[tuple[str, str], list[DeskSeries]] = {}
     for series in every:
         groups.setdefault((series.desk, series.model), []).append(series)
@@ -88,9 +107,34 @@ def validate_file(
         _carry_warnings(assessment, issues)
     count = f"{len(every):,} series, " if len(every) > 1 else ""
     notes, warnings = [f"{count}{len(dates):,} days from {dates[0]} to {dates[-1]}"], list[str]()
+    if end is None and (age := (date.today() - dates[-1].item()).days) > _OLD_AFTER_DAYS:
+        notes[0] += f", which was {age:,} days ago: no verdict speaks for the time since"
     for issue, text in _gathered(issues, every):
         (warnings if issue.severity else notes).append(text)
     return Validation(assessments, notes, warnings, significance)
+
+
+def _label_by_file(files: Mapping[Path, SuppliedFile]) -> list[Issue]:
+    """Give each row its file, and name desks after their files if those cannot be one history."""
+    unnamed: list[tuple[Path, DeskSeries]] = []
+    first_seen: dict[tuple[str, float, date], float] = {}
+    agreements = []
+    for path, file in files.items():
+        for series in file.series:
+            series.origins = np.full(len(series.dates), str(path), dtype=object)
+            if not series.desk:
+                unnamed.append((path, series))
+                for day, var in zip(series.dates.tolist(), series.forecasts["var"], strict=True):
+                    if (key := (series.model, series.level, day)) in first_seen:
+                        agreements.append(first_seen[key] == var)
+                    first_seen.setdefault(key, var)
+    if len(agreements) < _FEWEST_SHARED_DAYS or np.mean(agreements) > 0.5:
+        return []
+    distinct = len({path.stem.casefold() for path in files}) == len(files)
+    for path, series in unnamed:
+        series.desk = path.stem if distinct else str(path)
+    message = "the files name no desk and differ on the days that they share, so each is a desk"
+    return [Issue("reading", message)]
 
 
 def _check_request(

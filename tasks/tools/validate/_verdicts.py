@@ -47,6 +47,7 @@ class ExceptionDay(NamedTuple):
     cause: str
     in_last_250: bool
     line: int | None
+    file: str | None  # if there are several
 
 
 @dataclass(frozen=True)
@@ -106,6 +107,7 @@ def _exceptions(series: DeskSeries) -> Iterator[ExceptionDay]:
                 f"no {' or '.join(lacking)}" if lacking else "loss above VaR",
                 day >= len(losses) - REGULATORY_DAYS,
                 int(series.lines[day]) or None,
+                None if series.origins is None else series.origins[day],
             )
 
 

@@ -2,15 +2,16 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tailwatch.tasks.tools.validate import validate_file
+from tailwatch.tasks.tools.validate import validate_files
 
 
 @pytest.fixture
 def validate(tmp_path):
-    def run(content, level=0.99, columns=None, var_dated=None, **layout):
+    def run(content, level=0.99, columns=None, var_dated=None, confirmed=(), **layout):
         path = tmp_path / "forecasts.csv"
         path.write_text(content if isinstance(content, str) else content.to_csv(**layout))
-        return validate_file(path, level, columns, var_dated=var_dated)
+        levels = [level] if isinstance(level, int | float) else level
+        return validate_files([path], levels, columns, var_dated=var_dated, confirmed=confirmed)
 
     return run
 

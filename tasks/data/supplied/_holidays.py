@@ -1,0 +1,64 @@
+"""Telling holidays from days that were lost, without being told where a desk trades."""
+
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ._series import Days
+
+# Tried first, since most desks follow one of them and the search ends when all days are explained.
+_USUAL = ("XNYS", "XLON", "XETR", "XPAR", "XTKS", "XHKG")
+_CLOSED_ANYWHERE = ("01-01", "12-24", "12-25", "12-26", "12-31")
+_FITTING_SHARE = 0.75
+
+
+def unexplained(closed: Days, weekdays: Days) -> Days:
+    """Return those of a desk's `closed` days that are no holiday of a market that it follows.
+
+    It follows a market if it was closed on most of that market's holidays among its `weekdays`.
+    Nearly any day is a holiday somewhere, so one shared day alone is no evidence.
+    """
+    left = closed[[str(day)[5:] not in _CLOSED_ANYWHERE for day in closed]]
+    years = (weekdays[0].item().year, weekdays[-1].item().year)
+    for calendar in _calendars() if len(left) else ():
+        holidays = np.intersect1d(_holidays(calendar, *years), weekdays)
+        if np.isin(holidays, closed).sum() >= _FITTING_SHARE * len(holidays):
+            left = np.setdiff1d(left, holidays)
+        if not len(left):
+            break
+    return left
+
+
+@cache
+def _calendars() -> list[Any]:
+    """Return the exchanges' calendars, and that of American banks and bond markets."""
+    from exchange_calendars import ExchangeCalendar, get_calendar_names
+    from pandas.tseries.holiday import GoodFriday, USFederalHolidayCalendar
+
+    def kinds(base: Any) -> Iterator[Any]:
+        for kind in base.__subclasses__():
+            yield kind
+            yield from kinds(kind)
+
+    class Banks:
+        name, adhoc_holidays = "banks", ()
+        regular_holidays = USFederalHolidayCalendar(
+            rules=[*USFederalHolidayCalendar.rules, GoodFriday]
+        )
+
+    names = get_calendar_names(include_aliases=False)
+    exchanges = [kind for kind in kinds(ExchangeCalendar) if kind.name in names]
+    exchanges.sort(key=lambda kind: (kind.name not in _USUAL, kind.name != _USUAL[0], kind.name))
+    # Only the rules are read. Building each calendar's sessions would take 15 s in all.
+    return [Banks(), *(kind.__new__(kind) for kind in exchanges)]
+
+
+@cache
+def _holidays(calendar: Any, first_year: int, last_year: int) -> Days:
+    rules = calendar.regular_holidays
+    regular = rules.holidays(f"{first_year}-01-01", f"{last_year}-12-31") if rules else ()
+    return np.array(
+        [str(day)[:10] for day in (*regular, *calendar.adhoc_holidays)], "datetime64[D]"
+    )
