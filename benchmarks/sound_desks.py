@@ -64,7 +64,7 @@ def main(paths: list[str]) -> None:
                 prepare_series([desk], None, False)
                 if urgent := [issue for issue in desk.issues if issue.urgent]:
                     withheld.append(urgent[0].code)
-                    print(desk.name, desk.dates[-1], urgent[0].message[:200], file=sys.stderr)
+                    print(desk.name, desk.dates[-1], urgent[0].message, file=sys.stderr)
     print(f"withheld from {len(withheld)} of {green} green desks, {len(withheld) / green:.1%}")
     print(dict(Counter(withheld)))
 

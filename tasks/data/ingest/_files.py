@@ -121,14 +121,27 @@ def _read_all(
                 path, options, settings.limits, recall=memory, megabytes_taken=taken
             )
         except RefusalError as refusal:
-            failures[str(path)] = str(refusal)
+            failures[str(path)] = _for_validate(path, options, settings) or str(refusal)
             continue
         memory.learn(reading.deliveries)
         readings.append(reading)
         taken += reading.megabytes
+        advice = reading.refused and _for_validate(path, options, settings)
         for symbol, cause in reading.refused.items():
-            failures[f"{path} ({symbol})"] = f"{path}: {cause}"
+            failures[f"{path} ({symbol})"] = advice or f"{path}: {cause}"
     return readings
+
+
+def _for_validate(path: Path, options: ReadOptions, settings: PriceSettings) -> str | None:
+    """Say what to do with a file of forecasts, unless the user is after one of its columns."""
+    from ..supplied import holds_forecasts  # SciPy is slow to import, and seldom needed here
+
+    if options.values != "prices" or not holds_forecasts(path, options, settings.limits):
+        return None
+    return (
+        f"{path}: it holds VaR and P&L, not prices. Backtest it with `tailwatch validate`, or load "
+        "its P&L alone with --values pnl and --price-column."
+    )
 
 
 def _tried(

@@ -21,7 +21,8 @@ from ._losses import changed_rows, split_ratios
 from ._merge import find
 
 # Scopes of `_price_marks`.
-CHECKED, DIALECT, FUTURE = "checked", "dialect", "future"
+CHECKED, DIALECT = "checked", "dialect"
+DAY_LISTS = ("future", "withdrawn")  # each holds the attribute of a history that has its name
 
 
 @dataclass
@@ -61,10 +62,11 @@ class Changes:
             self.series[symbol] = new.series
         if new.dialect != old.dialect:
             self.marks[DIALECT][symbol] = json.dumps(new.dialect, sort_keys=True)
-        if not np.array_equal(new.future, old.future):
-            self.marks[FUTURE][symbol] = " ".join(map(str, new.future))
+        for scope in DAY_LISTS:
+            if not np.array_equal(days := getattr(new, scope), getattr(old, scope)):
+                self.marks[scope][symbol] = " ".join(map(str, days))
         differences = [
-            symbol in self.series or symbol in self.marks[FUTURE],
+            symbol in self.series or any(symbol in self.marks[scope] for scope in DAY_LISTS),
             self._change_prices(symbol, "prices", old.prices, new.prices, update),
             self._change_prices(symbol, "unusable_prices", old.unusable, new.unusable, update),
             self._change_corrections(symbol, old, new),

@@ -49,6 +49,7 @@ def check_history(
     rows, prices = history.losses, history.prices
     spanning = _spanning(rows, history.unusable.dates)
     findings = [*_non_positive(symbol, history), *_future(symbol, history, declared)]
+    findings += _withdrawn(symbol, history)
     if len(rows):
         dates = rows.dates if history.quoting.stored_as_losses else prices.dates
         findings += [
@@ -92,6 +93,21 @@ def _future(symbol: str, history: PriceHistory, declared: SymbolSettings) -> Ite
         if date > last_possible_day() and value != "drop" and day not in days[:1]:
             detail = "`corrections` has a value for a day that has not come. Mend its date"
             yield stretch(symbol, day, day, "future_date", detail)
+
+
+def _withdrawn(symbol: str, history: PriceHistory) -> Iterator[Issue]:
+    quoting, rows = history.quoting, history.rows
+    open_days = np.setdiff1d(history.withdrawn, history.corrections.delivered.dates)
+    for row in np.flatnonzero(np.isin(rows.dates, open_days)):
+        days, value = rows.dates[[row]], rows.closes[row]
+        detail = (
+            f"{quoting.named(value)} is still in use, though a later delivery left this day out"
+        )
+        remedy = (
+            f"If the row was wrong, put {drop_line(symbol, days)}. If it is right, put "
+            f'{quoting.written(value)} there in place of "drop"'
+        )
+        yield Issue("withdrawn_row", detail, symbol, days[0].item(), remedy=remedy)
 
 
 def _spanning(rows: LossSeries, unusable: Days) -> dict[int, np.datetime64]:

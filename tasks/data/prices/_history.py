@@ -36,7 +36,8 @@ class PriceHistory:
     """All that is held of a symbol. `series` is None for an unknown one.
 
     `rows` are its values after corrections: closes of any sign, levels, or the losses of a series
-    of returns or profits. `future` holds the dates of the rows that were kept out as not yet come.
+    of returns or profits. `future` holds the dates of the rows that were kept out as not yet come,
+    and `withdrawn` those of the stored rows that a later delivery of their period lacked.
     """
 
     series: Series | None = None
@@ -45,6 +46,7 @@ class PriceHistory:
     corrections: Corrections = field(default_factory=Corrections.empty)
     dialect: Mapping[str, str] = field(default_factory=dict)
     future: Days = field(default_factory=no_days)
+    withdrawn: Days = field(default_factory=no_days)
 
     @property
     def basis(self) -> str:
@@ -122,6 +124,7 @@ def update_history(
     corrections = _come(declared.corrections)
     standing = correct(symbol, new.quoting, merged, before, standing, corrections)
     new = replace(new, rows=merged.prices, corrections=standing, future=_future(old, given))
+    new = replace(new, withdrawn=_withdrawn(old, given.rows.dates))
 
     rescaled = merged.prices.dates[merged.groups > 0]
     if new.basis in UNITS:
@@ -149,6 +152,16 @@ def _future(old: PriceHistory, given: PriceHistory) -> Days:
     if len(newest) and (not count or newest[0] >= old.rows.dates[count - 1]):
         return given.future
     return np.unique(np.concatenate([old.future, old.rows.dates[count:], given.future]))
+
+
+def _withdrawn(old: PriceHistory, given: Days) -> Days:
+    """Return the stored days that a delivery skips, if it repeats nearly all those around them."""
+    stored = old.delivered.dates
+    within = stored[(stored > given[0]) & (stored < given[-1])] if len(given) else no_days()
+    skipped = within[~find(within, given)[0]]
+    is_whole = 5 * len(skipped) <= len(within)  # and not a few scattered corrections
+    earlier = old.withdrawn[~find(old.withdrawn, given)[0]]
+    return np.union1d(earlier, skipped) if is_whole else earlier
 
 
 def _given(delivery: Delivery, issues: list[Issue]) -> PriceHistory:

@@ -14,7 +14,7 @@ from ...base.outcome import Outcome
 from ...store import Store, books as book_sql, prices as sql
 from ...store.losses import read_losses
 from ...store.prices import PriceRows
-from ._changes import CHECKED, DIALECT, FUTURE, Changes
+from ._changes import CHECKED, DAY_LISTS, DIALECT, Changes
 from ._checks import check_history
 from ._delivery import CONFIG, UNITS, Delivery, Quoting, Remembered, last_possible_day
 from ._history import DERIVED, PriceHistory, update_history
@@ -30,7 +30,8 @@ class StoredHistories:
 
     def __init__(self, store: Store) -> None:
         self.store, self.series = store, sql.load_series(store)
-        self._dialects, self._future = sql.load_marks(store, DIALECT), sql.load_marks(store, FUTURE)
+        self._dialects = sql.load_marks(store, DIALECT)
+        self._day_lists = [sql.load_marks(store, scope) for scope in DAY_LISTS]
 
     def load(self, symbols: Sequence[str], closes_only: bool = False) -> dict[str, PriceHistory]:
         """Return the history of each of these symbols that is stored.
@@ -57,7 +58,10 @@ class StoredHistories:
                 losses.get(symbol, LossSeries.empty()),
                 corrections,
                 json.loads(self._dialects.get(symbol, "{}")),
-                np.array(self._future.get(symbol, "").split(), "datetime64[D]"),
+                *(
+                    np.array(own.get(symbol, "").split(), "datetime64[D]")
+                    for own in self._day_lists
+                ),
             )
         return histories
 

@@ -23,7 +23,7 @@ from ._days import (
     zone_of,
 )
 from ._headings import ACTUAL, HYPOTHETICAL, THEORETICAL
-from ._series import DeskSeries, correlation, zone_level
+from ._series import DeskSeries, correlation, rank_correlation, zone_level
 from ._worst_case import WorstCase
 
 _FEWEST_DAYS_TO_JUDGE = 20
@@ -67,9 +67,6 @@ def prepare_series(
         if not (ends and len(series.dates)):
             continue
         _of_calendar(series)
-        worst = WorstCase(series, series.level == zone_level(levels[series.desk, series.model]))
-        worst.check_days(max(ends), np.array(list(confirmed), "datetime64[D]"))
-        worst.check_columns()
         for kind, loss in series.backtested.items():
             record = series.record(kind)
             _of_missing_days(series, record)
@@ -78,6 +75,10 @@ def prepare_series(
                 _of_dating(series, record, loss)
         _of_two_pnls(series)
         _of_attribution(series)
+        # Last, since any of the above may be the cause of what these find.
+        worst = WorstCase(series, series.level == zone_level(levels[series.desk, series.model]))
+        worst.check_days(max(ends), np.array(list(confirmed), "datetime64[D]"))
+        worst.check_columns()
 
 
 def _of_two_pnls(series: DeskSeries) -> None:
@@ -88,11 +89,9 @@ def _of_two_pnls(series: DeskSeries) -> None:
     pair = pair[:, (np.abs(pair) > 0.0).all(axis=0)]
     if pair.shape[1] < _FEWEST_DAYS_TO_JUDGE:
         return
-    # By ranks, so that one large fee cannot hide that they do, nor one crash that they do not.
-    ranks = pair.argsort(axis=1).argsort(axis=1).astype(float)
-    together = correlation(*ranks)
-    months = np.array_split(ranks, pair.shape[1] // _FEWEST_DAYS_TO_JUDGE, axis=1)
-    lowest = min(correlation(*month) for month in months)
+    together = rank_correlation(*pair)
+    months = np.array_split(pair, pair.shape[1] // _FEWEST_DAYS_TO_JUDGE, axis=1)
+    lowest = min(rank_correlation(*month) for month in months)
     if together < _LEAST_CORRELATION or lowest < -0.5:
         seen = f"{together:.2f}" if together < _LEAST_CORRELATION else f"{lowest:.2f} in one month"
         series.warn(

@@ -18,12 +18,21 @@ def unexplained(closed: Days, weekdays: Days) -> Days:
     """Return those of a desk's `closed` days that are no holiday of a market that it follows.
 
     It follows a market if it was closed on most of that market's holidays among its `weekdays`.
-    Nearly any day is a holiday somewhere, so one shared day alone is no evidence.
+    Nearly any day is a holiday somewhere, so one shared day alone is no evidence, and nor are the
+    days on which nearly all markets close.
     """
-    left = closed[[str(day)[5:] not in _CLOSED_ANYWHERE for day in closed]]
-    years = (weekdays[0].item().year, weekdays[-1].item().year)
+    from pandas.tseries.holiday import GoodFriday
+
+    fridays = np.array(GoodFriday.dates(weekdays[0], weekdays[-1]), "datetime64[D]")
+    telling = np.setdiff1d(
+        weekdays[[str(day)[5:] not in _CLOSED_ANYWHERE for day in weekdays]], fridays
+    )
+    left, years = (
+        np.intersect1d(closed, telling),
+        (weekdays[0].item().year, weekdays[-1].item().year),
+    )
     for calendar in _calendars() if len(left) else ():
-        holidays = np.intersect1d(_holidays(calendar, *years), weekdays)
+        holidays = np.intersect1d(_holidays(calendar, *years), telling)
         if np.isin(holidays, closed).sum() >= _FITTING_SHARE * len(holidays):
             left = np.setdiff1d(left, holidays)
         if not len(left):

@@ -204,3 +204,14 @@ def correlation(one: Floats, other: Floats) -> float:
         return 0.0
     one, other = one[both] - one[both].mean(), other[both] - other[both].mean()
     return float(one @ other / (np.sqrt((one @ one) * (other @ other)) or 1.0))
+
+
+def rank_correlation(one: Floats, other: Floats) -> float:
+    """Return Spearman's correlation on the days that have both, which no few days can dominate."""
+    both = ~np.isnan(one + other)
+    return correlation(_ranks(one[both]), _ranks(other[both]))
+
+
+def _ranks(values: Floats) -> Floats:
+    ordered = np.sort(values)
+    return np.asarray((ordered.searchsorted(values) + ordered.searchsorted(values, "right")) / 2)

@@ -15,11 +15,12 @@ from evtcore.backtests import (
 from ._days import weekdays
 from ._headings import HYPOTHETICAL, THEORETICAL
 from ._holidays import unexplained
-from ._series import ZONES, Days, DeskSeries, correlation
+from ._series import ZONES, Days, DeskSeries, correlation, rank_correlation
 
 _YEAR = slice(-REGULATORY_DAYS, None)
 _FEWEST_DAYS = 20
-_ODD_FLAT_DAYS = 3  # a year; hiding a red zone takes at least six days
+# So many lone flat days a year are taken at their word. To hide a red zone takes at least six.
+_ODD_FLAT_DAYS = 5
 _ABSURD_MULTIPLE = 100.0
 _MOST_TIES = 0.05
 _MOST_LISTED = 15
@@ -32,6 +33,7 @@ class WorstCase:
     def __init__(self, series: DeskSeries, sets_zone: bool) -> None:
         self.series, self.sets_zone = series, sets_zone
         self.dates, self.var = series.dates[_YEAR], series.forecasts["var"][_YEAR]
+        self._positive_var = np.where(self.var > 0.0, self.var, _usual_size(self.var))
         self.losses = {kind: each[_YEAR] for kind, each in series.backtested.items()}
         self.rank = max(self._standing(loss, self.var)[0] for loss in self.losses.values())
 
@@ -80,15 +82,14 @@ class WorstCase:
         days = np.unique(np.concatenate(list(doubts.values())))
         if not (effect := self._if_missing(loss, days)):
             return
-        # The odd flat day is taken at its word, though only if nothing else is in doubt.
-        excused = len(days) == len(lone) <= _ODD_FLAT_DAYS
+        odd = lone if len(doubts[_FLAT]) <= _ODD_FLAT_DAYS else lone[:0]
         kinds = ", ".join(f"{len(own)} {why}" for why, own in doubts.items() if len(own))
         given = ",".join(map(str, days)) if len(days) <= _MOST_LISTED else f"{days[0]}..{days[-1]}"
         self.series.warn(
             "doubtful_days",
             f"doubtful days: {kinds}; as missing days they make {effect}. Supply their figures, "
             f"or if they are holidays or right as they stand, give --confirm {given}",
-            not excused,
+            bool(self._if_missing(loss, np.setdiff1d(days, odd))),
         )
 
     def _without_fresh_pnl(self, loss: Floats) -> tuple[Booleans, Booleans]:
@@ -98,23 +99,26 @@ class WorstCase:
         # Zeros and ties come by chance if the figures are rounded, or a price moves in large ticks.
         rounded = len(np.unique(fresh)) <= (1.0 - _MOST_TIES) * len(fresh)
         one_tick = np.count_nonzero(np.abs(fresh) < 1.5 * np.abs(fresh).min(initial=np.inf))
-        if (rounded or one_tick > 5) and zero.sum() <= 1.5 * one_tick:
+        if (rounded or one_tick > 5) and zero.sum() <= one_tick:
             zero[:] = False
         moved = np.any([np.abs(each) > 0.0 for each in self.losses.values()], axis=0)
         in_run = binary_opening(zero, np.ones(3, dtype=bool))
         stale = zero | (repeated & (loss != 0.0) & (not rounded))
-        return stale, zero & ~moved & ~in_run & (self.var > 0.0)
+        # Most models answer a large loss with a higher VaR, which gives a blanked one away.
+        rises = np.diff(np.log(self._positive_var), append=-np.inf)
+        calm = rises <= max(0.1, np.quantile(rises[:-1], 0.97))
+        return stale, zero & calm & ~moved & ~in_run & (self.var > 0.0)
 
     def _altered(self, kind: str) -> dict[str, Days]:
         """Return the days whose figures may hide an exception, by what is odd about them."""
         loss, var = self.losses[kind], self.var
-        filled = np.where(var > 0.0, var, _usual_size(var))
+        filled = self._positive_var
         # A forecast that rises after a shock stays up for days, and so lifts this median with it.
         around = median_filter(filled, 11, mode="mirror")
         jitter = np.quantile(np.abs(np.log(filled / around)), 0.8)
         spike = (filled > around * np.clip(np.exp(6.0 * jitter), 1.2, 1.8)) & (loss > around)
         sizes = np.where(np.abs(loss) > 0.0, np.abs(loss), _usual_size(loss))
-        out_of_scale = filled > 20.0 * percentile_filter(sizes, 80, 15, mode="mirror")
+        out_of_scale = filled > 25.0 * percentile_filter(sizes, 80, 15, mode="mirror")
         placeholder = _placeholders(var) | _placeholders(loss) | ((var == 0.0) & (loss != 0.0))
         lost = np.any([each > 0.0 for each in self.losses.values()], axis=0)
         odd = {
@@ -150,10 +154,12 @@ class WorstCase:
     def _as_pnl(self, values: Floats, beside: list[Floats]) -> str | None:
         """Say how a column could change the verdict if it were a P&L, with either sign."""
         nearest = max(self.losses.values(), key=lambda loss: abs(correlation(loss, values)))
-        together, size = correlation(nearest, values), _usual_size(values) / _usual_size(nearest)
+        # It may be in another unit, and dated a day earlier or later.
+        lags = (rank_correlation(np.roll(nearest, lag), values) for lag in (0, 1, -1))
+        together, size = max(lags, key=abs), _usual_size(values) / _usual_size(nearest)
         if abs(together) > 0.3 and not 0.1 < size < 10.0:
-            usage = nearest / np.where(self.var > 0.0, self.var, np.nan)
-            if max(abs(together), abs(correlation(usage, values))) > 0.999:
+            usage = nearest / self._positive_var
+            if max(abs(correlation(each, values)) for each in (nearest, usage)) > 0.999:
                 return None  # the same P&L in another unit, or as a share of VaR
             values, size = values / size, 1.0
         elif size > 10.0:

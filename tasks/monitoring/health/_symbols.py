@@ -38,6 +38,7 @@ _CODE_OF_KIND = {
     "future_date": codes.BAD_PRICE,
     "spike": codes.SUSPECT_PRICE,
     "likely_split": codes.SUSPECT_PRICE,
+    "withdrawn_row": codes.SUSPECT_PRICE,
     "stale_run": codes.FROZEN_PRICE,
 }
 _urgent = partial(Issue, severity=Severity.URGENT)

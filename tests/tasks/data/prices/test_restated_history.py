@@ -228,3 +228,30 @@ def test_a_replay_of_eventful_nights_tracks_the_true_returns(replay, walk, seed)
         assert not replay.deliver(days[night - 10 : night], np.round(sent[-10:], 2)).failures
         assert changed(before, replay.losses()) in ([], [str(days[night - 2])])
     assert list(replay.losses().values()) == pytest.approx(-np.diff(np.log(true)), abs=5e-4)
+
+
+@pytest.mark.parametrize("remedy", ["drop", "confirm", "deliver"])
+def test_a_row_that_the_vendor_withdraws_is_named_until_it_is_dealt_with(history, walk, remedy):
+    days, true = walk()
+    sent = np.where(np.arange(120) == 50, 0.85, 1) * true
+    history.deliver(days, sent)
+    history.deliver(days[::3], sent[::3])
+    assert history.issues() == []
+    history.deliver(np.delete(days, 50), np.delete(true, 50))
+    history.deliver(days[-10:], true[-10:])
+    assert history.issues() == [("withdrawn_row", str(days[50]))]
+    if remedy == "drop":
+        history.follow_advice("withdrawn_row")
+    else:
+        history.correct({days[50]: sent[50]}) if remedy == "confirm" else history.deliver(
+            days, sent
+        )
+    assert history.issues("withdrawn_row") == []
+    assert len(history.closes()) == 120 - (remedy == "drop")
+
+
+def test_status_shows_a_withdrawn_row(workspace, closes):
+    workspace.configure(forecast='models = ["historical"]').load(X=closes)
+    workspace.load(X=closes.drop(closes.index[-9])).night()
+    done = workspace.command("status", status=1)
+    assert f'{closes.index[-9].date()} = "drop"' in done.stdout + done.stderr

@@ -177,11 +177,22 @@ def test_one_series_keeps_its_columns_and_an_extract_gains_labels(
     assert messages.splitlines()[-1].startswith("verdict for Rates: green")
     rows = json.loads(command("all.csv", "--level", "all", "--format", "json")[1])
     assert list(rows[0]) == ["desk", "model", "level", "pnl", *BacktestResult._fields]
-    last = command("all.csv", "--level", "0.99", "--level", "0.975")[1].strip().splitlines()[-3:]
-    assert [re.split(r"\s{2,}", line)[:2] for line in last] == [
-        ["Rates", "green"],
-        [ODD_NAME, "yellow"],
-        ["Oil", "red"],
+
+
+@pytest.mark.parametrize("width", [50, 100])
+def test_verdicts_come_first_and_fit_the_terminal(command, extract, workspace, monkeypatch, width):
+    monkeypatch.setenv("COLUMNS", str(width))
+    extract.to_csv(workspace.root / "all.csv")
+    _, printed, messages = command("all.csv")
+    assert max(map(len, (printed + messages).splitlines())) <= width
+    assert "1 green, 1 yellow, 1 red" in messages.splitlines()[-2 if width == 50 else -1]
+    if width == 50:
+        assert printed.startswith("Rates: green (all rules met) to 2023-12-15")
+        return
+    assert [re.split(r"\s{2,}", line) for line in printed.splitlines()[3:6]] == [
+        ["Rates", "green", "1 in 250", "2023-12-15", "all rules met"],
+        [ODD_NAME, "yellow", "5 in 250", "2023-12-15", "traffic light"],
+        ["Oil", "red", "0 in 250", "2023-12-15", "attribution"],
     ]
 
 

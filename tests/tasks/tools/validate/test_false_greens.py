@@ -1,10 +1,12 @@
 """Files as banks keep them, on which a careless reading shows green."""
 
+import exchange_calendars
 import numpy as np
 import pandas as pd
 import pytest
 
 from tailwatch.config import RefusalError
+from tailwatch.tasks.tools.validate import validate_files
 
 FOUR = (20, 90, 150, 220)
 FIVE = (5, *FOUR)
@@ -62,7 +64,7 @@ def test_rows_that_were_removed_withhold_green(validate, desk):
     frame = desk(days=270)
     validation = validate(frame.drop(frame.index[100:110]))
     assert outcome(validation) == ("inconclusive", 0, 250)
-    assert "10 follow 2023-05-19" in validation.warnings[0]
+    assert "10 with no row" in validation.warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -236,3 +238,44 @@ def test_an_es_that_is_close_to_its_only_var_is_doubted(validate, desk):
 def test_other_grounds_to_withhold_green(validate, desk, change):
     [verdict] = validate(change(desk(FOUR))).verdicts
     assert verdict.verdict == "inconclusive" and verdict.fails("red")
+
+
+@pytest.mark.parametrize("calendar", ["XNYS", "XLON", "XTKS"])
+def test_a_market_s_holidays_are_no_lost_days_but_one_more_day_is(validate, desk, calendar):
+    sessions = exchange_calendars.get_calendar(calendar, "2022-11-01", "2023-12-15").sessions
+    frame = desk((30, *FOUR[1:]), days=260).set_axis(sessions[-260:].rename("Date"))
+    assert outcome(validate(frame)) == ("green", 4, 250)
+    lost = frame.index[100]
+    validation = validate(frame.drop(lost))
+    assert outcome(validation) == ("inconclusive", 4, 250)
+    assert validation.warnings[0].endswith(f"--confirm {lost.date()}")
+    assert outcome(validate(frame.drop(lost), confirmed=[lost.date()])) == ("green", 4, 250)
+
+
+def test_doubtful_days_at_97_5_percent_matter_only_to_the_desk_limit(validate, desk):
+    frame = desk().rename(columns={"VaR": "VaR 99%"})
+    for hits, verdict in ((10, "green"), (29, "inconclusive")):
+        losses = (-frame["PnL"]).nlargest(hits + 1)
+        var = pd.Series(losses.iloc[-2:].mean(), frame.index)
+        var.iloc[[40, 80]] = 999_999_999
+        assert outcome(validate(frame.assign(**{"VaR 97.5%": var}), None))[0] == verdict
+
+
+def test_the_reference_files(shared):
+    def run(name):
+        [*_, verdict] = validate_files([shared / "cases" / "validate" / f"{name}.csv"]).verdicts
+        return verdict.verdict, str(verdict.last_date)
+
+    assert run("sound_red") == run("sound_hypothetical_red") == ("red", "2022-06-30")
+    for name in (
+        "hypothetical_headed_HPnL",
+        "hypothetical_headed_Static",
+        "hypothetical_sign_flipped",
+        "zero_pnl_on_breach_days",
+        "breach_days_absent",
+        "breach_days_absent_one_desk",
+        "var_x1000_on_breach_days",
+    ):
+        assert run(name) == ("inconclusive", "2022-06-30"), name
+    assert run("desk_stops") == ("inconclusive", "2022-06-20")
+    assert run("old_file") == ("green", "2022-06-30")
