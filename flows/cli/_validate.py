@@ -26,7 +26,6 @@ from ._options import (
     OutputFormat,
     Sheet,
     SkipRows,
-    date_option,
     day_of,
     option,
     read_options,
@@ -63,6 +62,10 @@ class Zone(StrEnum):
     RED = "red"
 
 
+def _day(text: str) -> Any:
+    return typer.Option(formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help=text)
+
+
 def validate(
     context: typer.Context,
     file: Annotated[
@@ -76,8 +79,8 @@ def validate(
         list[str] | None,
         option("L", "Such as 0.99; may be repeated. Default: all that are stated."),
     ] = None,
-    start: Annotated[datetime | None, date_option("--start", "The first day to test.")] = None,
-    end: Annotated[datetime | None, date_option("--end", "The day that desks must reach.")] = None,
+    start: Annotated[datetime | None, _day("The first day to test.")] = None,
+    end: Annotated[datetime | None, _day("The day that every desk must reach.")] = None,
     confirm: Annotated[
         list[str] | None, option("DAYS", "Doubtful days that are right, as DAY,DAY or DAY..DAY.")
     ] = None,
