@@ -174,13 +174,19 @@ class Stages:
         run_as_task("publish", work)
 
     def write_report(self, just_updated: bool, from_scratch: bool = False) -> Outcome:
-        """Write the HTML report from the published database, and return any failure."""
+        """Write and archive the HTML report, and return any failure."""
 
         def work() -> Outcome:
             from ..tasks.output import report
 
             try:
-                report.write_report(self.workspace, self.settings, just_updated, from_scratch)
+                report.write_report(
+                    self.workspace,
+                    self.settings,
+                    just_updated,
+                    from_scratch,
+                    issued_by=self.run.run_id,
+                )
             except RefusalError as error:
                 return Outcome({"report": str(error)})
             return Outcome()

@@ -33,15 +33,16 @@ def flag(name: str, text: str) -> Any:
     return typer.Option(name, help=text, show_default=False)
 
 
-def _date_option(name: str, text: str) -> typer.models.OptionInfo:
+def date_option(name: str, text: str) -> typer.models.OptionInfo:
+    """Return an option that takes a day."""
     return typer.Option(name, formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help=text)
 
 
 Directory = Annotated[Path, typer.Option("--dir", metavar="DIR", help="The workspace folder.")]
 OutputFormat = Annotated[Format, typer.Option("--format", help="How to print the table.")]
-Start = Annotated[datetime | None, _date_option("--start", "The first as_of date.")]
-End = Annotated[datetime | None, _date_option("--end", "The last as_of date.")]
-AsOf = Annotated[datetime | None, _date_option("--as-of", "The day (default: the latest).")]
+Start = Annotated[datetime | None, date_option("--start", "The first as_of date.")]
+End = Annotated[datetime | None, date_option("--end", "The last as_of date.")]
+AsOf = Annotated[datetime | None, date_option("--as-of", "The day (default: the latest).")]
 Symbols = Annotated[list[str] | None, typer.Option("--symbol", help="A symbol; may be repeated.")]
 Models = Annotated[list[str] | None, typer.Option("--model", help="A model; may be repeated.")]
 FullCheck = Annotated[

@@ -21,7 +21,7 @@ from ...base.remote import (
 )
 from ...store import Store
 from ...store.alerts import pending_alerts, record_delivery
-from ._formats import Message, format_for, messages, payload, subject, text
+from ._formats import Message, format_for, messages, notification, payload
 
 # A destination that is down should not hold up the run for a round of retries per alert.
 _FAILURES_IN_A_ROW = 3
@@ -132,11 +132,12 @@ def _block(settings: Settings) -> Iterator[Sender]:
             f"Prefect has no block named {settings.alerts.block}. Create it on the server that "
             "the run uses, or correct alerts.block."
         ) from None
+    form = block.get_block_type_slug()
 
     def send(message: Message) -> None:
         try:
             with block.raise_on_failure():
-                block.notify(text(message), subject=subject(message))
+                block.notify(*notification(message, form))
         except httpx.HTTPStatusError as error:
             _check(error.response, "block's service", "Check the block's settings in Prefect.")
         except Exception as error:
@@ -145,7 +146,7 @@ def _block(settings: Settings) -> Iterator[Sender]:
 
     # The client is unused, but keeps a block's own calls to httpx from logging their address.
     with open_client(settings.alerts.timeout_seconds):
-        yield Sender("block", send)
+        yield Sender(form, send)
 
 
 def destinations(

@@ -2,6 +2,7 @@
 
 import html
 import re
+import sys
 from collections.abc import Sequence
 from typing import Any
 from urllib.parse import urlsplit
@@ -13,11 +14,17 @@ Message = Sequence[tuple[int, Alert]]  # one alert, or a digest of several, each
 _HOSTS = {
     "slack": r"hooks\.slack(-gov)?\.com",
     "discord": r"(.+\.)?discord(app)?\.com",
-    "teams": r".+\.(webhook\.office\.com|logic\.azure\.com|api\.powerplatform\.com)",
+    "teams": r".+\.(webhook\.office\.com|logic\.azure\.(com|us)|api\.powerplatform\.com"
+    r"|powerplatform\.microsoft\.us)",
 }
 # Characters in one message. Discord refuses more; the others would cut or fold a longer one.
-_LONGEST = {"slack": 3500, "discord": 2000, "teams": 3500, "block": 3500}
+_LONGEST = {"slack": 3500, "discord": 2000, "teams": 3500}
 _HEADING_ROOM = 40
+# Prefect's blocks do not split a message. These are by type of block, and allow for a title.
+_LONGEST_IN_BLOCK = {"discord-webhook": 1800, "ms-teams-webhook": 1000, "twilio-sms": 1400}
+_USUAL_IN_BLOCK = 3500
+_LONGEST_TITLE = 120
+_NAMES_IN_TITLE = 3
 
 
 def format_for(address: str) -> str:
@@ -27,8 +34,11 @@ def format_for(address: str) -> str:
 
 
 def messages(pending: Message, form: str, digest: bool) -> list[Message]:
-    """Return a message for each alert, or as few digests as the format's length allows."""
-    room = _LONGEST.get(form, float("inf")) - _HEADING_ROOM
+    """Return a message for each alert, or as few digests as the format's length allows.
+
+    `form` is a webhook's format, or the type of a notification block.
+    """
+    room = _room(form)
     groups: list[list[tuple[int, Alert]]] = []
     used = 0
     for each in pending:
@@ -41,21 +51,42 @@ def messages(pending: Message, form: str, digest: bool) -> list[Message]:
     return [*groups]
 
 
-def subject(message: Message) -> str:
+def _room(form: str) -> int:
+    if form == "json":
+        return sys.maxsize
+    if form in _LONGEST:
+        return _LONGEST[form] - _HEADING_ROOM
+    return _LONGEST_IN_BLOCK.get(form, _USUAL_IN_BLOCK)
+
+
+def notification(message: Message, form: str) -> tuple[str, str]:
+    """Return the body and the title for a type of block. A pager shows only the title."""
+    names = list(dict.fromkeys(alert.symbol for _, alert in message if alert.symbol))
+    about = ", ".join(names[:_NAMES_IN_TITLE])
+    if rest := len(names[_NAMES_IN_TITLE:]):
+        about += f" and {rest} more"
+    title = " ".join(f"{_subject(message)}{': ' * bool(about)}{about}".split())
+    body = "\n".join(_literal(alert.message, form) for _, alert in message)
+    if len(body) > _room(form):  # one long alert, all of which is in the table `alerts`
+        body = f"{body[: _room(form) - 1]}…"
+    return body, (_literal(title, form) if form == "discord-webhook" else title)[:_LONGEST_TITLE]
+
+
+def _subject(message: Message) -> str:
     """Return a message's title."""
     about = f"{len(message)} alerts" if len(message) > 1 else message[0][1].kind.replace("_", " ")
     return f"tailwatch: {about}"
 
 
-def text(message: Message) -> str:
+def _text(message: Message) -> str:
     """Return a message as plain text, with a line for each alert."""
-    heading = [subject(message)] if len(message) > 1 else []
+    heading = [_subject(message)] if len(message) > 1 else []
     return "\n".join([*heading, *(alert.message for _, alert in message)])
 
 
 def payload(message: Message, form: str) -> dict[str, Any]:
     """Return the JSON to post. The chat formats add to the plain keys, which they ignore."""
-    plain = text(message)
+    plain = _text(message)
     body = _fields(*message[0])
     if len(message) > 1:
         body = {**dict.fromkeys(body), "kind": "digest", "text": plain}
@@ -80,7 +111,14 @@ def _literal(plain: str, form: str) -> str:
     """Escape what the service would take for markup or a mention, as in a symbol's name."""
     if form == "slack":
         return html.escape(plain, quote=False)
-    return re.sub(r"([\\*_~`|<\[])", r"\\\1", plain) if form == "discord" else plain
+    if form == "sendgrid-email":  # it is sent as HTML
+        return "<p>" + html.escape(plain, quote=False).replace("\n", "<br>") + "</p>"
+    if form in ("discord", "discord-webhook", "ms-teams-webhook"):
+        plain = re.sub(r"([\\*_~`|<\[])", r"\\\1", plain)
+    if form == "ms-teams-webhook":  # in its Markdown, only a blank line parts two alerts
+        return plain + "\n"
+    # A block cannot switch mentions off, so a space of no width breaks them.
+    return plain.replace("@", "@\u200b") if form == "discord-webhook" else plain
 
 
 def _adaptive_card(plain: str) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 from itertools import groupby
 from typing import Any
 
@@ -13,7 +13,7 @@ from ...base.outcome import Issue
 from ...monitoring.health import Health
 from ...risk.headline import fallback_headline, promotion_advice
 from ...store import Store
-from ...store.queries import history as queries
+from ...store.queries import history as queries, record
 from ...store.queries.books import HoldingRisk
 from ...store.queries.history import OpenIssue, RollingZones
 from ..summary import BookSummary, Summary, read_summary, zone_of
@@ -23,6 +23,8 @@ from ._track_record import TrackRecord
 TREND_DAYS = 84  # calendar days of forecasts in a sparkline
 _BREACH_DAYS = 7
 _MOST_HOLDINGS = 8
+_RESTATED_DAYS = 31
+_MOST_RECORD_ROWS = 200
 
 
 def day_number(day: date) -> int:
@@ -95,11 +97,33 @@ def overview(
         "breachDays": _BREACH_DAYS,
         "tests": describe_tests(),
         "symbols": rows,
+        **_record(store, settings, health),
         "otherIssues": [
             (symbol, *issue)
             for symbol in sorted(issues.keys() - headlines.keys(), key=str)
             for issue in _recent(issues[symbol])
         ],
+    }
+
+
+def _record(store: Store, settings: Settings, health: Health) -> dict[str, Any]:
+    """Return the open entries of the exception log, and the last month's restated figures."""
+    signed_for = [name for name, each in health.known.items() if each.kind in ("book", "desk")]
+    entries = record.open_entries(store, signed_for)
+    end = max((each.last_price for each in health.symbols if each.last_price), default=date.max)
+    restated = record.restatements(
+        store, settings.alert_level, end - timedelta(_RESTATED_DAYS), end
+    )
+    restated.sort(key=lambda it: (it.symbol not in signed_for, end - it.as_of))
+    shown = ("symbol", "date", "kind", "explanation", "correction", "cause", "note", "noted_by")
+    return {
+        "openEntries": [
+            {name: getattr(each, name) for name in shown} for each in entries[:_MOST_RECORD_ROWS]
+        ],
+        "openEntryCount": len(entries),
+        "restated": [each._asdict() for each in restated[:_MOST_RECORD_ROWS]],
+        "restatedCount": len(restated),
+        "restatedLevel": settings.alert_level,
     }
 
 

@@ -1,6 +1,5 @@
 """Writing the report: one page, and past a few symbols their data files beside it."""
 
-from collections.abc import Mapping
 from pathlib import Path
 
 from filelock import FileLock
@@ -11,13 +10,14 @@ from ...base.pages import asset, template
 from ...monitoring.health import Health, judge
 from ...store import Store, Workspace, open_published
 from ...store.queries import history as queries
+from ._archive import NewIssue, add_issue
 from ._chart_files import ChartFiles
 from ._data_files import DataFiles, as_json, clear
 from ._overview import overview
 
 # Up to this many losses in all, the page holds every history and can be sent on as one file.
 _SINGLE_FILE_DAYS = 60_000
-_SCRIPTS = ("elements", "charts", "overview", "books", "verdicts", "symbol", "main")
+_SCRIPTS = ("elements", "charts", "overview", "books", "record", "verdicts", "symbol", "main")
 
 
 def write_report(
@@ -26,12 +26,14 @@ def write_report(
     just_updated: bool = False,
     from_scratch: bool = False,
     single_file: bool | None = None,
+    issued_by: int | None = None,
 ) -> Path:
     """Write reports/index.html from the published database, and return its path.
 
     `just_updated` skips the search for outdated forecasts, which a nightly run never leaves.
     `from_scratch` reads every history whole, rather than what has changed since the last report.
     The size of the workspace decides whether the page is a `single_file`, unless that is given.
+    A report that is `issued_by` a run is also added to the archive.
     """
     try:
         with open_published(workspace) as store:
@@ -42,7 +44,9 @@ def write_report(
                 health = judge(store, workspace, settings, just_updated)
                 if single_file is None:
                     single_file = sum(it.prices - 1 for it in health.symbols) <= _SINGLE_FILE_DAYS
-                return _write(store, workspace, settings, health, from_scratch, single_file)
+                return _write(
+                    store, workspace, settings, health, from_scratch, single_file, issued_by
+                )
     except OSError as error:
         raise RefusalError(
             f"cannot write the report in {workspace.reports}: {error.strerror}. "
@@ -57,6 +61,7 @@ def _write(
     health: Health,
     from_scratch: bool,
     single_file: bool,
+    issued_by: int | None,
 ) -> Path:
     private, public = workspace.private / "report", workspace.reports / "data"
     listing, page = private / "files.json", workspace.reports / "index.html"
@@ -73,19 +78,21 @@ def _write(
     blocks = {"summary": as_json(overview(store, settings, health, figures, issues))}
     if single_file:
         blocks |= {key: files.read(key) or "null" for key in sorted(keys)}
-    with replacing(page) as temporary:
-        temporary.write_text(_page(blocks), encoding="utf-8")
+    style = asset(__package__, "style.css")
+    script = "\n".join(['"use strict";', *(asset(__package__, f"{it}.js") for it in _SCRIPTS)])
+    html = template(__package__).render(style=style, script=script, blocks=blocks)
+    as_of = max((each.last_price for each in health.symbols if each.last_price), default=None)
+    try:
+        if issued_by and as_of:
+            details = {each.detail: each.lasting for each in charts.written.values()}
+            issue = NewIssue(html, [style, script], details, files, single_file)
+            add_issue(workspace, as_of, issued_by, issue, from_scratch)
+    finally:  # yesterday's page must not stand for tonight because the archive failed
+        with replacing(page) as temporary:
+            temporary.write_bytes(html.encode())
     # In this order, whatever an interruption leaves names only files that exist.
     charts.save_listing()
     for folder in (private, public):
         clear(folder, keys if folder == files.folder else ())
     remove(private / "memory.zip")  # left by version 0.4.0
     return page
-
-
-def _page(blocks: Mapping[str, str]) -> str:
-    return template(__package__).render(
-        style=asset(__package__, "style.css"),
-        script="\n".join(asset(__package__, f"{name}.js") for name in _SCRIPTS),
-        blocks=blocks,
-    )

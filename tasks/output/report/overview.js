@@ -7,6 +7,8 @@ const active = report.symbols.filter((row) => row.concerns[0]?.[0] !== "retired"
 const knownDays = report.symbols.map((row) => row.lastDay).filter((day) => day != null);
 const newestDay = knownDays.length ? knownDays.reduce((a, b) => Math.max(a, b)) : null;
 const hasMoney = report.symbols.some((row) => Object.values(row.levels).some((at) => at.money));
+// `report --as-of` gives a page byte for byte, so only its name can tell that it is from the archive.
+const isArchived = /as-of-[\d-]+issue-\d+\.html$/.test(location.pathname);
 const listing = { filter: "", column: hasMoney ? "VaR in money" : "VaR", descending: true };
 
 const isRecent = (day) => day > newestDay - report.breachDays;
@@ -76,7 +78,7 @@ function banners() {
     age += (day + 3) % 7 < 5;
   }
   return [
-    !report.today && age > report.staleAfterWeekdays && `This page was written ${count(age, "weekday")} ago. Check that the nightly run still works.`,
+    !isArchived && !report.today && age > report.staleAfterWeekdays && `This page was written ${count(age, "weekday")} ago. Check that the nightly run still works.`,
     ...report.problems.map((text) => `Unhealthy: ${text}`),
     states.size > 0 && `Unhealthy: ${[...states].map(([state, n]) => `${state} (${count(n, "symbol")})`).join(", ")}. “Data to check” says what to do.`,
     ...active.flatMap((row) => row.concerns.filter(([state]) => state === LIMIT_EXCEEDED).map(([, text]) => `Limit exceeded in ${row.symbol}: ${text}.`)),
@@ -168,11 +170,14 @@ function overview(state) {
       items.length ? html("div", { class: "scroll" }, html("table", {}, longBody(items, (item) => html("tr", {}, line(item))))) : empty(none));
   return html(
     "div", {},
+    isArchived && notice("archived", "From the archive.", "This is the report as it was issued. It shows no later correction, note or signature."),
     banners(),
     report.today && notice("today", "Past prices.", `Their age is judged as of ${report.today}, which \`health.today\` sets.`),
     bookCards(state),
     tiles(state.level, breaches, zones, toCheck),
+    entryCard(),
     forecastCard(state),
+    restatedCard(),
     report.advice && notice("advice", "A better model.", report.advice),
     html("div", { class: "lists" },
       list("breaches", "Breaches in the last week", breaches, "None among the forecasts checked.", ({ row, day, loss, limit }) => [

@@ -1,8 +1,10 @@
 import datetime
 import json
 import logging
+from unittest import mock
 
 import pytest
+import requests
 from servers import serve as serve, waits as waits
 
 from tailwatch.config import Settings
@@ -149,6 +151,8 @@ def test_the_format_follows_from_the_host():
         "discord.com": "discord",
         "firm.webhook.office.com": "teams",
         "prod-1.westeurope.logic.azure.com:443": "teams",
+        "prod-1.usgovtexas.logic.azure.us:443": "teams",
+        "a.b.environment.api.gov.powerplatform.microsoft.us": "teams",
         "hooks.slack.com.example.com": "json",
     }
     assert {host: format_for(f"https://{host}/x") for host in hosts} == hosts
@@ -162,3 +166,58 @@ def test_the_address_is_neither_stored_nor_logged(store, serve, monkeypatch, cap
     outcome = deliver(store, "${HOOK}")
     assert "alerts.webhook" in outcome.failures["alerts"]
     assert "s3cret" not in f"{outcome} {store.rows('FROM alert_deliveries')} {caplog.text}"
+
+
+@pytest.fixture
+def through_block(store):
+    """Deliver a digest through a real block, and return the JSON that it would have posted."""
+    from prefect.blocks import core, notifications
+
+    def deliver_to(kind, symbols, **fields):
+        alerts = [
+            Alert(
+                "breach",
+                f"{name}: the loss of 5.12% on {DAY} exceeded VaR of 3.05% (0.99 m)",
+                1,
+                name,
+            )
+            for name in symbols
+        ]
+        add_alerts(store, alerts, ["block"])
+        reply = requests.Response()
+        reply.status_code, reply._content = 200, b"{}"
+        with (
+            mock.patch.object(core.Block, "load", lambda _: getattr(notifications, kind)(**fields)),
+            mock.patch.object(requests.Session, "send", return_value=reply) as send,
+            mock.patch("time.sleep"),
+        ):
+            outcome = deliver_alerts(store, Settings(alerts={"block": "a/b", "digest": True}))
+        assert (outcome.failures, undelivered(store)) == ({}, 0)
+        return [json.loads(call.args[0].body) for call in send.call_args_list]
+
+    return deliver_to
+
+
+FORTY = ["<b>@everyone</b>", *(f"SYMBOL{number}" for number in range(39))]
+
+
+def test_a_digest_fits_a_discord_block_and_mentions_nobody(through_block):
+    sent = through_block("DiscordWebhook", FORTY, webhook_id="1", webhook_token="t")
+    texts = [each["content"] for each in sent]
+    assert len(texts) == 2 and max(map(len, texts)) <= 2000
+    assert "".join(texts).count("exceeded VaR") == 40 and "@everyone" not in "".join(texts)
+
+
+def test_an_email_has_a_paragraph_for_each_alert(through_block):
+    fields = {"api_key": "k", "sender_email": "a@example.com", "to_emails": ["b@example.com"]}
+    text = "".join(
+        it["content"][0]["value"] for it in through_block("SendgridEmail", FORTY, **fields)
+    )
+    assert text.count("<p>") == 40 and text.startswith("<p>&lt;b&gt;@everyone&lt;/b&gt;: the loss")
+
+
+def test_a_page_names_the_symbols(through_block):
+    [sent] = through_block("PagerDutyWebHook", FORTY[1:], integration_key="i", api_key="k")
+    summary = sent["payload"]["summary"].strip()
+    assert summary == "tailwatch: 39 alerts: SYMBOL0, SYMBOL1, SYMBOL2 and 36 more"
+    assert json.dumps(sent["payload"]["custom_details"]).count("exceeded VaR") == 39

@@ -1,0 +1,172 @@
+"""Reading a period, and writing its page and its tables."""
+
+import csv
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import UTC, date, datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+from ....config import RefusalError, Settings
+from ...base.arguments import require_known, require_order
+from ...base.files import replacing
+from ...base.pages import template
+from ...base.text import file_stem, in_unit, level_name, share_of_limit, spreadsheet_safe
+from ...data.symbols import Symbol, load_symbols
+from ...monitoring.health import judge
+from ...risk.headline import fallback_headline
+from ...store import Store, Workspace, open_published
+from ...store.queries import record as queries
+from ...store.queries.forecasts import outlook
+from ...store.queries.record import Period
+from ...store.record.exceptions import BREACH, LogRow, read_log
+from ...store.record.notes import waiting_notes
+from . import _figures as figures
+from ._figures import AS_REPORTED, RESTATED, Close
+
+# The zone at the period's end counts 250 trading days, which may be spread over many more.
+_DAYS_BEFORE = 800
+_CHART_WIDTH, _CHART_HEIGHT = 1000, 200
+
+
+def write_period_report(
+    workspace: Workspace, settings: Settings, name: str, start: date | None, end: date | None
+) -> Path:
+    """Write index.html and a CSV file for each table in a folder under reports/; return the page.
+
+    The period ends by default at the symbol's last close, and starts with the month of its end.
+    """
+    require_order(start, end)
+    with open_published(workspace) as store:
+        require_known("symbol", [name], symbols := load_symbols(store, settings))
+        last = queries.last_close(store, name)
+        end = end or max(last or date.today(), start or date.min)
+        period = Period(name, start or end.replace(day=1), end, settings.alert_level)
+        content = _read(store, settings, symbols[name], period, last)
+        health = judge(store, workspace, settings, just_updated=False)
+        problems = [each for each in health.problems if each.symbol == name]
+        waiting = len(waiting_notes(store, workspace))
+        currency = next(
+            (it.currency for it in outlook(store, [name], [symbols[name].headline])), None
+        )
+    unit = symbols[name].unit
+
+    def amount(value: float | None) -> str:
+        text = "–" if value is None else in_unit(value, unit, currency)
+        return text.removesuffix(f" {currency}").replace("-", "−")
+
+    html = template(__package__, amount=amount, level=level_name, share=_share).render(
+        **content,
+        period=period,
+        symbol=symbols[name],
+        currency=currency,
+        problems=problems,
+        waiting=waiting,
+        smallest=queries.SMALLEST_RESTATEMENT,
+        # In a style sheet, only escapes keep every character of a name from being read as code.
+        running_title="".join(
+            f"\\{ord(it):06x}" for it in f"{name}, {period.start} to {period.end}"
+        ),
+        written=datetime.now(UTC),
+    )
+    folder = workspace.reports / f"period-{file_stem(name)}-{period.start}-{period.end}"
+    try:
+        for title, (columns, rows) in content["tables"].items():
+            _export(folder / f"{title}.csv", columns, rows)
+        with replacing(folder / "index.html") as temporary:
+            temporary.write_text(html, encoding="utf-8")
+    except OSError as error:
+        raise RefusalError(
+            f"cannot write in {folder}: {error.strerror}. Check the permissions and the free space."
+        ) from None
+    return folder / "index.html"
+
+
+def _read(
+    store: Store, settings: Settings, symbol: Symbol, period: Period, last: date | None
+) -> dict[str, Any]:
+    earlier = max(period.start, date.min + timedelta(_DAYS_BEFORE)) - timedelta(_DAYS_BEFORE)
+    history = queries.period_days(
+        store, period._replace(start=earlier), symbol.headline, fallback_headline(settings)
+    )
+    if not (days := [day for day in history if day.date >= period.start]):
+        raise RefusalError(
+            f"{symbol.name} has no close from {period.start} to {period.end}"
+            + (f", and its last is of {last}. Give other dates." if last else ". Load its prices.")
+        )
+    restated = queries.restatements(store, period.level, period.start, period.end, symbol.name)
+    series = {basis: figures.closes(history, basis) for basis in (AS_REPORTED, RESTATED)}
+    backtests = [figures.backtest(period, basis, each) for basis, each in series.items()]
+    own = {basis: [it for it in each if it.date >= period.start] for basis, each in series.items()}
+    ranges = [
+        figures.spread(title, basis, [(each.date, getattr(each, column)) for each in own[basis]])
+        for title, column in (("VaR", "var"), ("ES", "es"))
+        for basis in (AS_REPORTED, RESTATED)[: 1 + bool(restated)]
+    ]
+    if symbol.kind == "book":
+        ranges.append(
+            figures.spread("Net value", AS_REPORTED, [(it.date, it.net_value) for it in days])
+        )
+    if not restated and backtests[0][1:] == backtests[1][1:]:
+        del backtests[1]
+    entries = [it for it in read_log(store, symbol.name) if period.start <= it.date <= period.end]
+    logged = {each.date for each in entries if each.kind == BREACH}
+    breaches = {each.date: each for closes in own.values() for each in closes if each.breach}
+    limits, notes = queries.period_limits(store, period), queries.period_notes(store, period)
+    reported = {each.date: each for each in own[AS_REPORTED]}
+    return {
+        "days": days,
+        "unlogged": [each for day, each in sorted(breaches.items()) if day not in logged],
+        "notes": notes,
+        "chart": _chart(own[AS_REPORTED]),
+        "tables": {
+            "var": (figures.Range._fields, ranges),
+            "limits": (figures.LimitRange._fields, list(figures.limit_ranges(limits))),
+            "backtest": (figures.Backtest._fields, backtests),
+            "exceptions": (LogRow._fields, entries),
+            "notes": (
+                ("date", "kind", "limit", "action", "added_at", "author", "cause", "text"),
+                [
+                    (*it.key[1:4], it.action, it.added_at, it.author, it.cause, it.text)
+                    for it in notes
+                ],
+            ),
+            "stress": (queries.StressRange._fields, queries.period_stress(store, period)),
+            "nights": (figures.Nights._fields, list(figures.incomplete_nights(days))),
+            "restated": (queries.Restatement._fields, restated),
+            "days": (
+                (*queries.Day._fields[:-2], "var_tested", "breach"),
+                [(*it[:-2], reported[it.date].tested, reported[it.date].breach) for it in days],
+            ),
+            "limit_days": (queries.LimitDay._fields, limits),
+        },
+    }
+
+
+def _share(used: float | None) -> str:
+    return "–" if used is None else share_of_limit(used)
+
+
+def _chart(closes: Sequence[Close]) -> Mapping[str, Any]:
+    """Place each loss and the VaR that it tested on the chart, whose origin is at the top left."""
+    values = [0.0, *(it for each in closes for it in (each.loss, each.tested) if it is not None)]
+    low, high, step = min(values), max(values), _CHART_WIDTH / len(closes)
+
+    def y(value: float | None) -> float | None:
+        return (
+            None if value is None else round(_CHART_HEIGHT * (high - value) / (high - low or 1), 1)
+        )
+
+    days = [
+        {"x": round(at * step, 2), "loss": y(each.loss), "var": y(each.tested), "hit": each.breach}
+        for at, each in enumerate(closes)
+    ]
+    return {"days": days, "step": step, "zero": y(0.0), "low": low, "high": high}
+
+
+def _export(path: Path, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    # Excel reads a file as UTF-8 only if it begins with a byte order mark.
+    with (
+        replacing(path) as temporary,
+        temporary.open("w", encoding="utf-8-sig", newline="") as file,
+    ):
+        csv.writer(file).writerows([columns, *(map(spreadsheet_safe, row) for row in rows)])
