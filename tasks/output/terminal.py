@@ -7,6 +7,7 @@ from itertools import groupby
 from typing import Any
 
 from ...config import Settings
+from ..base.outcome import Severity
 from ..base.text import level_name
 from ..monitoring.health import Health, SymbolHealth, summarised
 from ..store.queries.forecasts import Table
@@ -36,7 +37,8 @@ def verdict_lines(health: Health, settings: Settings) -> Iterator[str]:
         yield f"LIMIT EXCEEDED: {limit.symbol}: {limit.message}"
     # A book's row shows only its gravest issue, and a missing close can hide a whole day's loss.
     for each in health.issues:
-        if each.symbol in settings.books and each.code in ("flagged", "fallback"):
+        is_caveat = each.severity is Severity.WARNING and each not in health.exceeded_limits
+        if each.symbol in settings.books and is_caveat:
             yield f"CAVEAT: {each.symbol}: {each.message}"
 
 

@@ -261,8 +261,8 @@ def data_doubts(
                 ) found USING (input)
                 WHERE day.date BETWEEN found.date AND coalesce(found.last_date, found.date)
                 UNION ALL
-                SELECT symbol, date, note FROM days JOIN book_days ON (book, as_of) = (symbol, date)
-                WHERE note IS NOT NULL
+                SELECT symbol, date, coalesce(state_reason, note) AS doubt
+                FROM days JOIN book_days ON (book, as_of) = (symbol, date) WHERE doubt IS NOT NULL
             )
             GROUP BY symbol, date
             """

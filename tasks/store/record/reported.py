@@ -52,8 +52,11 @@ def add_reported(store: Store, run_id: int, levels: Sequence[float]) -> None:
             f"""
             INSERT INTO reported BY NAME
             SELECT symbol, as_of, $run_id AS run_id, model, level, var, es, loss, unit, net_value,
-                CASE WHEN var IS NULL THEN 'missing' ELSE fit.status END AS status,
-                fit.reason AS caveat, true AS caught_up
+                CASE
+                    WHEN var IS NULL THEN 'missing' WHEN state <> 'complete' THEN 'provisional'
+                    ELSE fit.status
+                END AS status,
+                nullif(concat_ws('; ', state_reason, fit.reason), '') AS caveat, true AS caught_up
             FROM ({missed}) CROSS JOIN (SELECT unnest($levels) AS level)
             LEFT JOIN (FROM forecasts WHERE as_of >= $start) USING (symbol, model, as_of, level)
             LEFT JOIN (FROM fits WHERE as_of >= $start) fit USING (symbol, model, as_of)

@@ -46,6 +46,8 @@ def test_an_incomplete_night_checks_no_limit_and_the_next_alerts(fund, market, f
     assert not fund.load(**real[:after]).night().failures
     assert not provisional(fund) and fund.column(status) != ["provisional"]
     assert fund.losses[0] == approx(-1e6 * real.pct_change().loc[CRASH].sum())
+    said = "SELECT DISTINCT status FROM reported WHERE symbol = 'fund' AND as_of = ?"
+    assert fund.column(said, CRASH) == ["provisional"]
     causes = "SELECT DISTINCT replaced_because FROM replaced_fits WHERE symbol = 'fund'"
     assert fund.column(causes) == ["prices changed"]
     alerts = fund.sql("SELECT kind, date FROM alerts WHERE symbol = 'fund'")
@@ -53,6 +55,7 @@ def test_an_incomplete_night_checks_no_limit_and_the_next_alerts(fund, market, f
 
 
 @pytest.mark.parametrize("filled", [False, True])
+@pytest.mark.slow
 def test_a_holiday_is_known_by_the_calendar_that_the_closes_follow(fund, filled):
     days = pd.bdate_range(end=THANKSGIVING, periods=400)
     home = {name: on_exchange("XNYS", THANKSGIVING, seed) for seed, name in enumerate("AB")}
@@ -64,12 +67,14 @@ def test_a_holiday_is_known_by_the_calendar_that_the_closes_follow(fund, filled)
 
 
 @pytest.mark.parametrize("days_off", [("2023-04-07", "2024-03-29"), ("2023-03-28", "2024-03-28")])
+@pytest.mark.slow
 def test_a_holiday_is_known_from_earlier_years(fund, days_off):
     days = pd.bdate_range(end=days_off[1], periods=300)
     fund.load(COIN=walk(days, 1), GOLD=walk(days, 2).drop(pd.DatetimeIndex(days_off)))
     assert not fund.hold((days[-5], "COIN", 1e6), (days[-5], "GOLD", 1e6)).update().failures
 
 
+@pytest.mark.slow
 def test_a_whole_market_that_is_late_is_no_holiday(fund):
     days = pd.bdate_range(end="2008-11-25", periods=400)
     fund.configure(EUROS).load(
@@ -80,12 +85,14 @@ def test_a_whole_market_that_is_late_is_no_holiday(fund):
     assert not fund.configure(EUROS, "late_share = 0.2").update().failures
 
 
+@pytest.mark.slow
 def test_a_late_rate_is_named(fund):
     days = pd.bdate_range(end="2008-11-25", periods=400)
     fund.configure(EUROS).load(E=on_exchange("XETR", days[-1]), RATE=walk(days[:-1], 6))
     assert "no rate RATE for E" in fund.hold((days[-5], "E", 1e6)).update().failures["fund"]
 
 
+@pytest.mark.slow
 def test_a_large_holding_with_no_evidence_waits_for_the_user_or_its_next_close(fund):
     days = pd.bdate_range(end="2024-03-15", periods=30)
     rows = [(days[-9], "A", 1e6), (days[-9], "B", 1e6)]
@@ -121,6 +128,7 @@ def test_the_holdings_files_prices_show_whether_it_traded(fund, closes):
     assert failures.get("fund", "").startswith("late prices") == (closes != "holiday")
 
 
+@pytest.mark.slow
 def test_a_long_holiday_is_no_stale_price(fund):
     last = pd.Timestamp("2019-05-06")  # Tokyo has been closed for six weekdays
     fund.configure('[symbols.J]\ncalendar = "XTKS"')

@@ -50,6 +50,7 @@ def test_a_doubt_outlasts_later_dates_and_ends_where_the_book_is_whole_again(fun
     assert fund.value("SELECT count(*) FROM book_issues") == 1
 
 
+@pytest.mark.slow
 def test_old_jumps_of_a_new_book_are_history_but_an_old_date_that_is_restated_is_not(fund, real):
     days = real.index
     rows = [*book(days[-60:-50], WTI=90001), *book(days[-50:-40])]
@@ -58,6 +59,7 @@ def test_old_jumps_of_a_new_book_are_history_but_an_old_date_that_is_restated_is
     assert in_doubt(fund) == [days[-40]]
 
 
+@pytest.mark.slow
 def test_a_crash_and_a_books_usual_trading_need_no_action(new_fund, real):
     crash = real.copy()
     crash.iloc[-1] *= 0.7
@@ -91,6 +93,14 @@ def test_daily_holdings_that_are_three_weekdays_overdue_need_action(fund, real):
     assert not fund.load(**real[:-1]).update().failures
     assert "stale holdings" in fund.load(**real).update().failures["fund"]
     assert in_doubt(fund) == [real.index[-1]]
+
+
+@pytest.mark.slow
+def test_a_book_over_its_limit_keeps_its_other_warnings(fund, real):
+    fund.configure(book="limits = [{ var = 1 }]").load(**real).hold((real.index[-30], "SP500", 1e6))
+    fund.night()
+    said = fund.command("status", status=None).stdout
+    assert "LIMIT EXCEEDED: fund" in said and "CAVEAT: fund: the whole book rests on" in said
 
 
 def test_an_open_question_flags_the_forecast(fund, real):
