@@ -10,7 +10,7 @@ from ._series import Days
 
 # Tried first, since most desks follow one of them and the search ends when all days are explained.
 _USUAL = ("XNYS", "XLON", "XETR", "XPAR", "XTKS", "XHKG")
-_CLOSED_ANYWHERE = ("01-01", "12-24", "12-25", "12-26", "12-31")
+_FIXED_HOLIDAYS = ("01-01", "12-24", "12-25", "12-26", "12-31")
 _FITTING_SHARE = 0.75
 
 
@@ -21,16 +21,9 @@ def unexplained(closed: Days, weekdays: Days) -> Days:
     Nearly any day is a holiday somewhere, so one shared day alone is no evidence, and nor are the
     days on which nearly all markets close.
     """
-    from pandas.tseries.holiday import GoodFriday
-
-    fridays = np.array(GoodFriday.dates(weekdays[0], weekdays[-1]), "datetime64[D]")
-    telling = np.setdiff1d(
-        weekdays[[str(day)[5:] not in _CLOSED_ANYWHERE for day in weekdays]], fridays
-    )
-    left, years = (
-        np.intersect1d(closed, telling),
-        (weekdays[0].item().year, weekdays[-1].item().year),
-    )
+    years = (weekdays[0].item().year, weekdays[-1].item().year)
+    telling = np.setdiff1d(weekdays, _closed_anywhere(*years))
+    left = np.intersect1d(closed, telling)
     for calendar in _calendars() if len(left) else ():
         holidays = np.intersect1d(_holidays(calendar, *years), telling)
         if np.isin(holidays, closed).sum() >= _FITTING_SHARE * len(holidays):
@@ -38,6 +31,17 @@ def unexplained(closed: Days, weekdays: Days) -> Days:
         if not len(left):
             break
     return left
+
+
+@cache
+def _closed_anywhere(first_year: int, last_year: int) -> Days:
+    from pandas.tseries.holiday import GoodFriday
+
+    fixed = [
+        f"{year}-{day}" for year in range(first_year, last_year + 1) for day in _FIXED_HOLIDAYS
+    ]
+    fridays = GoodFriday.dates(f"{first_year}-01-01", f"{last_year}-12-31")
+    return np.array([*fixed, *fridays.date], "datetime64[D]")
 
 
 @cache

@@ -100,7 +100,11 @@ def test_a_var_dated_at_its_own_close_gives_itself_away(validate, historical):
     assert "--var-dated as-of (exceptions in the last year: 5, yellow)" in misread.warnings[0]
     shifted = validate(frame, var_dated="as-of")
     assert outcome(shifted) == ("yellow", expected, 250) and not shifted.warnings
-    assert outcome(validate(frame, var_dated="target")) == ("green", 3, 250)
+    # Whoever insists is still asked about the two losses that are their own day's VaR.
+    [warning] = validate(frame, var_dated="target").warnings
+    assert "2 with a loss equal to VaR" in warning
+    insisted = validate(frame, var_dated="target", confirmed=frame.index.date)
+    assert outcome(insisted) == ("green", 3, 250)
     both = frame.assign(**{"VaR T-1": historical["VaR"].shift()})
     assert outcome(validate(both)) == ("yellow", expected, 250)
 
