@@ -42,6 +42,8 @@ def judge_days(
     prices = LatePrices(valued, settings)
     late = {issue.date: issue for issue in prices.issues(since) if issue.date}
     others = [prices.allowing_for_holidays(issue) for issue in others]
+    if newest in late:  # the lines would be blamed for differing from closes that have not come
+        others = [issue for issue in others if issue.code != "doubtful value"]
     states = {day: DayState(INCOMPLETE, issue.message) for day, issue in late.items()}
     issues = [*filter(None, [late.get(newest)]), *prices.awaited(), *others]
     if needs_its_past(valued, new_from) and not valued.whole:
