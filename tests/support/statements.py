@@ -204,7 +204,9 @@ def _damage(random_, made, lines, columns):
 def _write(random_, made, lines, columns, total):
     unseen = random_.choice([0, 0.4, 1])
     headings = {
-        role: _word(random_, 3).title() if random_.random() < unseen else random_.choice(USUAL[role])
+        role: _word(random_, 3).title()
+        if random_.random() < unseen
+        else random_.choice(USUAL[role])
         for role in columns
     }
     scale = 1000 if "value" in columns and "nav" not in columns and random_.random() < 0.15 else 1
@@ -225,9 +227,15 @@ def _write(random_, made, lines, columns, total):
         text = f"{value:{',' * grouped}.{digits.get(role, 2)}f}"
         return text.translate(str.maketrans(",.", ".,")) if separator == ";" else text
 
-    rows = [[headings[role] for role in columns], *([cell(it, role) for role in columns] for it in lines)]
+    rows = [
+        [headings[role] for role in columns],
+        *([cell(it, role) for role in columns] for it in lines),
+    ]
     if total is not None:
-        last = {"symbol": random_.choice(["Total", "Grand Total", "Razem netto", ""]), "value": total}
+        last = {
+            "symbol": random_.choice(["Total", "Grand Total", "Razem netto", ""]),
+            "value": total,
+        }
         rows.append([cell(last, role) for role in columns])
     made.file = f"{made.name}.csv"
     if "date" not in columns and random_.random() < 0.5:

@@ -6,11 +6,12 @@ from ....config import HUNDREDTHS, RefusalError
 from ...base.text import in_unit
 from ..tables import figures_of, is_number, listed, parse_numbers, sizes
 from ._layout import Column, Layout, NoHoldingsError, each_distinct, group_numbers, group_sums
-from ._products import NEAR_CLOSE, Product, Sample, best_product
+from ._products import NEAR_CLOSE, Product, Sample, best_product, last_digit
 from ._words import currency_in, is_net_assets, scale_in, whole_currency
 
 _VALUES = ("value", "local_value")
 _AGREED = 0.002
+_LEAST_FUND = 1e4
 
 
 def read_amounts(layout: Layout) -> None:
@@ -26,7 +27,11 @@ def read_amounts(layout: Layout) -> None:
     product = best_product(sample)
     _assign(layout, sample, product)
     _parse(layout)
+    rows["future"] |= (rows["multiplier"] > 1) & each_distinct(
+        lambda name: context.declared(name).future is not False, rows["symbol"], bool
+    )
     if value := layout.column("value"):
+        layout.step = last_digit(rows["value"])
         rows["value"] *= _scale(layout, value, product)
         _settle_currency(layout, sample, value, product)
     else:
@@ -94,7 +99,13 @@ def _assign(layout: Layout, sample: Sample, product: Product | None) -> None:
         for column in sorted(near, key=distances.__getitem__)[:1]:
             unknown.remove(column.use("price", "it agrees with the closes"))
     quantity, price, value = map(layout.column, ("quantity", "price", "value"))
-    if price and len(unknown) == 1 and not (quantity or value):
+    if (
+        len(unknown) == 1
+        and not (quantity or value)
+        and (layout.rows["cash"] | layout.rows["total"]).all()
+    ):
+        unknown[0].use("quantity", "the amount of each currency")
+    elif price and len(unknown) == 1 and not (quantity or value):
         quantity = unknown[0].use("quantity", "it stands beside a price")
         layout.questions["value"] = (
             f"{quantity.label} is taken as the quantity, and nothing confirms it. To say what it "
@@ -137,7 +148,9 @@ def _parse(layout: Layout) -> None:
             small.any(axis=0) & (figures.doubtful & (np.abs(figures.values) < 2)).any(axis=0)
         ).any()
         dots = np.array_equal(figures.under(".").values, figures.values, equal_nan=True)
-        return layout.decimal or ("." if layout.machine_written and dots and not passing else None)
+        return layout.decimal or (
+            "." if layout.sheet.machine_written and dots and not passing else None
+        )
 
     numbers = parse_numbers(figures, layout.context.options.decimal, tiebreak)
     faulty = (numbers.unreadable | numbers.percent) & ~rows["total"][:, None]
@@ -155,7 +168,9 @@ def _parse(layout: Layout) -> None:
 
 def _scale(layout: Layout, value: Column, product: Product | None) -> float:
     """Return the unit of the values. Arithmetic overrules a title, but not a heading."""
-    titles = [" ".join(cells) for cells in layout.title if not any(map(is_number, cells))]
+    titles = [
+        " ".join(cells) for cells in layout.title + layout.footer if not any(map(is_number, cells))
+    ]
     titled = [
         scale_in(each)
         for each in titles
@@ -202,6 +217,12 @@ def _settle_currency(
             or currency_in(other.heading) not in ("", layout.base)
         )
         abroad = not (differ & ~rows["foreign"] & ~unfunded).any() and (same.any() or other.hint)
+        # With no currency on the lines, only its heading can show that it is the same amount.
+        unplaced = other.hint and not rows["foreign"].any() and not layout.column("currency")
+        is_base &= bool(
+            other.answer or abroad or (unplaced and (local or "base" in other.words or same.any()))
+        )
+        is_base &= bool(other.answer) or not other.words & {"notional", "exposure"}
         if not differ.any() and same.any():
             other.use("unused", f"it agrees with {value.label}")
         elif not (differ & ~unfunded).any() and other.words & {"notional", "exposure"}:
@@ -297,21 +318,19 @@ def _read_net_assets(layout: Layout) -> None:
     groups = group_numbers(rows["date"], rows["account"])
     worth = np.where(np.isnan(rows["value"]), rows["quantity"] * rows["price"], rows["value"])
     gross = group_sums(groups, np.nan_to_num(np.abs(worth)) * held)
+    # A net asset value per share is smaller than most lines.
+    sized = np.abs(worth[held & ~rows["foreign"] & ~np.isnan(worth)])
+    least = float(np.median(sized)) / 2 if len(sized) else _LEAST_FUND
     for column in layout.hinted("nav", "number") + [c for c in layout.free("number") if not c.hint]:
         numbers = layout.numbers(column) * max(scale_in(column.heading), 1.0)
         stated = np.full(groups.max() + 1, np.nan)
         stated[groups[numbers > 0]] = numbers[numbers > 0]
-        once = ((numbers == stated[groups]) | np.isnan(numbers)).all() and not np.isnan(
-            stated
-        ).all()
-        if once and layout.scale > 1 and np.nanmedian(stated[groups] / np.maximum(gross, 1)) < 0.02:
-            stated *= layout.scale
-        # A net asset value per share is far smaller than the book.
-        ratio = np.nanmedian(stated[groups] / np.where(gross > 0, gross, 1e4)) if once else np.nan
-        several = held.sum() > groups.max() + 1
-        if column.answer or (
-            once and (ratio > 0.02 if column.hint else several and 0.1 < ratio < 10)
-        ):
+        once = ((numbers == stated[groups]) | np.isnan(numbers)).all() and (numbers > 0).any()
+        usual = float(np.nanmedian(stated)) if once else np.nan
+        if usual < least:
+            stated, usual = stated * layout.scale, usual * layout.scale
+        unheaded = held.sum() > groups.max() + 1 and usual < 10 * (np.median(gross) or np.inf)
+        if column.answer or (usual > least and (column.hint or unheaded)):
             column.use("nav", "one amount for each date")
             rows["nav"] = stated[groups]
             return
@@ -326,27 +345,28 @@ def _read_net_assets(layout: Layout) -> None:
         label, _, rest = ":".join(filter(None, cells)).partition(":")
         if is_net_assets(label) and is_number(rest := rest.strip(": ")):
             amount = sizes([rest], layout.decimal or ".")[0] * max(scale_in(label), layout.scale)
-            rows["nav"][:] = amount if amount > 0.02 * gross[0] else np.nan
+            rows["nav"][:] = amount if amount > least else np.nan
     if book.nav and not (layout.column("value") or layout.column("quantity")):
         rows["nav"][np.isnan(rows["nav"])] = book.nav
 
 
 def whole_weight(column: Column, total: float) -> float:
     """Return what a column of weights has for the whole book, given about what they add up to."""
-    percent = "percent" in column.words or any("%" in cell for cell in column.contents[:5])
-    return (
-        100.0
-        if total > 3
-        or (percent and total > 1.5)
-        or any("%" in cell for cell in column.contents[:5])
-        else 1.0
-    )
+    signed = any("%" in cell for cell in column.contents[:5])
+    return 100.0 if signed or total > (1.5 if "percent" in column.words else 3) else 1.0
 
 
 def _values_from_weights(layout: Layout) -> None:
     rows, paste = layout.rows, layout.context.paste
     if not (weights := layout.hinted("weight", "number")):
-        likely = next(iter(layout.free("number") or layout.columns[-1:]))
+        likely = max(
+            layout.free("number") or layout.columns[-1:],
+            key=lambda each: (
+                each.hint is None,
+                len(each.cells.present),
+                np.nansum(np.abs(layout.numbers(each))),
+            ),
+        )
         raise NoHoldingsError(
             "there is no column called value or quantity among: "
             f"{listed([each.label for each in layout.columns])}, and none agrees with the stored "
@@ -354,9 +374,16 @@ def _values_from_weights(layout: Layout) -> None:
         )
     column = weights[0].use("weight", "with the net asset value, it gives the values")
     if np.isnan(rows["nav"][rows["named"] & ~rows["total"]]).any():
+        other = "".join(
+            f" If {each.label} holds amounts, "
+            f"{paste(each.setting('value'), each.setting('quantity'))}."
+            for each in layout.free("number")[:3]
+            if each.hint is None
+        )
         raise NoHoldingsError(
             f"{column.label} holds shares of the book, and the file gives no value or quantity. "
-            f"State what the whole is worth: {paste('nav = 1_000_000')}, with the right amount."
+            f"State what the whole is worth: {paste('nav = 1_000_000')}, with the right "
+            f"amount.{other}"
         )
     numbers = layout.numbers(column)
     totals = group_sums(

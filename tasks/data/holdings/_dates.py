@@ -8,12 +8,9 @@ from ....config import RefusalError
 from ..prices import last_possible_day
 from ..tables import SheetColumn, Texts, date_readings, listed, only_reading
 from ._layout import Column, Layout, group_numbers
-from ._words import OTHER_DATE, is_book_date, words_of
+from ._words import OTHER_DATE, dates_in, is_book_date
 
-_IN_TEXT = re.compile(
-    r"(?<!\d)(?:\d{4}[-/._]\d\d?[-/._]\d\d?|\d\d?[-/._]\d\d?[-/._](?:\d{4}|\d\d)|(?:19|20)\d{6}"
-    r"|\d\d?[-. ]*[^\W\d_]{3,9}[-., ]*(?:\d{4}|\d\d)|[^\W\d_]{3,9}\.? \d\d?,? \d{4})(?![\d:])"
-)
+_AS_OF = r"(?i)\bas.?(?:of|at)\b|\bper\b|stichtag"
 # The share of a date's symbols that the date before has too, above which dates are whole books.
 _CARRIED_OVER = 0.6
 _HARDLY_ANY = 0.25
@@ -53,9 +50,10 @@ def settle_dates(layout: Layout) -> None:
     layout.refuse_first(future & held, "is dated in the future. Correct it")
 
 
-def _parsed(layout: Layout, texts: Texts) -> np.ndarray:
+def _parsed(layout: Layout, texts: Texts, titled: bool = False) -> np.ndarray:
     """Read dates. One that is known otherwise settles whether the day or the month is first."""
     options, given = layout.context.options, layout.context.book.date
+    options = options.model_copy(update={"date_format": None}) if titled else options
     readings = date_readings(texts, options)
     if options.date_order != "auto":
         readings = readings[:1]
@@ -136,12 +134,19 @@ def _outside(layout: Layout) -> tuple[np.datetime64, str] | None:
     if given := layout.context.book.date:
         return np.datetime64(given), "the settings" if layout.context.configured else "--date"
     lines = [" ".join(filter(None, cells)) for cells in layout.title]
-    lines = [line for line in lines if len(line) < 200 and not words_of(line) & OTHER_DATE]
-    as_of = [line for line in lines if re.search(r"(?i)\bas.?(?:of|at)\b|\bper\b|stichtag", line)]
-    for texts, where in ((as_of, "the title"), (lines, "the title"), ([layout.file_name], "")):
-        cells = [cell.replace("_", "-") for text in texts for cell in _IN_TEXT.findall(text)]
-        column = SheetColumn.of(cells, layout.context.options)
-        days = _parsed(layout, column.texts(np.ones(len(cells), int))) if cells else np.array([])
+    lines = [line for line in lines if len(line) < 200]
+    as_of = [line for line in lines if re.search(_AS_OF, line)]
+    below = [" ".join(cells) for cells in layout.footer if re.search(_AS_OF, " ".join(cells))]
+    places = (
+        (as_of, "the title"),
+        (lines, "the title"),
+        ([layout.file_name], ""),
+        (below, "a footnote"),
+    )
+    for texts, where in places:
+        cells = [cell for text in texts for cell in dates_in(text, layout.context.options)]
+        column = SheetColumn.of(cells, layout.context.options).texts(np.ones(len(cells), int))
+        days = _parsed(layout, column, titled=True) if cells else np.array([])
         if len(days) and len(days := np.unique(days[~np.isnat(days)])):
             if len(days) > 1:
                 layout.questions["date"] = (

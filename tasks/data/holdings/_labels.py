@@ -15,7 +15,7 @@ from ._layout import (
     group_numbers,
     quoted,
 )
-from ._words import SIDES, TRADES, currency_of, is_option, is_ticker, words_of
+from ._words import KINDS, SIDES, TRADES, currency_of, is_option, is_ticker, words_of
 
 DESCRIBING = ("symbol", "name", "group", "unused", None)
 _FEWEST_TO_TELL_A_NAME = 5
@@ -55,6 +55,8 @@ def choose_symbols(layout: Layout) -> None:
         best.use("symbol", "its heading says so")
     elif shaped := [each for each in others if tickers(each) > 1 or each.hint == "name"]:
         best = max(shaped, key=tickers).use("symbol", "its cells look like tickers or names")
+    elif len(texts := layout.free("text")) == 1 and _is_currency(texts[0]):
+        best = texts[0].use("symbol", "a table of cash")
     else:
         likely = max(layout.free("text") or layout.columns, key=lambda each: len(each.contents))
         raise NoHoldingsError(
@@ -275,6 +277,10 @@ def account_for_text(layout: Layout) -> None:
             )
         ):
             column.use("group", "a grouping")
+        elif len(cells) > 1 and all(
+            words_of(cell) and words_of(cell) <= KINDS for cell in column.contents[:50]
+        ):
+            column.use("group", "its cells are kinds of asset or sectors")
         elif column.hint in ("name", "symbol") or _is_name(layout, column):
             column.use("name", "another name or identifier")
         elif alike or column.hint == "other":
@@ -294,7 +300,10 @@ def account_for_text(layout: Layout) -> None:
 def name_unnamed_lines(layout: Layout) -> None:
     """Let a line with no known ticker go by an identifier that has an alias, or by its name."""
     rows, context = layout.rows, layout.context
-    names = [each for each in layout.columns if each.role == "name"]
+    names = [each for each in layout.free("text") if each.hint in ("name", "symbol")]
+    names += [each for each in layout.free("text") if each.hint is None and _is_name(layout, each)]
+    for column in names:
+        column.use("name", "another name or identifier")
     for column in names if context.aliases else ():
         aliased = column.cells.mapped(context.aliases.__contains__, bool)
         aliased &= ~each_distinct(context.knows, rows["symbol"], bool)

@@ -12,7 +12,7 @@ import numpy as np
 
 from ....config import Book, Limits, ReadOptions, RefusalError, SymbolSettings
 from ...base.outcome import Issue, Severity
-from ..tables import SheetColumn, figures_of, plain, unwrap
+from ..tables import Sheet, SheetColumn, figures_of, plain, unwrap
 from ._words import suggestion, words_of
 
 QUESTION = "holdings question"
@@ -92,6 +92,7 @@ class Column:
     cells: SheetColumn
     kind: str  # empty, date, number or text
     answer: str | None = None  # the role that the settings give it
+    made: bool = False  # by the reader, from captions or headings, with the `answer` that it needs
     role: str | None = None
     reason: str = ""
 
@@ -132,7 +133,10 @@ class Column:
 
     def use(self, role: str, reason: str = "") -> "Column":
         """Give it its role."""
-        self.role, self.reason = role, "as the settings say" if self.answer else reason
+        self.role, self.reason = (
+            role,
+            "as the settings say" if self.answer and not self.made else reason,
+        )
         return self
 
 
@@ -147,18 +151,19 @@ class Layout:
     columns: list[Column]
     rows: dict[str, np.ndarray]
     title: list[list[str]]
+    footer: list[list[str]]
     file_name: str
-    machine_written: bool
+    sheet: Sheet
     notes: list[str] = field(default_factory=list)
     questions: dict[str, str] = field(default_factory=dict)
     failures: list[Issue] = field(default_factory=list)
     checks: list[str] = field(default_factory=list)  # those that it has passed
-    delimited: bool = False
     base: str = ""  # the currency in which it adds up its lines
     scale: float = 1.0  # of its values, such as 1,000
     step: float = 1.0  # to which they are rounded, before that scale
     rate_power: int = 0  # 1 if its rate multiplies, -1 if it divides, and 0 if that is not known
     confirmed: bool = False  # quantity × price is the value
+    other_tables: float = 0.0  # what the file's other tables of holdings are worth
     doubted: bool = False  # it is not, so a failed check may be a misreading
 
     def __len__(self) -> int:

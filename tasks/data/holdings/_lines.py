@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from ....config import HUNDREDTHS, RefusalError
+from ....config import RefusalError
 from ..tables import is_currency_code, listed, plain
 from ._labels import DESCRIBING
-from ._layout import Layout, each_distinct, group_numbers, group_sums, quoted
+from ._layout import Layout, each_distinct, group_numbers, group_sums
 from ._resolving import cash_currency
 from ._words import (
     CASH,
@@ -16,6 +16,7 @@ from ._words import (
     CURRENCY_NAMES,
     FUTURE,
     currency_in,
+    currency_of,
     is_cash_label,
     is_ticker,
     is_total,
@@ -31,9 +32,10 @@ def mark_lines(layout: Layout) -> None:
     """Set what the words of a line show: `total`, `cash`, `future`, and `listed` for a holding."""
     rows, context = layout.rows, layout.context
     rows["label"] = rows["symbol"].copy()
-    for column in layout.columns:
+    for column in sorted(layout.columns, key=lambda each: each.hint not in ("name", "symbol")):
         if (blank := rows["label"] == "").any():
-            rows["label"][blank] = np.where(column.cells.worded, column.text, "")[blank]
+            coded = column.cells.mapped(currency_of) != ""  # USD on a line does not make it cash
+            rows["label"][blank] = np.where(column.cells.worded & ~coded, column.text, "")[blank]
     known = each_distinct(context.knows, rows["symbol"], bool)
     dated = np.any([each.cells.dated[each.cells.codes] for each in layout.columns], axis=0)
     rows["total"] = each_distinct(is_total, rows["label"], bool) & ~known
@@ -41,11 +43,15 @@ def mark_lines(layout: Layout) -> None:
     counts = np.sum([each.cells.codes > 0 for each in layout.columns], axis=0)
     numbers = np.sum([each.cells.numeric for each in layout.columns], axis=0)
     single = each_distinct(
-        lambda label: len(words_of(label) - {"grand", "sub"}) == 1, rows["label"], bool
+        lambda label: len(words_of(label) - {"grand", "sub"}) == 1 and label not in ("SUM", "NAV"),
+        rows["label"],
+        bool,
     )
     rows["total"] &= (
         single | (numbers < 3) | (counts < np.median(counts)) | (numbers < np.median(numbers))
     )
+    rows["total"] |= (counts == 1) & (numbers == 1) & ~rows["named"]
+    rows["sparse"] = (counts < np.median(counts)) | known.any()
     first = layout.columns[0].cells
     rows["total"] |= (
         first.worded & first.mapped(is_total, bool) & (layout.columns[0].kind == "date")
@@ -79,9 +85,8 @@ def mark_lines(layout: Layout) -> None:
     rows["future"] &= each_distinct(
         lambda name: context.declared(name).future is not False, rows["symbol"], bool
     )
-    rows["future"] = (rows["future"] | each_distinct(is_future, rows["symbol"], bool)) & ~rows[
-        "cash"
-    ]
+    rows["future"] |= each_distinct(is_future, rows["symbol"], bool)
+    rows["future"] &= ~rows["cash"]
     layout.keep((numbers > 0) | rows["listed"])
     if not (layout.rows["total"] == 0).any():
         raise RefusalError("it has no holdings.")
@@ -91,12 +96,15 @@ def take_out_totals(layout: Layout) -> dict[str, np.ndarray]:
     """Leave only holdings and cash, or refuse a line that would be lost. Return the totals."""
     rows, date = layout.rows, layout.column("date")
     empty = np.isnan(rows["value"]) & np.isnan(rows["quantity"])
-    rows["total"] |= _sums_of_other_lines(layout) | (
-        rows["undated"] & ~rows["named"] & ~rows["cash"]
-    )
+    rows["total"] |= _unlabelled_totals(layout)
     held = ~rows["total"] & (~empty | rows["listed"])
     short = held & (rows["width"] < len(layout.columns))
-    if layout.delimited and short.sum() == 1 < held.sum() and short[-1] and not rows["cash"][-1]:
+    if (
+        layout.sheet.separator
+        and short.sum() == 1 < held.sum()
+        and short[-1]
+        and not rows["cash"][-1]
+    ):
         layout.refuse_first(short, "lacks cells, as if cut short. Complete it")
     for row in np.flatnonzero(held & rows["undated"] & ~(empty & ~rows["listed"]))[:1]:
         raise RefusalError(
@@ -117,31 +125,32 @@ def take_out_totals(layout: Layout) -> dict[str, np.ndarray]:
     return totals
 
 
-def _sums_of_other_lines(layout: Layout) -> np.ndarray:
-    """Find totals by their amount: a line that is no security, and is the sum of those above."""
+def _unlabelled_totals(layout: Layout) -> np.ndarray:
+    """Find the lines that are no security, and lack the date or are the sum of those above."""
     rows, context = layout.rows, layout.context
     priced = ~np.isnan(rows["price"]) | rows["cash"]
     likely = ~each_distinct(
         lambda name: context.knows(name) or is_ticker(name), rows["symbol"], bool
     )
-    likely &= ~priced & ~rows["total"] & ~np.isnan(rows["value"])
-    found = np.zeros(len(layout), bool)
-    if not likely.any():
-        return found
+    likely &= ~priced & ~rows["total"] & ~np.isnan(rows["value"]) & rows["sparse"]
+    bare = likely & np.isnan(rows["quantity"])
+    found = rows["undated"] & (bare | (~rows["named"] & ~rows["cash"]))
     signed = np.nan_to_num(np.where(rows["short"], -np.abs(rows["value"]), rows["value"]))
-    run, whole, day = [0.0, 0], [0.0, 0], None
-    for row, (amount, date) in enumerate(zip(signed.tolist(), rows["date"].tolist(), strict=True)):
-        if date != day:
-            run, whole, day = [0.0, 0], [0.0, 0], date
-        sums = (total for total, count in (run, whole) if count > rows["named"][row])
-        found[row] = likely[row] and any(
-            abs(amount - each) <= 1e-6 * abs(each) + layout.scale * layout.step * whole[1] / 2
-            for each in sums
+    days = group_numbers(rows["date"])
+    starts = np.unique(days, return_index=True)[1]
+    for row in np.flatnonzero(likely & ~found).tolist():
+        above = starts[days[row]] + np.flatnonzero(days[starts[days[row]] : row] == days[row])
+        totals = (found | rows["total"])[above]
+        runs = (above[~totals], above[np.flatnonzero(totals).max(initial=-1) + 1 :])
+        found[row] = any(
+            abs(signed[row] - signed[lines].sum())
+            <= layout.scale * max(layout.step, 0.01) * len(lines) / 2
+            for run in runs
+            for lines in (run, run[~rows["future"][run]])
+            if len(lines) > rows["named"][row]
         )
-        if found[row] or rows["total"][row]:
-            run = [0.0, 0]
-        else:
-            run, whole = [run[0] + amount, run[1] + 1], [whole[0] + amount, whole[1] + 1]
+    if names := sorted(set(rows["symbol"][found]) - {""}):
+        layout.notes.append(f"taken as totals: {listed(names, 5)}")
     return found
 
 
@@ -149,6 +158,11 @@ def apply_sides(layout: Layout) -> None:
     """Make shorts negative, where a side or the quantity says so and the value has no sign."""
     rows = layout.rows
     short = rows["short"] | (rows["quantity"] < 0)
+    # A future is valued by its quantity, which may lack the sign of its exposure.
+    size = rows["quantity"] * rows["price"] * np.nan_to_num(rows["multiplier"], nan=1.0)
+    short |= rows["future"] & (
+        (rows.get("notional", 0) < 0) | (rows["value"] < -0.9 * size) & (rows["multiplier"] > 1)
+    )
     for role in ("value", "quantity", "notional"):
         if role in rows:
             rows[role][short] = -np.abs(rows[role][short])
@@ -172,6 +186,10 @@ def name_cash(layout: Layout) -> None:
         & ~each_distinct(is_ticker, rows["symbol"], bool)
     )
     rows["cash"] |= unknown & ((at_par & worded) | classed)
+    share = each_distinct(
+        lambda name: is_ticker(name) and not cash_currency(name, "USD"), rows["symbol"], bool
+    )
+    rows["cash"] &= ~(share & unknown & ~at_par & (rows["price"] > 0))  # such as the ticker BANK
     _tell_shares_from_currencies(layout, at_par | worded)
     layout.refuse_first(
         (rows["symbol"] == "") & ~rows["cash"],
@@ -245,7 +263,8 @@ def drop_repeats(layout: Layout) -> None:
         return
     amounts = np.where(np.isnan(rows["quantity"]), rows["value"], rows["quantity"])
     total, counts = group_sums(groups, amounts), np.bincount(groups)[groups]
-    halves = repeated & np.isclose(2 * amounts, total, rtol=1e-6) & (amounts != 0)
+    rounding = np.isnan(rows["quantity"]) * counts * layout.scale * min(layout.step, 0.01) / 2
+    halves = repeated & np.isclose(2 * amounts, total, rtol=1e-6, atol=rounding) & (amounts != 0)
     for column in layout.free("text") if context.book.repeats is None else ():
         for word in column.contents if len(column.contents) <= 2 else ():
             marked = column.text == word
@@ -279,140 +298,3 @@ def drop_repeats(layout: Layout) -> None:
         )
     else:
         layout.notes.append(f"{said}. Such lines are added up")
-
-
-def instrument_facts(layout: Layout) -> dict[tuple[str, str], str]:
-    """Return what the lines say of each symbol, by symbol and fact. Refuse a contradiction."""
-    rows, context, facts = layout.rows, layout.context, {}
-    with np.errstate(all="ignore"):
-        exposure = np.where(
-            np.isnan(rows.get("notional", np.nan)), rows["value"], rows.get("notional", np.nan)
-        )
-        implied = exposure / (rows["quantity"] * rows["price"])
-    securities = np.flatnonzero(~rows["cash"])
-    keys = group_numbers(rows["symbol"], rows["currency"], rows["multiplier"])[securities]
-    newest = securities[np.argsort(rows["date"][securities], kind="stable")[::-1]]
-    keys = group_numbers(rows["symbol"][newest], rows["currency"][newest]) if len(newest) else keys
-    several = len(set(rows["currency"]) - {""}) > 1
-    groupings = {
-        each.heading.lower(): each.text
-        for each in layout.columns
-        if each.role == "group" and each.heading
-    }
-    seen: dict[str, int] = {}
-    for row in newest[np.unique(keys, return_index=True)[1]].tolist():
-        symbol, currency = rows["symbol"][row], rows["currency"][row]
-        declared = context.declared(symbol)
-        if (other := seen.setdefault(symbol, row)) != row:
-            codes = {whole_currency(rows["currency"][at]) for at in (row, other)} - {""}
-            if len(codes) > 1 and rows["date"][row] == rows["date"][other]:
-                raise RefusalError(
-                    f"lines {rows['line'][row]} and {rows['line'][other]} have {symbol} in "
-                    f"{' and in '.join(sorted(codes))}. Give each listing a symbol of its own."
-                )
-            continue
-        if currency:
-            # A column that has only the book's currency may be just that of the values.
-            telling = several or currency != context.book.currency
-            facts[symbol, "currency"] = _agreed_currency(layout, row) if telling else ""
-        multiplier = rows["multiplier"][row] if rows["multiplier"][row] > 0 else 1.0
-        if multiplier == 1 and rows["future"][row] and is_round(implied[row]):
-            multiplier = float(f"{implied[row]:.3g}")
-        if (
-            multiplier != 1
-            and "multiplier" in declared.model_fields_set
-            and not np.isclose(multiplier, declared.multiplier)
-        ):
-            raise RefusalError(
-                f"line {rows['line'][row]} gives {symbol} a multiplier of {multiplier:g}, and the "
-                f"settings or the instruments file give it {declared.multiplier:g}. Correct one."
-            )
-        if multiplier != 1 or rows["future"][row]:
-            facts[symbol, "multiplier"] = repr(float(multiplier)) * bool(multiplier != 1)
-            facts[symbol, "future"] = str(int(rows["future"][row] or multiplier > 1))
-        elif rows["multiplier"][row] == 1:
-            facts[symbol, "multiplier"] = facts[symbol, "future"] = ""
-        if (
-            rows["future"][row]
-            and multiplier == 1
-            and "multiplier" not in declared.model_fields_set
-            and declared.future is None
-        ):
-            _future_without_multiplier(layout, row)
-        facts |= {
-            (symbol, f"group {name}"): cells[row] for name, cells in groupings.items() if cells[row]
-        }
-    return facts
-
-
-def is_round(multiplier: float) -> bool:
-    """Tell a number such as 50 or 125,000 from the chance ratio of two amounts."""
-    return bool(1 < multiplier < np.inf and abs(float(f"{multiplier:.3g}") / multiplier - 1) < 2e-5)
-
-
-def _future_without_multiplier(layout: Layout, row: int) -> None:
-    """Its quantity says nothing of its size, so its value must be its exposure."""
-    rows, symbol = layout.rows, layout.rows["symbol"][row]
-    own = rows["symbol"] == symbol
-    setting = f"add `multiplier = 50` under [symbols.{quoted(symbol)}], with the contract's own"
-    if "notional" in rows and not np.isnan(rows["notional"][row]):
-        pass
-    elif not abs(rows["value"][row]) > 0 and rows["quantity"][row] and layout.context.closes:
-        raise RefusalError(
-            f"line {rows['line'][row]}: {symbol} is a future of unknown size. To give it, "
-            f"{setting}."
-        )
-    elif (
-        not np.isnan(rows["quantity"][row])
-        and not layout.column("value").words & {"notional", "exposure"}
-        if layout.column("value")
-        else True
-    ):  # type: ignore[union-attr]
-        layout.questions[symbol] = (
-            f"the value of the future {symbol} is taken as its exposure, and may be only its "
-            f"margin or profit. To value it by its quantity, {setting}."
-        )
-    rows["by_value"] = rows.get("by_value", False) | own
-
-
-def _agreed_currency(layout: Layout, row: int) -> str:
-    """Return the currency of a symbol's closes. Bring its prices to it, if only pence differ."""
-    rows, context = layout.rows, layout.context
-    symbol, stated = rows["symbol"][row], rows["currency"][row]
-    declared = context.declared(symbol).currency
-    close = np.nan
-    if (context.closes and whole_currency(stated) in ("GBP", "ZAR", "ILS")) or (
-        context.closes and stated in HUNDREDTHS
-    ):
-        close = context.closes(np.array([symbol], object), rows["date"][[row]])[0]
-    ratio = rows["price"][row] / close
-    factor = next((each for each in (100.0, 0.01) if 0.5 < ratio * each < 2), 1.0)
-    if factor != 1 and (stated in HUNDREDTHS) == (factor < 1):
-        rows["to_close"] = np.where(rows["symbol"] == symbol, factor, rows.get("to_close", 1.0))
-        pence = next(code for code, whole in HUNDREDTHS.items() if whole == whole_currency(stated))
-        stated = pence if factor > 1 else whole_currency(stated)
-    elif (
-        not declared
-        and stated in ("GBP", "ZAR", "ILS")
-        and np.isnan(rows["value"][row])
-        and np.isnan(ratio)
-        and stated != context.book.currency
-    ):
-        pence = next(code for code, whole in HUNDREDTHS.items() if whole == stated)
-        layout.questions[symbol] = (
-            f"the closes of {symbol} are taken to be in {stated}, as its line says, and may be in "
-            f'hundredths of it. Add `currency = "{stated}"` or `currency = "{pence}"` under '
-            f"[symbols.{quoted(symbol)}]."
-        )
-    if not declared or whole_currency(stated) == context.book.currency != whole_currency(declared):
-        return stated  # the book's own currency on a line may be just that of its value
-    pence_lost = (
-        stated in HUNDREDTHS and declared not in HUNDREDTHS and np.isnan(rows["value"][row])
-    )
-    if whole_currency(stated) != whole_currency(declared) or pence_lost:
-        raise RefusalError(
-            f"line {rows['line'][row]} has {symbol} in {stated}, and the settings, the instruments "
-            f"file or its price file has it in {declared}. Correct the line, or set "
-            f'`currency = "{stated}"` under [symbols.{quoted(symbol)}].'
-        )
-    return stated

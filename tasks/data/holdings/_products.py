@@ -165,14 +165,10 @@ def _products(sample: Sample, with_closes: bool) -> Iterator[Product]:
                 if value in (quantity, price) or (support[option, place] == 0.5 and not all(hints)):
                     continue
                 # Weight × net asset value is the value too, but no quantity is that large.
-                sizes = [
-                    np.nanmin(sample.logs(each))
-                    for each in (quantity, price)
-                    if each and not each.hint
-                ]
-                if (
-                    len(sample.rows) > 1
-                    and max(sizes, default=0) > np.nanmax(stated[place]) + np.log(scale) > 0
+                unheaded = [each for each in (quantity, price) if each and not each.hint]
+                largest = np.nanmax(stated[place] + 0 * both) + np.log(scale)
+                if len(sample.rows) > 1 and any(
+                    np.nanmin(sample.logs(it)) > largest > 0 for it in unheaded
                 ):
                     continue
                 implied = sample.logs(price) if price else sample.logs(None) + gaps[option, place]

@@ -6,7 +6,7 @@ import numpy as np
 
 from ....config import ReadOptions, RefusalError
 from ..tables import DATE_ROLES, Sheet, SheetColumn, is_unit, role_of
-from ._words import suggestion
+from ._words import dates_in, suggestion
 
 _LONGEST_CAPTION = 60
 
@@ -16,7 +16,7 @@ class Section:
     """A table: its headings and its rows in the sheet. Parts with the same headings are joined.
 
     A caption is a line of one cell, such as "Short positions". `captions` has the last one above
-    each row. `above` has the cells of the lines between this table and the one before it.
+    each row, and the last date in one. `above` has the lines since the table before it.
     """
 
     sheet: Sheet
@@ -50,9 +50,20 @@ def find_sections(sheet: Sheet, options: ReadOptions) -> list[Section]:
     headers = {} if options.header_rows == 0 else _headers(sheet, counts, worded, figures, data)
     if not headers:
         headers = {int(data[0]): []}
-    alone = np.flatnonzero((counts == 1) & worded.any(axis=1)).tolist()
-    said = {row: "".join(sheet.row(row)) for row in alone}
-    captions = {row: text for row, text in said.items() if len(text) <= _LONGEST_CAPTION}
+    # Two cells with no number are a caption too just above headings, as in "As of,2024-03-15".
+    numbered = np.any([each.numeric for each in sheet.columns], axis=0)
+    before = np.isin(
+        np.arange(len(counts)), [own[0] - by for own in headers.values() if own for by in (1, 2, 3)]
+    )
+    alone = ~numbered & ((counts == 1) | ((counts == 2) & before & (counts[data].max() > 2)))
+    alone[[row for own in headers.values() for row in own]] = False
+    said = {row: " ".join(filter(None, sheet.row(row))) for row in np.flatnonzero(alone).tolist()}
+    dates = {row: found[0] for row, text in said.items() if (found := dates_in(text, options))}
+    captions = {
+        row: text
+        for row, text in said.items()
+        if row not in dates and len(text) <= _LONGEST_CAPTION
+    }
     sections: dict[tuple[str, ...], Section] = {}
     ends = [own[0] for own in list(headers.values())[1:]] + [len(counts)]
     after = 0
@@ -60,32 +71,35 @@ def find_sections(sheet: Sheet, options: ReadOptions) -> list[Section]:
         rows = np.arange(start, end)[counts[start:end] > 0]
         width = int(sheet.widths[own].max() if own else np.median(sheet.widths[data]))
         headings = _headings([sheet.row(row)[:width] for row in own], width)
-        unlabelled = figures[start, 0] and role_of(headings[0]) not in DATE_ROLES
+        dated_first = sheet.columns[0].dated[sheet.columns[0].codes[start]]
         if (
-            unlabelled
-            and (sheet.widths[rows] == width + 1).all()
-            and not sheet.columns[0].numeric[start]
+            dated_first
+            and role_of(headings[0]) not in DATE_ROLES
+            and (sheet.widths[rows] > width).all()
         ):
             headings.insert(0, "")  # R leaves out the heading of the row names
-        for row in np.intersect1d(rows, data)[
-            filled[np.intersect1d(rows, data), len(headings) :].any(axis=1)
-        ]:
-            if sheet.separator and figures[row].sum() >= figures[start].sum():
-                raise RefusalError(
-                    f"line {sheet.lines[row]} has {sheet.widths[row]} cells where the table has "
-                    f"{len(headings)}, so its columns cannot be told apart. Put quotation marks "
-                    "around any cell that holds the separator."
-                )
-        texts = np.array(["", *captions.values()], object)[np.searchsorted(list(captions), rows)]
+        spilt = filled[rows, len(headings) :].any(axis=1) & (
+            figures[rows].sum(axis=1) >= figures[start].sum()
+        )
+        for row in rows[spilt][: bool(sheet.separator and figures[start].any())]:
+            raise RefusalError(
+                f"line {sheet.lines[row]} has {sheet.widths[row]} cells where the table has "
+                f"{len(headings)}, so its columns cannot be told apart. Put quotation marks "
+                "around any cell that holds the separator."
+            )
+        texts = np.column_stack(
+            [
+                np.array(["", *each.values()], object)[np.searchsorted(list(each), rows)]
+                for each in (captions, dates)
+            ]
+        )
         above = [sheet.row(row) for row in range(after, own[0] if own else start) if counts[row]]
         part = Section(sheet, headings, rows, texts, above)
         if (first := sections.setdefault(tuple(headings), part)) is not part:
-            first.rows, first.captions = (
-                np.append(first.rows, rows),
-                np.append(first.captions, texts),
-            )
+            first.rows = np.append(first.rows, rows)
+            first.captions = np.vstack([first.captions, texts])
             first.above += above
-        after = int(data[data < end].max()) + 1
+        after = int(data[(data < end) & ~alone[data]].max(initial=start)) + 1
     return list(sections.values())
 
 
@@ -94,10 +108,13 @@ def _headers(
 ) -> dict[int, list[int]]:
     """Map the first row of each table to its rows of headings: words above its numbers."""
     found: dict[int, list[int]] = {}
-    for row in np.flatnonzero(~figures[: data[-1]].any(axis=1) & (counts[: data[-1]] > 1)).tolist():
+    for row in np.flatnonzero(~figures[: data[-1]].any(axis=1) & (counts[: data[-1]] > 0)).tolist():
         below = int(data[np.searchsorted(data, row)])
         covered = int((worded[row] & figures[below]).sum())
-        if 2 * covered < figures[below].sum() or not covered:
+        if row - 1 in found.get(below, ()) and covered == counts[row] and not worded[row, 0]:
+            found[below].append(row)  # units, under the headings of amounts
+            continue
+        if 2 * covered < figures[below].sum() or not covered or counts[row] == 1:
             continue
         if found and below not in found:
             # A line whose amount is a slip of the keyboard must not begin a table.

@@ -6,16 +6,15 @@ import numpy as np
 
 from ....config import HUNDREDTHS
 from ._amounts import whole_weight
+from ._facts import is_round
 from ._layout import Layout, each_distinct, group_numbers, group_sums, quoted
-from ._lines import is_round
 from ._products import last_digit
 from ._words import BOND, whole_currency, words_of
 
 # Gaps, as shares of a book's gross value.
 IMMATERIAL = 0.005  # rounding, accruals and prices taken at another hour
-UNLISTED = (
-    0.05  # what a net asset value may hold beside the listed lines, at the cost of a question
-)
+UNLISTED = 0.05  # what net assets may have beside the listed lines, at the cost of a question
+_STRICTER = 10  # for unusual ways of adding up, of which one might otherwise fit by chance
 _SLIPS = {
     10.0**power: f"{10 ** abs(power):,} times too {'large' if power > 0 else 'small'}"
     for power in (-3, -2, -1, 1, 2, 3)
@@ -63,7 +62,11 @@ def check_products(layout: Layout) -> None:
     sound = hundredth & (bond | coins | hundredth[~rows["cash"]].all()) | (
         coins & (np.abs(ratio / 100 - 1) < 0.02)
     )
-    off = (np.abs(ratio - 1) > np.where(bond, 0.1, 0.02)) & ~sound & ~rows["future"] & ~rows["cash"]
+    off = (np.abs(ratio - 1) > np.where(bond, 0.1, 0.02)) & ~sound & ~rows["cash"]
+    # The value of a future may be its profit, which is hardly ever a tenth of it to the cent.
+    off &= ~rows["future"] | np.isclose(ratio[:, None], [0.01, 0.1, 10, 100], rtol=1e-5).any(
+        axis=1
+    ) & (rows["multiplier"] > 1)
     off &= (share > IMMATERIAL) & ~(
         np.abs(rows["value"] - rows["product"]) <= layout.scale * layout.step
     )
@@ -129,6 +132,7 @@ def check_weights(layout: Layout) -> None:
         by_date = group_sums(group_numbers(rows["date"]), np.nan_to_num(weights))
         counts = np.bincount(groups)[groups]
         lacking = by_date + counts * last_digit(weights) / 2 < (1 - UNLISTED) * whole
+        lacking &= not (column.answer or layout.other_tables)
         for row in _firsts(groups, lacking):
             layout.report(
                 row,
@@ -137,7 +141,7 @@ def check_weights(layout: Layout) -> None:
                 f"{layout.context.paste(column.setting('weight'))}.",
                 1 - by_date[row] / whole,
                 urgent=False,
-            ) if not column.answer else None
+            )
         if not (off.any() or lacking.any()) and column is not given:
             layout.checks.append(f"{column.label} matches the values, and covers the book")
             if (
@@ -179,7 +183,7 @@ def check_totals(layout: Layout, totals: Mapping[str, np.ndarray]) -> None:
         worth,
         worth * ~rows["future"],
         worth * ~rows["cash"],
-        np.abs(worth),
+        np.where(rows["short"], -worth, worth),
         worth * (worth > 0),
         worth * (worth < 0),
     ):
@@ -189,10 +193,18 @@ def check_totals(layout: Layout, totals: Mapping[str, np.ndarray]) -> None:
         )
         sums += [group_sums(each, amounts)[near] for each in (dates, accounts, runs)]
         sums += [group_sums(runs, amounts)[below], so_far[near], -sums[-1]]
+    headed = each_distinct(lambda label: "gross" in words_of(label), totals["label"], bool)
+    sums += [
+        np.where(headed, group_sums(dates, np.abs(worth))[near], sums[0]),
+        sums[0] + layout.other_tables,
+    ]
     gaps = np.array(sums) - stated
     gross = np.maximum(np.abs(stated), group_sums(dates, np.abs(worth))[near])
     allowed = IMMATERIAL * gross + np.bincount(dates)[dates[near]] * layout.scale * layout.step / 2
-    off = np.abs(gaps).min(axis=0) > allowed
+    rounding = allowed - IMMATERIAL * gross
+    off = (np.abs(gaps[:3]).min(axis=0) > allowed) & (
+        np.abs(gaps).min(axis=0) > allowed / _STRICTER + rounding
+    )
     mixed = group_sums(dates, np.isnan(rows["worth"]))[near] > 0
     last = np.append(np.diff(dates[near]) != 0, True)
     for place in np.flatnonzero(off & mixed & last):  # it needs the stored rates
@@ -223,11 +235,11 @@ def check_net_assets(layout: Layout) -> None:
         return
     funded = np.where(rows["future"], 0.0, rows["worth"])
     gaps = [
-        group_sums(by, amounts) - rows["nav"]
+        group_sums(by, amounts) + layout.other_tables - rows["nav"]
         for by in (groups, group_numbers(rows["date"]))
         for amounts in (funded, rows["worth"])
     ]
-    smallest = np.fmin.reduce(np.abs(gaps))
+    smallest = np.fmin.reduce(np.abs(gaps) * np.array([[1], [_STRICTER], [1], [_STRICTER]]))
     checked, shares = ~np.isnan(gaps[0]), smallest / rows["nav"]
     for row in _firsts(groups, checked & (shares > IMMATERIAL)):
         nav, gap = rows["nav"][row], gaps[0][row]
@@ -248,7 +260,8 @@ def check_net_assets(layout: Layout) -> None:
         )
     if checked.any() and not (shares > IMMATERIAL).any():
         layout.checks.append("the lines add up to the net asset value")
-        layout.questions.pop("currency", None) if (shares < IMMATERIAL / 50).all() else None
+        if (shares < IMMATERIAL / 50).all():
+            layout.questions.pop("currency", None)
     rows["nav"][checked | (layout.base != layout.context.book.currency)] = np.nan
 
 
@@ -281,7 +294,5 @@ def suspect(names: list[str], worth: np.ndarray, growth: np.ndarray, gap: float)
     slip, line = np.unravel_index(misses.argmin(), misses.shape)
     if misses[slip, line] > min(2 * IMMATERIAL * np.abs(worth).sum(), 0.05 * abs(gap)):
         return "A line may be missing or wrong."
-    how = [*_SLIPS.values(), "wrong, and unchanged since the date before"][slip]
-    return f"{names[line]} would explain the gap if it is {how}.".replace(
-        "is wrong, and unchanged", "should be unchanged"
-    )
+    how = [*(f"is {each}" for each in _SLIPS.values()), "has not changed since the date before"]
+    return f"{names[line]} would explain the gap if it {how[slip]}."

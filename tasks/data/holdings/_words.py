@@ -3,8 +3,8 @@
 import re
 from functools import lru_cache
 
-from ....config import HUNDREDTHS
-from ..tables import SYMBOL_ROLES, gist, is_currency_code, plain, role_of
+from ....config import HUNDREDTHS, ReadOptions
+from ..tables import SYMBOL_ROLES, gist, is_currency_code, plain, role_of, stamp_of
 
 CASH = "CASH"
 
@@ -53,6 +53,7 @@ _BOOK_DATE = _set(
 OTHER_DATE = _OF_NUMBERS["other"] | _set(
     "expiry expiration maturity ex accrual acquired bought inception issue printed generated"
 )
+_NO_BOOK_DATE = OTHER_DATE - _OF_NUMBERS["other"] | _set("created downloaded launch prior previous")
 CASH_WORDS = _set(
     "cash accrued accrual accruals receivable receivables payable payables liabilities fees sweep "
     "money mmf liquidity deposit bank kasse liquiditat"
@@ -65,6 +66,18 @@ CURRENCY_NAMES = _set("dollar dollars euro euros yen pound sterling franc krone 
 COMPANY = _set("inc corp adr plc oyj ltd sa ag nv co equity stock stk shares etf")
 FUTURE = _set("fut future futures")
 BOND = _set("bond bonds bill note fixed treasury")
+# Cells that can only name a kind of asset or a sector, whatever their heading.
+KINDS = (
+    FUTURE
+    | BOND
+    | CASH_WORDS
+    | _set(
+        "and other equity equities stock stocks stk common preferred etf etfs fund funds adr reit "
+        "income market equivalents derivatives energy materials industrials consumer discretionary "
+        "staples health care healthcare financials information technology communication services "
+        "utilities real estate positions holdings"
+    )
+)
 SIDES = {"long": 1, "l": 1, "lng": 1, "short": -1, "s": -1, "sh": -1, "sht": -1}
 TRADES = _set("buy sell b s bot sld bought sold purchase sale kauf verkauf cover sellshort")
 _TOTAL = _set("total totals sum subtotal grandtotal summe gesamt")
@@ -76,6 +89,10 @@ _SCALES = {
     1e3: r"(?i)(?<![\d,.])(?:1[,. ']?)?000s?(?![\d,])|thousand|\b(?:k|tsd|t(?:eur|usd|chf))\b",
     1e6: r"(?i)million|1,000,000|\b(?:mm|mn|mio|mln)\b|[($€£]\s*m\b|(?-i:\b[A-Z]{3}) ?m\)?$",
 }
+_IN_TEXT = re.compile(
+    r"(?<!\d)(?:\d{4}[-/._]\d\d?[-/._]\d\d?|\d\d?[-/._]\d\d?[-/._](?:\d{4}|\d\d)|(?:19|20)\d{6}"
+    r"|\d\d?[-. ]*[^\W\d_]{3,9}[-., ]*(?:\d{4}|\d\d)|[^\W\d_]{3,9}\.? \d\d?,? \d{4})(?![\d:])"
+)
 _SIGNS = {"€": "EUR", "£": "GBP"}
 
 
@@ -113,6 +130,18 @@ def is_book_date(heading: str) -> bool:
     words = words_of(heading)
     named = len(words) == 1 and role_of(heading) is not None and not words & OTHER_DATE
     return named or words <= _BOOK_DATE
+
+
+def dates_in(line: str, options: ReadOptions) -> list[str]:
+    """Return the dates in a title, as written, but those of an inception and the like."""
+    found = [
+        (each[0].replace("_", "-"), words_of(line[: each.start()]))
+        for each in _IN_TEXT.finditer(line)
+    ]
+    unformatted = options.model_copy(update={"date_format": None})
+    return [
+        cell for cell, label in found if not label & _NO_BOOK_DATE and stamp_of(cell, unformatted)
+    ]
 
 
 def is_total(label: str) -> bool:

@@ -183,21 +183,26 @@ def read_sheets(
 
 
 def _separator(path: Path, encoding: str, options: ReadOptions, headed: bool) -> str:
-    """Return the separator that leaves a number in the most rows; a space only if none does."""
-    scores: dict[str, tuple[int, int]] = {}
+    """Return the first separator that sets a number apart in many rows, or splits the first row.
+
+    A comma or a space also occurs inside numbers and text, so those are tried last.
+    """
+    numbered, widths = {}, {}
     for separator in DELIMITERS:
-        if separator == " " and (headed or any(map(any, scores.values()))):
+        if separator == " " and (headed or any(numbered.values())):
             break
         try:
-            with closing(delimited_batches(path, encoding, separator, options.skip_rows)) as source:  # type: ignore[type-var]
+            source: Any = delimited_batches(path, encoding, separator, options.skip_rows)
+            with closing(source):
                 parts = (rows for _, rows in islice(source, _SAMPLE_BATCHES))
                 rows = [*filter(any, islice(chain.from_iterable(parts), _SAMPLE_ROWS))]
         except RefusalError:
             rows = []
-        numbered = sum(len(row) > 1 and any(map(is_number, row)) for row in rows)
-        first = len(rows[0]) - 1 if rows and (headed or not numbered) else 0
-        scores[separator] = (0 if headed else numbered, first)
-    return max(scores, key=scores.__getitem__) if any(map(any, scores.values())) else ","
+        numbered[separator] = sum(len(row) > 1 and any(map(is_number, row)) for row in rows)
+        widths[separator] = max(map(len, rows[:5]), default=0)
+    if headed or not (most := max(numbered.values())):
+        return max(widths, key=lambda each: (widths[each], each == ","))
+    return next(each for each, count in numbered.items() if 2 * count >= most)
 
 
 def _sheet(batches: Iterable[Batch], options: ReadOptions, limits: Limits) -> Sheet:

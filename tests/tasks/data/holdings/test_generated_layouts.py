@@ -33,7 +33,12 @@ def results(fund, books):
         right = bool(each.exposures) and gap < 0.002 * sum(map(abs, each.exposures.values()))
         own = issues[issues.book == each.name]
         outcome = "refused" if own.urgent.any() else "flagged" if len(own) else "ok"
-        yield each, ("wrong" if outcome == "ok" and not right else outcome), right, " ".join(own.detail)
+        yield (
+            each,
+            ("wrong" if outcome == "ok" and not right else outcome),
+            right,
+            " ".join(own.detail),
+        )
 
 
 def trial(fund, seeds):
@@ -48,18 +53,32 @@ def trial(fund, seeds):
     configure(fund, books, answers)
     first = last = list(results(fund, books))
     for _ in range(4):
-        waiting = [(each, said) for each, outcome, _, said in last if outcome != "ok" and not each.damage]
+        waiting = [
+            (each, said) for each, outcome, _, said in last if outcome != "ok" and not each.damage
+        ]
         for each, said in waiting:
             # The user takes the setting that is offered, with the value that is true.
             keys = {line.split(" = ")[0] for line in re.findall("`([^`]* = [^`]*)`", said)}
             keys |= {"read.decimal"} if "--decimal" in said else set()
-            keys |= {f'columns."{word}"' for word in re.findall(r"among: (.*?)(?:\. |, and none)", said) for word in word.split(", ")}
-            answers[each.name] += [it for it in each.answers if it.split(" = ")[0] in keys and it not in answers[each.name]]
+            keys |= {
+                f'columns."{word}"'
+                for word in re.findall(r"among: (.*?)(?:\. |, and none)", said)
+                for word in word.split(", ")
+            }
+            answers[each.name] += [
+                it
+                for it in each.answers
+                if it.split(" = ")[0] in keys and it not in answers[each.name]
+            ]
         if waiting:
             configure(fund, [each for each, _ in waiting], answers)
             last = list(results(fund, [each for each, _ in waiting]))
     wrong = [(each, said) for each, outcome, _, said in first if outcome == "wrong"]
-    unsettled = [(each, said + str(answers[each.name])) for each, outcome, _, said in last if outcome != "ok" and not each.damage]
+    unsettled = [
+        (each, said + str(answers[each.name]))
+        for each, outcome, _, said in last
+        if outcome != "ok" and not each.damage
+    ]
     return first, wrong, unsettled
 
 

@@ -1,0 +1,215 @@
+"""How single files are read, by `tailwatch holdings` in a folder with no workspace."""
+
+# ruff: noqa: E501 (a file is easiest to read on one line)
+import json
+import re
+
+import pandas as pd
+import pytest
+
+BOOK = {"AAA": 500_000, "BBB": -200_000}
+
+
+def shown(workspace, text, *options, file="held.csv", status=0):
+    """Return the value of each symbol, the dates, and what was said on stderr."""
+    path = workspace.write(file, text) if isinstance(text, str) else text
+    result = workspace.command("holdings", path, *options, "--format", "json", status=status)
+    values, rows = {}, json.loads(result.stdout or "[]")
+    for row in rows:
+        values[row["symbol"]] = round(values.get(row["symbol"], 0) + (row["value"] or 0), 2)
+    return values, sorted({row["date"] for row in rows}), result.stderr
+
+
+SOUND = {
+    "title and footnote": 'My Fund\nInception Date,"May 15, 2000"\nHoldings as of,"Mar 15, 2024"\n\n'
+    "Ticker,Name,Market Value,Accrual Date\nAAA,Alpha,500000,-\nBBB,Beta,-200000,2015-10-01\n\n"
+    "Subject to change, and no advice, as of 2023-01-31\n",
+    "another date first": "Expiry,Symbol,ReportDate,Value\n,AAA,20240315,500000\n"
+    "20270319,BBB,20240315,-200000\n",
+    "side under any heading": "date,symbol,Richtung,Value\n2024-03-15,AAA,Long,500000\n"
+    "2024-03-15,BBB,Short,200000\n",
+    "a flag for short": "date,symbol,IsShort,Value\n2024-03-15,AAA,N,500000\n"
+    "2024-03-15,BBB,Y,200000\n",
+    "captions and subtotals": "As of 2024-03-15\nLong positions\nSymbol,Shares,Value\n"
+    "AAA,5000,500000\nTotal long,,500000\n\nShort positions\nSymbol,Shares,Value\n"
+    "BBB,4000,200000\nTotal short,,200000\nNet assets,,300000\n",
+    "thousands in the heading": "date,symbol,Value (x$1000)\n2024-03-15,AAA,500\n"
+    "2024-03-15,BBB,-200\n",
+    "thousands under the heading": "date,symbol,Value\n,,USD '000\n2024-03-15,AAA,500\n"
+    "2024-03-15,BBB,-200\n",
+    "thousands by arithmetic": "date,symbol,qty,price,value\n2024-03-15,AAA,5000,100,500\n"
+    "2024-03-15,BBB,-4000,50,-200\n",
+    "summary and lots": "date,symbol,value,Ebene\n2024-03-15,AAA,500000,P\n2024-03-15,AAA,300000,Z\n"
+    "2024-03-15,AAA,200000,Z\n2024-03-15,BBB,-200000,P\n",
+    "local and base": "date,symbol,ccy,Market Value,Base Market Value\n"
+    "2024-03-15,AAA,USD,500000,500000\n2024-03-15,BBB,JPY,-22000000,-200000\n",
+    "local and a rate": "date,symbol,ccy,FXRateToBase,qty,MarkPrice,PositionValue\n"
+    "2024-03-15,AAA,USD,1,5000,100,500000\n2024-03-15,BBB,EUR,1.25,-4000,40,-160000\n",
+    "another amount in dollars": "date,symbol,qty,price,value,Margin (USD)\n"
+    "2024-03-15,AAA,5000,100,500000,7\n2024-03-15,BBB,-4000,50,-200000,9\n",
+    "a total in other words": "date;symbol;qty;value\n15.03.2024;AAA;5000;500.000,00\n"
+    "15.03.2024;BBB;-4000;-200.000,00\n;Razem netto;;300.000,00\n",
+    "weights and net assets": "Net assets,1000000\nAs of,2024-03-15\n\nTicker,Weight\nAAA,50%\n"
+    "BBB,-20%\nCCC,70%\n",
+    "tables of other things": "Symbol,Date,Realised\nAAA,2024-03-15,12\nBBB,2024-03-15,3\n\n"
+    "Symbol,Date,Quantity,Price\nAAA,2024-03-15,5000,100\nBBB,2024-03-15,-4000,50\n",
+    "tables that add up": "As of 2024-03-15\nStock,Shares,Value\nAAA,5000,500000\n\n"
+    "Symbol,Borrowed,Qty,Price,Value\nBBB,Y,-4000,50,-200000\nTotal,,,,300000\n",
+    "no headings for the index": "symbol,value\n2024-03-15,AAA,500000\n2024-03-15,BBB,-200000\n",
+    "records": '[{"date": "2024-03-15", "symbol": "AAA", "value": 500000.0},'
+    '{"date": "2024-03-15", "symbol": "BBB", "value": -200000}]',
+}
+
+
+@pytest.mark.parametrize("case", SOUND)
+def test_a_sound_file_is_read_with_no_question(workspace, case):
+    values, dates, said = shown(workspace, SOUND[case])
+    assert ({name: values[name] for name in BOOK}, dates) == (BOOK, ["2024-03-15"])
+    assert "question" not in said and values.keys() - BOOK.keys() <= {"CCC"}
+    assert {path.name for path in workspace.root.iterdir()} == {"held.csv", "tailwatch.toml"}
+
+
+@pytest.mark.parametrize("suffix", ["xlsx", "parquet", "csv.gz"])
+def test_other_formats(workspace, suffix):
+    frame = pd.DataFrame({"date": pd.Timestamp("2024-03-15"), "symbol": list(BOOK)})
+    frame["value"], path = [500000.125, -200000], workspace.root / f"held.{suffix}"
+    if suffix == "parquet":
+        import duckdb
+
+        duckdb.from_df(frame).write_parquet(str(path))
+    elif suffix == "xlsx":
+        with pd.ExcelWriter(path) as book:
+            pd.DataFrame({"symbol": ["AAA"], "value": [1]}).to_excel(book, sheet_name="Notes")
+            frame.to_excel(book, sheet_name="Held", index=False)
+    else:
+        frame.to_csv(path, index=False)
+    assert shown(workspace, path)[:2] == (BOOK | {"AAA": 500000.12}, ["2024-03-15"])
+
+
+def test_blocks_under_dates_of_their_own_are_separate_books(workspace):
+    block = "As of,2024-03-{}\nSymbol,Name,Value\nAAA,Alpha,{}\nBBB,Beta,5\n\n"
+    text = block.format(14, 100) + block.format(15, 101)
+    assert shown(workspace, text)[1] == ["2024-03-14", "2024-03-15"]
+    assert shown(workspace, text, "--date", "2024-03-15")[0] == {"AAA": 101, "BBB": 5}
+
+
+def test_the_date_may_come_from_the_name_or_the_user_and_settle_the_order(workspace):
+    undated, ambiguous = "symbol,value\nAAA,5\n", "date,symbol,value\n12/03/2021,AAA,5\n"
+    assert shown(workspace, undated, file="fund_2024-03-15.csv")[1] == ["2024-03-15"]
+    assert shown(workspace, undated, "--date", "2024-03-14")[1] == ["2024-03-14"]
+    assert "--date-order" in shown(workspace, ambiguous, status=2)[2]
+    assert shown(workspace, ambiguous, "--date", "2021-12-03")[1] == ["2021-12-03"]
+    assert (
+        "no holdings of 2020-01-02"
+        in shown(workspace, SOUND["records"], "--date", "2020-01-02", status=2)[2]
+    )
+
+
+def test_cash_and_accruals_are_told_by_their_words_or_by_a_price_of_one(workspace):
+    lines = [
+        "Cash&Other,,,,50",
+        "Accrued fees,,,,-3",
+        "VMFXX,Federal,20,1,20",
+        "BANK,Bank Inc,2,40,80",
+    ]
+    lines += [",Govt Cash Man Ins,7,,7", ",Some Bond,10,99,990"]
+    text = "ccy,symbol,name,qty,price,value\n" + "\n".join(f"USD,{line}" for line in lines)
+    assert shown(workspace, text, "--date", "2024-03-15")[0] == {
+        "CASH": 74,
+        "BANK": 80,
+        "Some Bond": 990,
+    }
+
+
+def test_a_table_of_cash_beside_the_holdings_is_held_too(workspace):
+    text = (
+        "As of "
+        "2024-03-15\nSymbol,Shares,Value\nAAA,5000,500000\n\nCurrency,Balance\nUSD,70\nEUR,9\n"
+    )
+    assert shown(workspace, text)[0] == {"AAA": 500_000, "USD": 70, "EUR": 9}
+
+
+HEAD = "date,symbol,value"
+ASKED = [
+    (f"{HEAD},Typ\n2024-03-15,AAA,500000,K\n2024-03-15,BBB,200000,V\n", 'short = ["V"]', 0),
+    (f"{HEAD},Side\n2024-03-15,BBB,200000,Leer\n2024-03-15,AAA,500000,Long\n", 'short = ["Leer"]', 2),
+    (f"{HEAD},Account\n2024-03-15,AAA,500000,F1\n2024-03-15,BBB,-200000,F1\n2024-03-15,C,1,F2\n", 'accounts = ["F1"]', 0),
+    (f"{HEAD}\n2024-03-15,AAA,500000\n2024-03-15,AAA,500000\n2024-03-15,BBB,-200000\n", 'repeats = "largest"', 0),
+    (f"{HEAD},Gewinn\n2024-03-15,AAA,500000,7\n2024-03-15,BBB,-200000,5\n", 'columns."Gewinn" = "ignore"', 0),
+    ("date,symbol,Betrag\n2024-03-15,AAA,500000\n2024-03-15,BBB,-200000\n", 'columns."Betrag" = "value"', 2),
+    ("date,symbol,Exposure %\n2024-03-15,AAA,50\n2024-03-15,BBB,-20\n2024-03-15,CCC,70\n", "nav = 1_000_000", 2),
+    ("date,AAA,BBB\n2024-03-15,500000,-200000\n", 'columns."*" = "value"', 0),
+    (f"{HEAD},Action\n2024-03-15,AAA,500000,Buy\n2024-03-15,BBB,200000,Sell\n", 'columns."Action" = "side"', 2),
+    (f"{HEAD}\n2024-03-15,AAA,500000\n2024-03-15,BBB,-200000\n\nCode,Foo,Bar\nX,1,2\nY,3,4\n", "tables = [1]", 0),
+    (f"{HEAD}\n2024-03-15,AAA,500000\n2024-03-15,BBB,-200000\n,Total,900000\n", "confirmed = [2024-03-15]", 1),
+    ("date,symbol,Aa,Bb,Cc\n2024-03-15,AAA,4000,125.0,500000\n2024-03-15,BBB,-3200,62.5,-200000\n", 'columns."Cc" = "value"', 0),
+]  # fmt: skip
+
+
+@pytest.mark.parametrize(("text", "setting", "status"), ASKED, ids=[each[1] for each in ASKED])
+def test_what_cannot_be_settled_is_asked_and_the_offered_setting_settles_it(
+    workspace, text, setting, status
+):
+    assert setting in re.findall("`([^`]*)`", shown(workspace, text, status=status)[2])
+    values, _, said = shown(workspace, text, "--setting", setting)
+    assert {name: values[name] for name in BOOK} == BOOK and "question" not in said
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("symbol,shares,purchase_date\nA,5,2023-10-05\nB,6,2023-11-10\n", "gives the date"),
+        (f"{HEAD},Put/Call\n2024-03-15,A,6,\n2024-03-15,B,4,Put\n", "line 3: B is an option"),
+        (f"{HEAD}\n2024-03-15,AAPL  240621C00190000,6\n", "is an option"),
+        (f"{HEAD},Strike\n2024-03-15,A,6,190\n", "A is an option"),
+        (f"{HEAD},Aktion\n2024-03-14,A,6,Buy\n2024-03-15,A,4,Sell\n", "a list of trades"),
+        (f"{HEAD}\n2024-03-15,A,6\n2024-03-15,B,1,000\n", "line 3 has 4 cells"),
+        (f"{HEAD},name\n2024-03-15,A,6,x\n2024-03-15,B,6,y\n2024-03-15,C,1", "cut short"),
+        (f"{HEAD},ccy\n2024-03-15,A,6,GBP\n2024-03-15,A,7,AUD\n", "a symbol of its own"),
+        (f"{HEAD}\n", "no holdings"),
+        ("", "empty"),
+    ],
+)
+def test_refusals_name_the_cause(workspace, text, cause):
+    assert cause in shown(workspace, text, status=2)[2]
+
+
+@pytest.mark.parametrize(
+    ("columns", "first", "cause"),
+    [
+        ("qty,price,value", "50000,100,500000", "line 2 values AAA at 500,000"),
+        (
+            "qty,price,NetAssets",
+            "50000,100,1000000",
+            "Line 2 (AAA) would explain the gap if it is 10 times",
+        ),
+        ("weight,value", "50,5000000", "line 2 values AAA at 5,000,000"),
+    ],
+)
+def test_a_line_that_does_not_reconcile_is_named(workspace, columns, first, cause):
+    others = {"qty,price,value": "5000,50,250000", "qty,price,NetAssets": "5000,50,1000000"}
+    rest = others.get(columns, "25,250000")
+    text = (
+        f"date,symbol,{columns}\n2024-03-15,AAA,{first}\n2024-03-15,B,{rest}\n2024-03-15,C,{rest}\n"
+    )
+    assert cause in shown(workspace, text, status=1)[2]
+
+
+def test_real_files(workspace, shared):
+    folder = shared / "holdings-files"
+    expected = json.loads((folder / "expected.json").read_text())
+    for name, (last, total) in {
+        "ishares_ivv.csv": ("2023-04-06", 911_312_600),  # the exposure of its future
+        "invesco_qqq.csv": ("2025-04-28", 0),
+        "ark_arkk.csv": ("2021-12-03", 0),
+    }.items():
+        values, dates, said = shown(workspace, folder / name, *["--date", last] * ("ark" in name))
+        total += expected[name]["right_reading"]["total_value"]
+        assert (dates, sum(values.values())) == ([last], pytest.approx(total, abs=1))
+        assert "question" not in said
+    values, dates, said = shown(workspace, folder / "schwab.csv")
+    assert (dates, len(values), values["CASH"]) == (["2019-01-01"], 5, 500.21)
+    assert "Quantity × Price is not Market Value" in said  # its figures were anonymised
+    wide = folder / "pyfolio_positions.csv.gz"
+    assert len(shown(workspace, wide)[1]) == 1506
+    assert shown(workspace, wide, "--date", "2009-12-31")[0]["AMD"] == 22254.32
