@@ -101,7 +101,10 @@ def how_to_confirm(book: str, day: datetime.date | None) -> str:
     """Return the sentence that follows a failed check of a date, after a space."""
     if day is None:
         return ""
-    return f" Correct the file. If it is right, add `confirmed = [{day}]` under {book_table(book)}."
+    return (
+        f" Correct the file. If it is right, add `confirmed = [{day}]` under {book_table(book)}, "
+        "or that date to the list."
+    )
 
 
 def _missing_accounts(

@@ -73,7 +73,9 @@ def test_an_alias_reaches_the_dates_of_a_file_that_has_gone(fund):
     fund.configure(LISTED, holdings="in").write("instruments.csv", "symbol\nA\n")
     fund.hold("2024-03-13,Alpha,980", file="in/1.csv").update()
     (fund.root / "in/1.csv").unlink()
-    fund.hold(f"{LAST},A,5", file="in/2.csv").write("instruments.csv", "symbol,aliases\nA,Alpha\n")
+    fund.hold(f"{LAST},A,1000", file="in/2.csv").write(
+        "instruments.csv", "symbol,aliases\nA,Alpha\n"
+    )
     assert not fund.update().failures
     assert fund.losses == approx([-10, -10])
     assert fund.column("SELECT symbol FROM replaced_holdings") == ["Alpha"]
@@ -202,11 +204,16 @@ def test_a_question_stays_without_reading_again_and_its_answer_holds_for_the_lay
 
 
 def test_a_file_that_came_before_its_prices_is_read_again_with_them(fund):
-    lines = [f"{LAST},Nu Inc,N,40,12.5,500", f"{LAST},Mu Inc,M,8,112.5,900"]
+    lines = [
+        f"{LAST},Nu Inc,N,40,12.5,500",
+        f"{LAST},Mu Inc,M,8,112.5,900",
+        f"{LAST},A Inc,A,3,100,300",
+    ]
     fund.hold(*lines, columns="Dag,Naam,Teken,Aa,Bb,Cc").update()
     fund.load(N=closes(12.5), M=closes(112.5))
     assert not fund.update().failures and not fund.issues
     assert fund.sql("SELECT symbol, quantity, price FROM holdings ORDER BY 1") == [
+        ("A", 3, 100),
         ("M", 8, 112.5),
         ("N", 40, 12.5),
     ]
