@@ -22,7 +22,7 @@ class BacktestSettings(Section):
 class ExecutionSettings(Section):
     """Where the computing happens. `workers = 0` uses every core."""
 
-    workers: StrictInt = Field(default=0, ge=0)
+    workers: StrictInt = Field(default=0, ge=0, le=1024)
     dask_address: str | None = Field(default=None, min_length=1)
     lock_wait_seconds: StrictFloat = Field(default=60.0, ge=0)
 
@@ -64,7 +64,7 @@ class AlertSettings(Section):
     level: StrictFloat | None = None
     webhook: str | None = Field(default=None, repr=False)
     block: str | None = None
-    timeout_seconds: StrictFloat = Field(default=10.0, gt=0)
+    timeout_seconds: StrictFloat = Field(default=10.0, gt=0, le=86_400)
     format: Literal["auto", "json", "slack", "discord", "teams"] = "auto"
     digest: StrictBool = False
     retries: StrictInt = Field(default=3, ge=0, le=10)

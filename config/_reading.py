@@ -106,7 +106,7 @@ class Source(Section):
     symbols: list[Name] = Field(default_factory=list)
     start: datetime.date = datetime.date(1990, 1, 1)
     overlap_days: int = Field(default=14, ge=5, le=36_500)
-    timeout_seconds: Positive = 60
+    timeout_seconds: float = Field(default=60, gt=0, le=86_400)
     retries: int = Field(default=3, ge=0, le=10)
     backoff_seconds: float = Field(default=1, ge=0, le=60)
     read: ReadOptions = ReadOptions()

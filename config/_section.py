@@ -2,13 +2,16 @@
 
 import unicodedata
 from collections.abc import Sequence
-from typing import Annotated, Any, Literal, get_args, get_origin
+from typing import Annotated, Any, Literal, Self, get_args, get_origin
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
 
 Name = Annotated[str, Field(min_length=1)]
 Positive = Annotated[float, Field(gt=0)]
+# Far beyond any real setting, yet a count fits the database's integers, and a product or a ratio
+# of several amounts stays finite.
+_MOST_WHOLE, _LEAST_SIZE, _MOST_SIZE = 10**9, 1e-30, 1e30
 
 
 class Section(BaseModel):
@@ -26,6 +29,28 @@ class Section(BaseModel):
             key: respelt(value, _choices(fields[key].annotation)) if key in fields else value
             for key, value in table.items()
         }
+
+    @field_validator("*")
+    @classmethod
+    def _within_reach(cls, value: Any) -> Any:
+        _check_size(value)
+        return value
+
+    @model_validator(mode="after")
+    def _options_within_reach(self) -> Self:
+        _check_size(self.model_extra)
+        return self
+
+
+def _check_size(value: Any) -> None:
+    """Refuse a number, or one in a list or table, that would overflow when it is used."""
+    if isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            _check_size(item)
+    elif isinstance(value, int) and abs(value) > _MOST_WHOLE:
+        raise ValueError(f"a whole number here must be at most {_MOST_WHOLE:,}")
+    elif isinstance(value, float) and value and not _LEAST_SIZE <= abs(value) <= _MOST_SIZE:
+        raise ValueError(f"a number's size must lie between {_LEAST_SIZE:g} and {_MOST_SIZE:g}")
 
 
 def respelt(value: Any, choices: Sequence[str]) -> Any:

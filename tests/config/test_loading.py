@@ -153,3 +153,30 @@ def test_a_refusal_does_not_repeat_a_secret(load):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_files_saved_on_windows(load, encoding):
     assert load("[forecast]\r\nwindow = 750\r\n", encoding).forecast.window == 750
+
+
+@pytest.mark.parametrize(
+    ("text", "key"),
+    [
+        ("[forecast]\nwindow = 1000000000000", "forecast.window"),
+        ("[models.m]\nshortest_window = 1000000000000", "models.m.shortest_window"),
+        (
+            f'[models.m]\nmembers = ["garch_t", "historical"]\n'
+            f'combine = {{ method = "learned", lookback = {10**25} }}',
+            "models.m.combine",
+        ),
+        ("[execution]\nworkers = 100000", "execution.workers"),
+        ("[alerts]\ntimeout_seconds = 1e12", "alerts.timeout_seconds"),
+        ("[symbols.A]\nmultiplier = 1e308", "symbols.A.multiplier"),
+        ("[symbols.A]\ncorrections = { 2020-01-02 = 1e-308 }", "symbols.A.corrections"),
+        ('[books.b]\nholdings = "h.csv"\nlimits = [{ var = 1e-308 }]', "books.b.limits"),
+    ],
+)
+def test_a_number_that_would_overflow_is_refused_by_its_key(load, text, key):
+    with pytest.raises(RefusalError, match=rf"{key}.*(at most|between|less than or equal)"):
+        load(text)
+
+
+def test_large_sums_of_money_may_be_written_as_whole_numbers(load):
+    settings = load("[positions]\nA = { value = 50_000_000_000_000 }")
+    assert settings.positions["A"].value == 5e13
