@@ -59,6 +59,7 @@ nav:
       - how-to/hold-a-book.md
       - how-to/breach.md
       - how-to/bad-price.md
+      - how-to/damaged-database.md
       - how-to/promote-a-model.md
       - how-to/yields-futures-pegs.md
       - how-to/validate.md

@@ -9,6 +9,7 @@ from typing import Any
 from prefect import flow
 
 from ..config import RefusalError, Settings, load_settings
+from ..config.errors import RepairNeededError
 from ..tasks.base.arguments import require_order
 from ..tasks.base.outcome import Outcome
 from ..tasks.data.symbols import (
@@ -18,7 +19,7 @@ from ..tasks.data.symbols import (
     require_history,
     require_stored_models,
 )
-from ..tasks.monitoring.alerts import record_refused_night
+from ..tasks.monitoring.alerts import alert_without_database, record_refused_night
 from ..tasks.risk.backtesting import Scope
 from ..tasks.risk.forecasting import Request
 from ..tasks.store import Workspace
@@ -47,14 +48,27 @@ def _flow_run(
                 raise
     except Exception as error:
         with suppress(Exception):
-            if stages and command == "run":  # yesterday's page must not stand for this night
+            # Yesterday's page must not stand for this night.
+            if command == "run" and isinstance(error, RepairNeededError):
+                _announce_without_database(workspace, settings, error)
+            elif command == "run" and stages:
                 stages.write_report(just_updated=False)
+        with suppress(Exception):
             result = result_of(run.run_id, run) if stages else None
             post_summary(workspace, settings, result, error)
         raise
     post_summary(workspace, settings, result := result_of(run.run_id, run))
     if run.failures:
         raise RunFailedError(result)
+
+
+def _announce_without_database(
+    workspace: Workspace, settings: Settings, error: RefusalError
+) -> None:
+    from ..tasks.output import report
+
+    alert_without_database(settings, error)
+    report.write_report(workspace, settings)
 
 
 def _alert_on(error: Exception, stages: Stages, command: str) -> None:

@@ -124,7 +124,7 @@ def r_sample(request):
 def empty_database(tmp_path_factory):
     """The file of a database with no rows."""
     from tailwatch.tasks.store import Workspace
-    from tailwatch.tasks.store.database import prepare_working
+    from tailwatch.tasks.store.copies import prepare_working
 
     template = Workspace.at(tmp_path_factory.mktemp("template"))
     template.private.mkdir()

@@ -32,7 +32,7 @@ def main() -> None:
         # On Windows, Typer would expand * and %NAME% in every argument, SQL and date formats too.
         app(prog_name="tailwatch", windows_expand_args=False)
     except RefusalError as refusal:
-        say(f"tailwatch: {refusal}")
+        say("\n".join([*getattr(refusal, "__notes__", []), f"tailwatch: {refusal}"]))
         sys.exit(2)
     except RunStoppedError as error:
         say(f"tailwatch: {error}")

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from ...config.errors import RepairNeededError
 from ._options import (
     Directory,
     End,
@@ -55,10 +56,14 @@ def status(
     from ...tasks.store.queries.forecasts import recent_runs
 
     workspace, settings = open_workspace(directory)
-    with open_published(workspace) as store:
-        health = judge(store, workspace, settings, full_check=full_check)
-        runs = recent_runs(store, _RUNS_SHOWN)
-        reminders = list(log_reminders(store, workspace, health.known.values()))
+    try:
+        with open_published(workspace) as store:
+            health = judge(store, workspace, settings, full_check=full_check)
+            runs = recent_runs(store, _RUNS_SHOWN)
+            reminders = list(log_reminders(store, workspace, health.known.values()))
+    except RepairNeededError as damage:
+        say(f"UNHEALTHY: {damage}")
+        raise typer.Exit(1) from None
     if output is Format.TABLE:
         title, columns, rows = symbol_table(health, settings)
         print_table(columns, rows, title=title)

@@ -1,9 +1,10 @@
-"""The commands for configuring a workspace: init and methods."""
+"""The commands for setting up a workspace and keeping it sound: init, methods and repair."""
 
 from pathlib import Path
+from typing import Annotated
 
 from ...config.errors import RefusalError
-from ._options import Directory, Format, OutputFormat
+from ._options import Directory, Format, OutputFormat, flag, open_workspace, option
 from ._output import print_table, say
 
 
@@ -35,3 +36,20 @@ def methods(directory: Directory = Path(), output: OutputFormat = Format.TABLE) 
             (row[1], row[3] + (f"  [{row[2]}]" if row[2] else "")) for row in rows if row[0] == kind
         ]
         print_table(["name", "summary  [default options]"], own, title=kind.capitalize())
+
+
+def repair(
+    directory: Directory = Path(),
+    backup: Annotated[
+        Path | None, option("FILE", "A backup of tailwatch.duckdb to draw on. It is only read.")
+    ] = None,
+    start_empty: Annotated[
+        bool, flag("--start-empty", "If no copy is sound, keep only notes and reported figures.")
+    ] = False,
+) -> None:
+    """Mend a damaged or outdated database from its other copies. Keeps what it cannot use."""
+    from ...tasks.store.repair import repair as repair_copies
+
+    workspace, settings = open_workspace(directory)
+    done = repair_copies(workspace, settings.execution.lock_wait_seconds, backup, start_empty)
+    say("\n".join([*done.notes, "Every copy of the database is sound."]))

@@ -48,7 +48,7 @@ def _replaced(target: Path, temporary: Path) -> bool:
     with suppress(PermissionError):
         temporary.replace(target)
         return True
-    with suppress(PermissionError, FileNotFoundError), _writable(target):
+    with suppress(PermissionError, FileNotFoundError), writable(target):
         temporary.replace(target)
         return True
     return False
@@ -59,12 +59,12 @@ def remove(path: Path) -> None:
     try:
         path.unlink(missing_ok=True)
     except PermissionError:
-        with _writable(path):
+        with writable(path):
             path.unlink()
 
 
 @contextmanager
-def _writable(path: Path) -> Iterator[None]:
+def writable(path: Path) -> Iterator[None]:
     """Lift the read-only mark, with which Windows neither replaces nor deletes a file."""
     mode = stat.S_IMODE(path.stat().st_mode)
     path.chmod(mode | stat.S_IWUSR)

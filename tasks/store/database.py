@@ -1,4 +1,4 @@
-"""Connections to the working and the published database, and publishing one as the other."""
+"""Connections to the working and the published database."""
 
 from __future__ import annotations
 
@@ -10,8 +10,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
-from ...config.errors import RefusalError
-from ..base.files import remove, replacing
+from ...config.errors import RefusalError, RepairNeededError
+from .checksums import damaged_parts
 from .migrations import FORMAT, migrate, stored_format
 from .workspace import Workspace
 
@@ -89,7 +89,8 @@ class Store:
 
 
 @contextmanager
-def _connect(path: Path) -> Iterator[Store]:
+def connect(path: Path) -> Iterator[Store]:
+    """Open a file for writing, and create it if there is none."""
     import duckdb
 
     connection = duckdb.connect(str(path), config=_WORKING_SETTINGS)
@@ -102,7 +103,7 @@ def _connect(path: Path) -> Iterator[Store]:
 @contextmanager
 def open_working(workspace: Workspace) -> Iterator[Store]:
     """Open the working database. Call it only inside `recorded_run`, which holds the lock."""
-    with _connect(workspace.working) as store:
+    with connect(workspace.working) as store:
         yield store
 
 
@@ -121,16 +122,34 @@ def kept_open(workspace: Workspace) -> Iterator[None]:
     try:
         yield
     finally:
-        _release(workspace)
+        release(workspace)
 
 
-def _release(workspace: Workspace) -> None:
+def release(workspace: Workspace) -> None:
+    """Close the connection that `kept_open` holds."""
     if connection := _KEPT_OPEN.pop(workspace.working, None):
         connection.close()
 
 
+def damage_in(path: Path) -> str | None:
+    """Read a copy whole, and describe its damage with the remedy; None if it is sound."""
+    if not (parts := damaged_parts(path)):
+        return None
+    return (
+        f"{path} is damaged: {len(parts):,} of its blocks failed the checksum, the first at byte "
+        f"{parts[0].offset:,}. Run `tailwatch repair`, and have the disk checked."
+    )
+
+
+def require_sound(path: Path) -> None:
+    """Refuse a damaged copy."""
+    if damage := damage_in(path):
+        raise RepairNeededError(damage) from None
+
+
 @contextmanager
-def _attached(path: Path) -> Iterator[Store]:
+def attached(path: Path) -> Iterator[Store]:
+    """Open a copy read-only. A read that fails on damage is refused, with the remedy."""
     # Attached rather than opened: DuckDB would hand back the older copy if this process, say a
     # notebook, still has a connection to that path.
     import duckdb
@@ -140,14 +159,24 @@ def _attached(path: Path) -> Iterator[Store]:
             connection.execute(f"ATTACH {sql_text(path)} AS tailwatch (READ_ONLY)")
             connection.execute("USE tailwatch")
         except duckdb.Error as error:
-            raise RefusalError(
-                f"cannot open {path}: {error}. `tailwatch run` publishes it afresh."
+            with suppress(OSError):
+                require_sound(path)
+            raise RepairNeededError(
+                f"cannot open {path}: {error}. `tailwatch run` publishes it again."
             ) from None
-        yield Store(connection)
+        try:
+            yield Store(connection)
+        except (duckdb.Error, RefusalError) as error:
+            cause = error if isinstance(error, duckdb.Error) else error.__context__
+            mistyped = duckdb.ParserException | duckdb.BinderException | duckdb.CatalogException
+            if isinstance(cause, duckdb.Error) and not isinstance(cause, mistyped):
+                require_sound(path)
+            raise
 
 
-def _migrate(path: Path, is_new: bool = False) -> None:
-    with _connect(path) as store:
+def upgrade(path: Path, is_new: bool = False) -> None:
+    """Migrate a file to the newest format, or create it in that format."""
+    with connect(path) as store:
         stored = 0 if is_new else stored_format(store.connection, path)
         if stored < FORMAT:
             with store.transaction():
@@ -168,86 +197,41 @@ def open_published(workspace: Workspace) -> Iterator[Store]:
             f"there is no database in {workspace.root}. Load prices with `tailwatch ingest FILE`, "
             "or name the workspace with --dir."
         )
-    with _attached(workspace.published) as store:
+    with attached(workspace.published) as store:
         if stored_format(store.connection, workspace.published) == FORMAT:
             yield store
             return
+    require_sound(workspace.published)
     with TemporaryDirectory(prefix="tailwatch-") as folder:
         copy = Path(folder) / workspace.published.name
         try:
             shutil.copyfile(workspace.published, copy)
-            _migrate(copy)
+            upgrade(copy)
         except (OSError, duckdb.IOException) as error:
             raise RefusalError(
                 f"{workspace.published} has an earlier format, and a copy to read could not be "
                 f"made in {copy.parents[1]}: {error}. `tailwatch run` upgrades it for good."
             ) from None
-        with _attached(copy) as store:
+        with attached(copy) as store:
             yield store
+
+
+@contextmanager
+def empty_store() -> Iterator[Store]:
+    """Yield a store with no rows, in memory."""
+    import duckdb
+
+    with duckdb.connect() as connection:
+        migrate(connection, 0)
+        yield Store(connection)
 
 
 @contextmanager
 def published_or_empty(workspace: Workspace) -> Iterator[Store]:
     """Open the published database read-only; empty tables if there is no copy that can be read."""
-    import duckdb
-
     with ExitStack() as stack:
         try:
             store = stack.enter_context(open_published(workspace))
         except RefusalError:
-            store = Store(stack.enter_context(duckdb.connect()))
-            migrate(store.connection, 0)
+            store = stack.enter_context(empty_store())
         yield store
-
-
-def prepare_working(workspace: Workspace) -> None:
-    """Create the working database, or restore it from the published copy, and migrate it."""
-    import duckdb
-
-    for folder in (workspace.root, workspace.private):
-        for leftover in folder.glob(".*.duckdb.*.tmp*"):
-            if leftover.is_file():
-                remove(leftover)
-    remove(workspace.private / "spare.duckdb")  # a third copy, which version 0.4.0 kept
-    if not workspace.working.exists():
-        _write_ahead_log(workspace.working).unlink(missing_ok=True)
-        with replacing(workspace.working) as temporary:
-            if workspace.published.exists():
-                with _attached(workspace.published) as store:
-                    stored_format(store.connection, workspace.published)
-                shutil.copyfile(workspace.published, temporary)
-            else:
-                _migrate(temporary, is_new=True)
-            _flush(temporary)
-    try:
-        _migrate(workspace.working)
-    except (duckdb.IOException, duckdb.SerializationException) as error:
-        raise RefusalError(
-            f"cannot open {workspace.working}: {error}. Close any program that has it open. If it "
-            f"is damaged, move it away: the next run restores it from {workspace.published.name}."
-        ) from None
-
-
-def publish(workspace: Workspace) -> None:
-    """Replace the published database with a complete copy of the working one, atomically."""
-    with open_working(workspace) as store:
-        # Closing also checkpoints, but hides a failure, and the copy would then be out of date.
-        store.execute("CHECKPOINT")
-    # Reading a file that this process has open in DuckDB would drop DuckDB's lock on it.
-    _release(workspace)
-    remedy = "run the command again. Nothing is lost: the next run publishes this one's work too"
-    with replacing(workspace.published, remedy) as temporary:
-        shutil.copyfile(workspace.working, temporary)
-        _flush(temporary)
-        temporary.chmod(0o444)
-        # A log left by a client that opened the old copy for writing would be replayed into ours.
-        _write_ahead_log(workspace.published).unlink(missing_ok=True)
-
-
-def _write_ahead_log(database: Path) -> Path:
-    return database.with_name(database.name + ".wal")
-
-
-def _flush(path: Path) -> None:
-    with path.open("rb+") as file:
-        os.fsync(file.fileno())

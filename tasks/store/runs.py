@@ -4,7 +4,8 @@ import errno
 import json
 import os
 import socket
-from collections.abc import Iterator, Mapping
+import sys
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
@@ -16,15 +17,16 @@ import duckdb
 from filelock import FileLock, Timeout
 
 from ...config.errors import RefusalError, RunStoppedError
-from ..base.outcome import Outcome
+from ..base.outcome import Issue, Outcome
 from ..base.text import printable
-from .database import Store, kept_open, open_working, prepare_working, publish
+from .copies import prepare_working, publish
+from .database import Store, kept_open, open_working, require_sound
 from .record.notes import enter_notes
 from .workspace import Workspace
 
 
-def _lock(workspace: Workspace) -> FileLock:
-    return FileLock(workspace.private / "writer.lock")
+def _lock_file(workspace: Workspace) -> Path:
+    return workspace.private / "writer.lock"
 
 
 def _holder_file(workspace: Workspace) -> Path:
@@ -36,13 +38,20 @@ def _refusals_file(workspace: Workspace) -> Path:
 
 
 def unrecorded_refusals(workspace: Workspace, forget: bool = False) -> list[str]:
-    """Return the message of each nightly run that gave up waiting and is not yet in `runs`."""
+    """Return the message of each nightly run that was refused and is not yet in `runs`."""
     with suppress(OSError):
         messages = _refusals_file(workspace).read_text(encoding="utf-8").splitlines()
         if forget:
             _refusals_file(workspace).unlink()
         return messages
     return []
+
+
+def _note_refusal(workspace: Workspace, command: str, message: str) -> None:
+    """Nobody watches a nightly run, so one that cannot enter itself in `runs` leaves a line."""
+    if command == "run":
+        with suppress(OSError), _refusals_file(workspace).open("a", encoding="utf-8") as file:
+            print(printable(message), file=file)
 
 
 def _holder(workspace: Workspace) -> str | None:
@@ -58,7 +67,7 @@ def writer_lock(workspace: Workspace, command: str, wait_seconds: float) -> Iter
     The holder's name stays on disk until `clear_holder`, so that a run which died or could not
     publish is noticed by `writer_state`.
     """
-    lock = _lock(workspace)
+    lock = FileLock(_lock_file(workspace))
     try:
         workspace.private.mkdir(parents=True, exist_ok=True)
         lock.acquire(timeout=wait_seconds)
@@ -68,10 +77,7 @@ def writer_lock(workspace: Workspace, command: str, wait_seconds: float) -> Iter
             f"{wait_seconds:g} s. Try again when it has finished, or raise "
             "execution.lock_wait_seconds."
         )
-        if command == "run":
-            # Nobody watches a nightly run, and without the lock it cannot enter itself in `runs`.
-            with suppress(OSError), _refusals_file(workspace).open("a", encoding="utf-8") as file:
-                print(printable(message), file=file)
+        _note_refusal(workspace, command, message)
         raise RefusalError(message) from None
     except OSError as error:
         raise RefusalError(
@@ -98,13 +104,28 @@ def writer_state(workspace: Workspace) -> tuple[str, bool] | None:
     holder = _holder(workspace)
     if holder is None:
         return None
-    try:
-        with _lock(workspace).acquire(timeout=0):
-            # Read again under the lock: the run may have finished in between.
-            holder = _holder(workspace)
-            return None if holder is None else (holder, False)
-    except (Timeout, OSError):
-        return str(holder), True
+    if _is_locked(_lock_file(workspace)):
+        return holder, True
+    # The run may have finished in between, and another may have begun.
+    return (holder, False) if _holder(workspace) == holder else None
+
+
+def _is_locked(path: Path) -> bool:
+    """Try the lock. FileLock would open the file for writing, which a reader's account may not."""
+    with suppress(OSError), path.open("rb") as file:
+        try:
+            if sys.platform == "win32":
+                import msvcrt
+
+                msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+                msvcrt.locking(file.fileno(), msvcrt.LK_UNLCK, 1)
+            else:
+                import fcntl
+
+                fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except (BlockingIOError, PermissionError):
+            return True
+    return False
 
 
 _DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EROFS, errno.EACCES)
@@ -129,16 +150,20 @@ def recorded_run(
     command: str,
     arguments: Mapping[str, Any] | None = None,
     wait_seconds: float = 60.0,
+    restore: Callable[[], list[Issue]] = list,
 ) -> Iterator[Run]:
     """Hold the workspace for one run, and publish when the block ends, however it ends.
 
     Inside the block, write through `open_working`, and leave no connection open at its end.
+    `restore` may mend the copies before they are checked. The run's issues begin with what was
+    done to them, such as a migration.
     """
     try:
         with writer_lock(workspace, command, wait_seconds), ExitStack() as stack:
             try:
-                prepare_working(workspace)
-            except RefusalError:
+                done = restore() + prepare_working(workspace)
+            except RefusalError as refusal:
+                _note_refusal(workspace, command, str(refusal))
                 clear_holder(workspace)
                 raise
             stack.enter_context(kept_open(workspace))
@@ -148,10 +173,12 @@ def recorded_run(
                         "UPDATE runs SET status = 'refused', error = ? WHERE run_id = ?",
                         [message, _start(store, "run", {})],
                     )
-                run = Run(run_id=_start(store, command, arguments or {}))
+                run = Run(run_id=_start(store, command, arguments or {}), issues=list(done))
             try:
                 yield run
             except BaseException as error:
+                for issue in done:
+                    error.add_note(issue.message)
                 status, cause = _describe(error)
                 run.failures[command] = cause
                 # If this fails too, the holder's name stays on disk and `status` reports it.
@@ -162,6 +189,8 @@ def recorded_run(
             finish_run(workspace, run)
             clear_holder(workspace)
     except (OSError, duckdb.Error) as error:
+        if isinstance(error, duckdb.Error) and workspace.working.exists():
+            require_sound(workspace.working)
         if not _is_write_failure(error):
             raise
         raise RunStoppedError(

@@ -41,3 +41,13 @@ class Workspace:
     def working(self) -> Path:
         """The database that runs write."""
         return self.private / "working.duckdb"
+
+    @property
+    def verified(self) -> Path:
+        """The last published database that a later run read whole and found sound."""
+        return self.private / "verified.duckdb"
+
+    @property
+    def copies(self) -> tuple[Path, Path, Path]:
+        """The places of the database's copies, from the newest to the oldest."""
+        return self.working, self.published, self.verified

@@ -11,6 +11,7 @@ from contextlib import suppress
 
 import psutil
 import pytest
+from damage import blocks_of, wipe
 from processes import alive, wait_for
 from seeds import seeds
 
@@ -111,6 +112,7 @@ def test_kill_at_a_seeded_moment(new_workspace, scenario, seed):
         "shutil.copyfile:working.duckdb",
         pytest.param("os.chmod:tailwatch.duckdb", marks=soak),
         "os.remove:writer.txt",
+        "os.rename:verified.duckdb",
     ],
 )
 def test_kill_while_publishing(new_workspace, scenario, moment):
@@ -134,13 +136,41 @@ def test_kill_while_publishing(new_workspace, scenario, moment):
 def test_a_failed_write(new_workspace, scenario, step, room):
     workspace = new_workspace(like=scenario.before[step])
     limit = int(room * (workspace.root / "tailwatch.duckdb").stat().st_size)
-    result = workspace.command(
-        *scenario.arguments(step),
-        status=1,
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)),
-    )
+    result = workspace.command(*scenario.arguments(step), status=1, **without_room(limit))
     assert "could not write" in result.stderr
     scenario.check_recovery(workspace, step)
+
+
+def without_room(limit):
+    return {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit))}
+
+
+@pytest.mark.parametrize(
+    "moment",
+    [
+        "full disk",
+        "os.rename:set-aside",
+        "os.rename:.working.duckdb",
+        "os.rename:.tailwatch.duckdb",
+        pytest.param("shutil.copyfile:verified.duckdb", marks=soak),
+        pytest.param("os.rename:.verified.duckdb", marks=soak),
+    ],
+)
+def test_a_repair_that_is_cut_short_loses_nothing(workspace, closes, moment):
+    workspace.configure(forecast=MODELS).load(A=closes).night()
+    state, reported = workspace.state(), workspace.sql("FROM reported ORDER BY ALL")
+    for path in workspace.paths.copies[:2]:  # the only two that hold what the night reported
+        wipe(path, blocks_of(path, "forecasts")[0])
+    if moment == "full disk":
+        stopped = workspace.command("repair", status=1, **without_room(1_000_000))
+        assert "could not write" in stopped.stderr
+    else:
+        prefix = (sys.executable, "-c", DIE_AT, moment)
+        workspace.command("repair", prefix=prefix, status=-signal.SIGKILL)
+    workspace.command("repair")
+    assert workspace.sql("FROM reported ORDER BY ALL") == reported != []
+    workspace.night()
+    assert workspace.state() == state and not list(workspace.root.rglob("*.tmp*"))
 
 
 def test_two_runs_at_once(new_workspace, scenario):

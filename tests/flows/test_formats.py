@@ -9,18 +9,21 @@ N-book.duckdb.xz The models and positions of book.toml, after two nights with a 
 1-faults...      With faults.toml: a halt, a negative close, a row dated 2122 and a doubled short.
 """
 
+import errno
 import json
 import lzma
 import shutil
 import signal
 import sys
 from pathlib import Path
+from unittest import mock
 
 import duckdb
 import pandas as pd
 import pytest
 from old_duckdb import assert_old_duckdb_agrees
 
+from tailwatch.config import RefusalError, RunStoppedError
 from tailwatch.flows import RunFailedError
 from tailwatch.tasks.store import migrations
 
@@ -41,6 +44,7 @@ def hook(event, arguments):
     if event == "open" and str(arguments[0]).endswith(os.path.join("2", "forecasts.sql")):
         os.kill(os.getpid(), signal.SIGKILL)
 sys.addaudithook(hook)
+from tailwatch.config import RefusalError, RunStoppedError
 from tailwatch.flows.cli import main
 main()
 """
@@ -134,6 +138,39 @@ def test_the_first_night_recomputes_no_forecast_of_a_book(workspace, version):
             record.before["horizon_forecasts"]
         )
     assert_old_duckdb_agrees(workspace)
+
+
+@pytest.mark.parametrize("refused", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_a_migration_says_so_once_and_keeps_the_old_file(workspace, closes, refused):
+    restore(workspace, "1")
+    before, kept = (
+        workspace.sql("FROM prices ORDER BY ALL"),
+        workspace.paths.private / "format-1.duckdb",
+    )
+    file = workspace.write("NEW", closes[:5])
+    if refused:
+        with pytest.raises(RefusalError) as refusal:
+            workspace.backfill(symbols=["nope"])
+        [said] = refusal.value.__notes__
+    else:
+        said = workspace.command("ingest", file).stderr
+    assert f"from format 1 to format {migrations.FORMAT}" in said and str(kept) in said
+    assert "migrated" not in workspace.command("ingest", file).stderr
+    with duckdb.connect(kept, read_only=True) as old:
+        assert old.sql("SELECT version FROM schema_version").fetchall() == [(1,)]
+        assert old.sql("FROM prices ORDER BY ALL").fetchall() == before
+
+
+@pytest.mark.slow
+def test_no_migration_begins_until_the_old_file_is_kept(workspace, closes):
+    record = restore(workspace, "1")
+    full = mock.patch("shutil.copyfile", side_effect=OSError(errno.ENOSPC, "No space left"))
+    with full, pytest.raises(RunStoppedError, match="Free some space"):
+        workspace.load(NEW=closes[:5])
+    with duckdb.connect(workspace.paths.working) as working:
+        assert working.sql("SELECT version FROM schema_version").fetchall() == [(1,)]
+    workspace.load(NEW=closes[:5])
+    assert (workspace.paths.private / "format-1.duckdb").exists() and not record.lost()
 
 
 @pytest.mark.slow

@@ -89,7 +89,7 @@ def ingest_files(
                 for name in sorted(stored.failures.keys() - symbols):
                     stored.note("not built", [f"{name}: {stored.failures.pop(name)}"])
                 run.counts.update(stored.counts)
-                run.issues += stored.issues
+                run.issues = stored.issues = run.issues + stored.issues
                 run.failures |= result.failures | stored.failures
     result.facts = {reading.origin: reading.facts for reading in readings}
     result.loaded = [row for row in _loaded(readings) if row.symbol not in stored.failures]

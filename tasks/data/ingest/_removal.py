@@ -52,7 +52,7 @@ def remove_symbols(workspace: Workspace, settings: Settings, symbols: Sequence[s
         result.issues += derived.issues
         result.note("not built", [f"{k}: {cause}" for k, cause in derived.failures.items()])
         run.counts.update(result.counts)
-        run.issues += result.issues
+        run.issues = result.issues = run.issues + result.issues
     return result
 
 

@@ -3,6 +3,7 @@
 from ._delivery import deliver_alerts
 from ._formats import format_for
 from ._raising import (
+    alert_without_database,
     breaches_of_earlier_weights,
     raise_failure_alerts,
     raise_market_alerts,
@@ -11,6 +12,7 @@ from ._raising import (
 )
 
 __all__ = [
+    "alert_without_database",
     "breaches_of_earlier_weights",
     "deliver_alerts",
     "format_for",

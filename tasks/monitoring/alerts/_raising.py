@@ -25,6 +25,7 @@ from ...store.alerts import (
     unnoticed_failures,
     worsened_zones,
 )
+from ...store.database import empty_store
 from ...store.queries.books import (
     announced_limits,
     newest_book_days,
@@ -177,6 +178,14 @@ def store_alerts(store: Store, settings: Settings, alerts: Sequence[Alert]) -> l
     """Store and queue the alerts of the configured kinds, and return those that are new."""
     chosen = [alert for alert in alerts if settings.alerts.raises(alert.kind)]
     return add_alerts(store, chosen, list(destinations(settings)))
+
+
+def alert_without_database(settings: Settings, refusal: RefusalError) -> None:
+    """Announce a night that cannot write to its database. The first night that can records it."""
+    with empty_store() as store:
+        alert = Alert("failed_run", f"the nightly run was refused: {refusal}", run_id=0)
+        store_alerts(store, settings, [alert])
+        deliver_alerts(store, settings)
 
 
 def record_refused_night(workspace: Workspace, refusal: RefusalError) -> None:

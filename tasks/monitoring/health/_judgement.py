@@ -13,6 +13,7 @@ from ...data.symbols import Symbol
 from ...risk.headline import fallback_headline, promotion_advice
 from ...store import Store, Workspace
 from ...store.alerts import unexamined_days
+from ...store.copies import damage_found
 from ...store.queries.challengers import headline_switches
 from ...store.queries.health import deciding_runs, last_days_loaded, undelivered_alerts
 from ...store.runs import has_run, unrecorded_refusals, writer_state
@@ -152,7 +153,8 @@ def judge(
     """Judge the published database. Takes no lock that a run would wait for.
 
     `just_updated` skips the search for outdated forecasts, which a nightly run never leaves.
-    `full_check` extends it to the days that are not known to have changed.
+    `full_check` extends it to the days that are not known to have changed, and reads every copy
+    of the database for damage.
     """
     health = _judge_symbols(store, settings, just_updated, full_check)
     messages = list(_failed_runs(store, as_failures(health.problems)))
@@ -169,6 +171,8 @@ def judge(
     holder, alive = writer_state(workspace) or (None, False)
     if holder and not alive:
         messages.append(f"{holder} ended without publishing; run it again")
+    if full_check:
+        messages += damage_found(workspace, alive)
     messages += [*_unchecked(store, health), *_undelivered(store, settings)]
     issues = [Issue(codes.WORKSPACE, message, severity=Severity.URGENT) for message in messages]
     return replace(health, issues=issues + health.issues, running=holder if alive else None)

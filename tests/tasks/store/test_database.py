@@ -1,9 +1,12 @@
+import errno
+import os
+
 import duckdb
 import pytest
 
 from tailwatch.config import RefusalError
 from tailwatch.tasks.store import Workspace, open_published, open_working
-from tailwatch.tasks.store.runs import recorded_run
+from tailwatch.tasks.store.runs import recorded_run, writer_lock, writer_state
 
 
 @pytest.fixture
@@ -60,6 +63,19 @@ def test_a_second_writer_is_told_who_holds_the_workspace(workspace):
         recorded_run(workspace, "run", wait_seconds=0.1),
     ):
         pass
+
+
+def test_an_account_that_cannot_write_tells_a_dead_run_from_a_live_one(workspace, monkeypatch):
+    def read_only(path, flags, *rest, real=os.open, **options):
+        if flags & (os.O_WRONLY | os.O_RDWR):
+            raise PermissionError(errno.EACCES, "Permission denied")
+        return real(path, flags, *rest, **options)
+
+    with writer_lock(workspace, "run", 0):  # leaves the holder's name, as a killed run does
+        monkeypatch.setattr(os, "open", read_only)
+        holder, alive = writer_state(workspace)
+        assert "tailwatch run" in holder and alive
+    assert writer_state(workspace) == (holder, False)
 
 
 def test_someone_elses_database_is_not_overwritten(tmp_path):

@@ -12,7 +12,7 @@ from swapping import replace_everywhere
 
 from tailwatch.config import PriceSettings, Settings, default_config
 from tailwatch.tasks.data.prices.reading import read_prices
-from tailwatch.tasks.store.database import publish
+from tailwatch.tasks.store.copies import publish
 from tailwatch.tasks.store.losses import write_losses
 
 GOOD = "Date,Close,Adj Close\n2024-03-13,9,100\n2024-03-14,9,null\n2024-03-15,9,101\n"
