@@ -57,6 +57,7 @@ nav:
   - How to:
       - how-to/schedule.md
       - how-to/hold-a-book.md
+      - how-to/explain-a-book.md
       - how-to/breach.md
       - how-to/bad-price.md
       - how-to/damaged-database.md

@@ -2,9 +2,10 @@
 
 import datetime
 import re
-from typing import Annotated, Literal, Self
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, StrictInt, field_validator, model_validator
+from pydantic import AfterValidator, Field, StrictFloat, StrictInt, field_validator, model_validator
 
 from ._reading import ReadOptions
 from ._section import Name, Positive, Section
@@ -68,15 +69,39 @@ class Limit(Section):
         return self
 
 
+class Shock(Section):
+    """Simple returns by name, or changes for series of levels, and what all else does meanwhile."""
+
+    moves: dict[Name, StrictFloat] = Field(min_length=1)
+    others: Literal["move", "stay"] = "move"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_one_table(cls, table: Any) -> Any:
+        """Take the moves from among the other keys. TOML reads sector.Energy as a nested table."""
+
+        def flat(names: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+            for name, size in names.items():
+                if isinstance(size, dict):
+                    yield from flat(size, f"{prefix}{name}.")
+                else:
+                    yield prefix + name, size
+
+        if not isinstance(table, dict) or isinstance(table.get("moves"), dict):
+            return table
+        moves = dict(flat(table))
+        return {"others": moves.pop("others", "move"), "moves": moves}
+
+
 class Book(Section):
-    """Dated holdings, and the limits on their risk. `stress` names first and last days.
+    """Dated holdings or other books, and their limits. `stress` names first and last days.
 
     `confirmed` lists holdings dates that are right although they do not reconcile, and `holidays`
     days on which the holdings without a new close did not trade. A day is incomplete if the prices
     of more than `late_share` of the book are late.
     """
 
-    holdings: Name
+    holdings: Name | None = None
     currency: Currency = "USD"
     limits: list[Limit] = Field(default_factory=list)
     stress: dict[Name, tuple[datetime.date, datetime.date]] = Field(default_factory=dict)
@@ -96,6 +121,17 @@ class Book(Section):
     confirmed: list[datetime.date] = Field(default_factory=list)
     holidays: list[datetime.date] = Field(default_factory=list)
     late_share: float = Field(default=0.05, ge=0, le=1)
+    books: list[Name] = Field(default_factory=list)
+    shocks: dict[Name, Shock] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if bool(self.holdings) == bool(self.books):
+            raise ValueError('give either holdings = "FILE", or books = [...] to add up others')
+        for name in self.shocks:
+            if name in self.stress or re.fullmatch(r"worst (day \d|\d+ days)", name):
+                raise ValueError(f"the shock {name} has the name of another scenario; rename it")
+        return self
 
     @field_validator("currency")
     @classmethod

@@ -53,6 +53,7 @@ class ForecastSettings(Section):
     start: datetime.date | None = None
     horizons: Horizons = Field(default_factory=list)
     horizon_method: HorizonMethod = "simulation"
+    held_symbols: bool = True
 
     @field_validator("levels")
     @classmethod

@@ -119,6 +119,20 @@ class PriceSettings(Section):
     books: dict[Name, Book] = Field(default_factory=dict)
     instruments: InstrumentsFile = InstrumentsFile()
 
+    def books_within(self, total: str, above: tuple[str, ...] = ()) -> dict[str, str]:
+        """Return the books of holdings in a book of books, each with the listed one that has it."""
+        found: dict[str, str] = {}
+        for part in self.books[total].books:
+            if part not in self.books:
+                raise ValueError(f"books.{total}.books: {part} is not under [books]; correct it")
+            if part in (total, *above):
+                raise ValueError(f"books.{total}.books: {part} would contain itself; take it out")
+            for name in self.books_within(part, (total, *above)) or [part]:
+                if name in found:
+                    raise ValueError(f"books.{total}.books: {name} would count twice; list it once")
+                found[name] = part
+        return found
+
     @model_validator(mode="after")
     def _books_stand_alone(self) -> Self:
         held = {name for portfolio in self.portfolios.values() for name in portfolio.weights}
@@ -128,6 +142,7 @@ class PriceSettings(Section):
                 "already, and cannot be held; rename one of them"
             )
         for name, book in self.books.items():
+            self.books_within(name)
             if any(limit.reference == name for limit in book.limits):
                 raise ValueError(f"books.{name}.limits: a book cannot be its own reference")
         for pair in self.fx:

@@ -8,9 +8,10 @@ from functools import partial
 from ..config import RefusalError, Settings
 from ..tasks.base.outcome import Outcome
 from ..tasks.data import ingest, portfolios
+from ..tasks.data.books.combined import with_totals
 from ..tasks.data.books.update import refresh_books
 from ..tasks.data.books.valuation import members_of
-from ..tasks.data.symbols import Symbol, choose_symbols, load_symbols
+from ..tasks.data.symbols import Symbol, archive_only_held, choose_symbols, load_symbols
 from ..tasks.monitoring import alerts, health, record
 from ..tasks.risk import backtesting, forecasting
 from ..tasks.risk.books.steps import BookAnalysis, LimitChecking
@@ -96,12 +97,14 @@ class Stages:
                 self._stage("analyse books", partial(self._analyse_books, workers))
 
     def _forecast(self, request: forecasting.Request, workers: Workers, store: Store) -> Outcome:
+        archive_only_held(store, self.settings, self.run.run_id)
         step = forecasting.OneDayForecasting(*self._for_step(store), request)
         step.outcome.issues += health.short_histories(self.settings, step.symbols, request.models)
         # What a symbol holds when it is first forecast is history, and raises no alert.
         advance_marks(store, [], self.run.run_id)
         outcome = run_step(step, workers)
-        carry_member_findings(store, portfolios.members_of(self.settings) | members_of(store))
+        held = with_totals(self.settings, members_of(store))
+        carry_member_findings(store, portfolios.members_of(self.settings) | held)
         failed = health.failed_fits(store, self.settings, request.models[0], request.end)
         outcome.failures |= health.as_failures(it for it in failed if it.symbol in step.symbols)
         return outcome

@@ -7,6 +7,7 @@ import typer
 
 from . import (
     _exceptions,
+    _explain,
     _holdings,
     _ingest,
     _query,
@@ -57,6 +58,7 @@ app.command()(_exceptions.exceptions)
 app.command()(_setup.repair)
 app.command()(_report.diagnose)
 app.command()(_holdings.holdings)
+app.command()(_explain.explain)
 app.command()(_whatif.whatif)
 app.command()(_study.study)
 app.command()(_query.sql)

@@ -43,6 +43,7 @@ OutputFormat = Annotated[Format, typer.Option("--format", help="How to print the
 Start = Annotated[datetime | None, date_option("--start", "The first as_of date.")]
 End = Annotated[datetime | None, date_option("--end", "The last as_of date.")]
 AsOf = Annotated[datetime | None, date_option("--as-of", "The day (default: the latest).")]
+BookName = Annotated[str, typer.Argument(metavar="BOOK", help="A name under [books].")]
 Symbols = Annotated[list[str] | None, typer.Option("--symbol", help="A symbol; may be repeated.")]
 Models = Annotated[list[str] | None, typer.Option("--model", help="A model; may be repeated.")]
 FullCheck = Annotated[

@@ -14,6 +14,7 @@ from ._options import Format
 
 _NUMBERS = (int, float, Decimal)
 _LONGEST_LAST_RULE = 60
+_FIGURE = re.compile(r"-?[\d,.]+%|-?[\d,]*\.\d+|-?\d{1,3}(,\d{3})*|[-+]?[\d,.]+ [A-Za-z]{3}")
 
 
 def say(message: str) -> None:
@@ -72,7 +73,7 @@ def _cell(value: Any) -> str:
 
 def _is_numeric(value: Any) -> bool:
     if isinstance(value, str):
-        return re.fullmatch(r"-?[\d,.]+%|-?[\d,]*\.\d+|[-+]?[\d,.]+ [A-Za-z]{3}", value) is not None
+        return _FIGURE.fullmatch(value) is not None
     return value is None or (isinstance(value, _NUMBERS) and not isinstance(value, bool))
 
 

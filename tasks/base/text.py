@@ -36,10 +36,26 @@ def share_of_limit(used: float) -> str:
     return f"{max(used, 1.001):.1%}" if 1.0 < used < 1.01 else f"{used:.0%}"
 
 
+def money(value: float) -> str:
+    """Show an amount of money: whole from 1,000 up, and otherwise with two decimals."""
+    return f"{value + 0.0:,.{0 if abs(value) >= 1000 or not value else 2}f}"
+
+
+def share_of_value(amount: float | None, net_value: float | None) -> float | None:
+    """Return an amount as a fraction of a book's value, if it has a positive one."""
+    return amount / net_value if amount is not None and net_value and net_value > 0 else None
+
+
+def of_value(amount: float, net_value: float | None) -> str:
+    """Show that fraction in brackets, after a space; nothing if there is none."""
+    share = share_of_value(amount, net_value)
+    return "" if share is None else f" ({share:.2%} of value)"
+
+
 def in_unit(value: float, unit: str, currency: str | None = None) -> str:
     """Show a log-loss as a percentage, and a loss in levels or money as the number that it is."""
     if currency:
-        return f"{value:,.{0 if abs(value) >= 1000 or not value else 2}f} {currency}"
+        return f"{money(value)} {currency}"
     if unit == "log":
         return f"{value:.2%}" if abs(value) >= 1e-3 or not value else f"{100 * value:.3g}%"
     return f"{value:,.2f}" if abs(value) >= 100 else f"{value:.4g}"

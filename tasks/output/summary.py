@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ...config import Settings
-from ..base.text import in_unit, level_name, share_of_limit
+from ..base.text import in_unit, level_name, share_of_limit, share_of_value
 from ..risk.headline import headline_models
 from ..store import Store
 from ..store.book_analysis import Scenario, VarChange
@@ -110,11 +110,16 @@ def full_outlook(
 ) -> Table:
     """Return the newest forecasts for csv and json, marking those of the fallback model."""
     headlines, width = headline_models(store, settings), Outlook._fields.index("currency") + 1
+    days = book_queries.newest_book_days(store)
     rows = [
-        (*row[:width], settings.headline != row.model == headlines.get(row.symbol))
+        (
+            *row[:width],
+            settings.headline != row.model == headlines.get(row.symbol),
+            _share_of_book(row.var, row, days.get(row.symbol)),
+        )
         for row in outlook(store, symbols, models)
     ]
-    return Table([*Outlook._fields[:width], "stand_in"], rows)
+    return Table([*Outlook._fields[:width], "stand_in", "var_of_value"], rows)
 
 
 def sections(
@@ -155,6 +160,10 @@ def _main_models(settings: Settings) -> list[str]:
     return [name for name in active if name in named or name not in members]
 
 
+def _share_of_book(var: float | None, row: Outlook, day: BookDay | None) -> float | None:
+    return share_of_value(var, day.net_value) if day and day.as_of == row.as_of else None
+
+
 def _amount(row: Outlook, value: float | None) -> str | None:
     return None if value is None else in_unit(value, row.unit, row.currency)
 
@@ -179,6 +188,10 @@ class _Tables(NamedTuple):
 
     def _model(self, row: Outlook) -> str:
         return row.model + " (stand-in)" * ((row.symbol, row.model) in self.fallbacks)
+
+    def _of_value(self, row: Outlook, var: float | None) -> str | None:
+        book = self.summary.books.get(row.symbol)
+        return percent(_share_of_book(var, row, book.day if book else None))
 
     def _named(
         self, rows: Sequence[Outlook], heading: str = "symbol"
@@ -205,6 +218,7 @@ class _Tables(NamedTuple):
             line |= {
                 "level": level_name(row.level),
                 "VaR": _amount(row, row.var),
+                "of value": self._of_value(row, row.var),
                 "ES": _amount(row, row.es),
                 "from markets": moves[0],
                 "from trades": moves[1],
@@ -231,6 +245,7 @@ class _Tables(NamedTuple):
                     "days": limit.horizon,
                     "level": level_name(limit.level),
                     "VaR": var,
+                    "of value": percent(share_of_value(limit.var, limit.net_value)),
                     "allowed": allowed,
                     "used": None if limit.used is None else share_of_limit(limit.used),
                     "state": f"NOT CHECKED: {limit.note}" if limit.used is None else checked,
@@ -261,6 +276,7 @@ class _Tables(NamedTuple):
                 **line,
                 "days": each.horizon,
                 "VaR": _amount(row, each.var),
+                "of value": self._of_value(row, each.var),
                 "ES": _amount(row, each.es),
                 "method": each.method,
                 "fit": row.status
@@ -279,7 +295,7 @@ class _Tables(NamedTuple):
             f"VaR and ES over several days at {level_name(self.top_level)} ({self.lead}), "
             "in the units above, tested on periods that do not overlap"
         )
-        return _section(title, lines)
+        return _section(title, lines, "of value")
 
     def _zone(self, row: Outlook) -> str | None:
         if not ((zone := zone_of(self.summary, row)) and zone.missing):

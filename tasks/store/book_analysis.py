@@ -1,10 +1,10 @@
 """The SQL of what is worked out from a book's forecasts: contributions, stress and limits."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from datetime import date
 from typing import Any, NamedTuple
 
-from .bulk import as_table, insert, transposed
+from .bulk import as_table, insert, repeated, transposed
 from .database import Store
 
 
@@ -44,6 +44,45 @@ class Scenario(NamedTuple):
     var: float | None = None
     es: float | None = None
     note: str | None = None
+    others: str | None = None
+
+
+class PartContribution(NamedTuple):
+    """A row of `part_contributions`."""
+
+    book: str
+    as_of: date
+    level: float
+    part: str
+    var_contribution: float
+    es_contribution: float | None
+    standalone_var: float | None
+
+
+class AnalysedDay(NamedTuple):
+    """A row of `_analysed_days`."""
+
+    book: str
+    as_of: date
+    inputs_key: str
+
+
+class StoredContribution(NamedTuple):
+    """A holding's or a part's share of one forecast, and its VaR alone."""
+
+    name: str
+    var: float
+    es: float | None
+    alone: float | None
+
+
+class HoldingLoss(NamedTuple):
+    """What a holding lost on one day, in its book's currency."""
+
+    symbol: str
+    loss: float
+    from_prices: float
+    from_rates: float
 
 
 class LimitCheck(NamedTuple):
@@ -77,25 +116,113 @@ class DayValue(NamedTuple):
     state: str
 
 
-_ANALYSIS: dict[Any, str] = {
+class DayInputs(NamedTuple):
+    """The number of losses behind a book's holdings at one close, and the fingerprint of both."""
+
+    as_of: date
+    history: int
+    fingerprint: int
+
+
+_HISTORY: dict[Any, str] = {
+    Contribution: "contribution_history",
+    VarChange: "var_change_history",
+    Scenario: "stress_history",
+    PartContribution: "part_contributions",
+    AnalysedDay: "_analysed_days",
+}
+# These repeat the history's rows for each book's newest day.
+_NEWEST: dict[Any, str] = {
     Contribution: "contributions",
     VarChange: "var_changes",
     Scenario: "stress",
 }
-_TABLES = _ANALYSIS | {LimitCheck: "limit_use"}
 
 
 def add_rows(store: Store, rows: Collection[Any]) -> None:
-    """Add named rows, each to the table of its class."""
-    for kind, table in _TABLES.items():
-        insert(store, table, transposed(kind._fields, (row for row in rows if type(row) is kind)))
+    """Add named rows, each to the tables of its class."""
+    newest = dict(store.rows("SELECT book, max(as_of) FROM book_days GROUP BY book"))
+    for kind, table in (_HISTORY | {LimitCheck: "limit_use"}).items():
+        own = [row for row in rows if type(row) is kind]
+        insert(store, table, transposed(kind._fields, own))
+        if kind in _NEWEST:
+            current = (row for row in own if row.as_of == newest[row.book])
+            insert(store, _NEWEST[kind], transposed(kind._fields, current))
 
 
-def delete_analysis(store: Store, books: Iterable[str]) -> None:
-    """Delete the contributions, changes in VaR and stress of some books."""
-    names = list(books)
-    for table in _ANALYSIS.values():
-        store.execute(f"DELETE FROM {table} WHERE list_contains(?, book)", [names])
+def analysed_days(store: Store, book: str) -> dict[date, str]:
+    """Return the days of a book's history, each with the key of what it was analysed from."""
+    return dict(store.rows("SELECT as_of, inputs_key FROM _analysed_days WHERE book = ?", [book]))
+
+
+def delete_analysis(store: Store, book: str, days: Collection[date]) -> None:
+    """Delete some days of a book's history, and the copies of its newest day."""
+    for table in _HISTORY.values() if days else ():
+        store.execute(
+            f"DELETE FROM {table} WHERE book = ? AND as_of IN (SELECT unnest(?::DATE[]))",
+            [book, list(days)],
+        )
+    for table in _NEWEST.values():
+        store.execute(f"DELETE FROM {table} WHERE book = ?", [book])
+
+
+def replace_holding_losses(store: Store, book: str, since: date, rows: Mapping[str, Any]) -> None:
+    """Replace a book's losses by holding from a date on."""
+    store.execute("DELETE FROM holding_losses WHERE book = ? AND date >= ?", [book, since])
+    if rows:
+        insert(store, "holding_losses", {"book": repeated([book], [len(rows["date"])]), **rows})
+
+
+def stored_contributions(
+    store: Store, book: str, day: date, level: float, of_parts: bool = False
+) -> list[StoredContribution]:
+    """Return the contributions of a day that a run has analysed, by holding or by part."""
+    table, name = ("part_contributions", "part") if of_parts else ("contribution_history", "symbol")
+    rows = store.rows(
+        f"SELECT {name}, var_contribution, es_contribution, standalone_var FROM {table} "
+        "WHERE book = ? AND as_of = ? AND level = ? ORDER BY ALL",
+        [book, day, level],
+    )
+    return list(map(StoredContribution._make, rows))
+
+
+def stored_change(store: Store, book: str, day: date, level: float) -> VarChange | None:
+    """Return the change in VaR on a day that a run has analysed."""
+    query = "FROM var_change_history WHERE book = ? AND as_of = ? AND level = ?"
+    return next(map(VarChange._make, store.rows(query, [book, day, level])), None)
+
+
+def stored_exposures(store: Store, book: str, day: date) -> dict[str, float]:
+    """Return the value of each holding at a close, as the last valuation left it."""
+    query = "SELECT symbol, value FROM exposures WHERE book = ? AND as_of = ?"
+    return dict(store.rows(query, [book, day]))
+
+
+def forecast_caveat(store: Store, symbol: str, model: str, day: date) -> str | None:
+    """Return the caveat of a stored forecast."""
+    query = "SELECT reason FROM fits WHERE symbol = ? AND model = ? AND as_of = ?"
+    caveat: str | None = store.value(query, [symbol, model, day])
+    return caveat
+
+
+def holding_losses_on(store: Store, book: str, day: date) -> list[HoldingLoss]:
+    """Return what each holding lost on a day, the largest loss first."""
+    rows = store.rows(
+        "SELECT symbol, loss, from_prices, from_rates FROM holding_losses "
+        "WHERE book = ? AND date = ? ORDER BY loss DESC, symbol",
+        [book, day],
+    )
+    return list(map(HoldingLoss._make, rows))
+
+
+def symbol_groups(store: Store) -> dict[str, dict[str, str]]:
+    """Return, for each grouping of the instruments file, the group of each symbol."""
+    groupings: dict[str, dict[str, str]] = {}
+    for grouping, symbol, name in store.rows(
+        'SELECT "grouping", symbol, name FROM symbol_groups ORDER BY ALL'
+    ):
+        groupings.setdefault(grouping, {})[symbol] = name
+    return groupings
 
 
 def delete_limit_checks(store: Store, book: str, since: date) -> None:
@@ -107,14 +234,19 @@ def delete_limit_checks(store: Store, book: str, since: date) -> None:
 
 def forget_analysis(store: Store, book: str) -> None:
     """Delete all of a book's analysis."""
-    delete_analysis(store, [book])
+    delete_analysis(store, book, analysed_days(store, book))
+    replace_holding_losses(store, book, date.min, {})
     delete_limit_checks(store, book, date.min)
 
 
 def changed_references(
     store: Store, step: str, references: Mapping[str, Collection[str]]
 ) -> dict[str, date]:
-    """Return the first date on which any of each book's references changed since a step saw it."""
+    """Return the first date on which any of each book's references changed since a step saw it.
+
+    A symbol that is forecast has changed where its forecasts have. Its prices also change with each
+    dividend, from their first day on, while its losses stay.
+    """
     if not (pairs := [(book, name) for book, own in references.items() for name in own]):
         return {}
     with as_table(store, "refers", transposed(["book", "reference"], pairs)):
@@ -123,6 +255,9 @@ def changed_references(
             SELECT book, min(since) FROM refers
             JOIN _progress done ON done.symbol = book AND step = ?
             JOIN _changes later ON later.symbol = reference AND later.change_id > done.change_id
+            WHERE subject IN ('forecasts', 'horizons') OR reference NOT IN (
+                SELECT symbol FROM _fit_spans SEMI JOIN prices USING (symbol)
+            )
             GROUP BY book
             """,
             [step],
@@ -141,6 +276,21 @@ def day_values(store: Store, book: str, since: date = date.min) -> list[DayValue
         {"book": book, "since": since},
     )
     return list(map(DayValue._make, rows))
+
+
+def value_before(store: Store, book: str, day: date) -> float | None:
+    """Return a book's value at its last close before a day."""
+    query = (
+        "SELECT net_value FROM book_days WHERE book = ? AND as_of < ? ORDER BY as_of DESC LIMIT 1"
+    )
+    value: float | None = store.value(query, [book, day])
+    return value
+
+
+def day_inputs(store: Store, book: str) -> list[DayInputs]:
+    """Return what stands for the holdings and prices of each of a book's days, in order."""
+    query = "SELECT as_of, history, fingerprint FROM book_days WHERE book = ? ORDER BY as_of"
+    return list(map(DayInputs._make, store.rows(query, [book])))
 
 
 def var_by_day(

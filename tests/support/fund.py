@@ -7,6 +7,7 @@ from driver import Driver
 
 from tailwatch.tasks.data.books.update import refresh_books
 from tailwatch.tasks.data.ingest import refresh_derived
+from tailwatch.tasks.risk.books.trades import Trades
 from tailwatch.tasks.risk.books.whatif import what_if
 from tailwatch.tasks.store import open_published, open_working
 from tailwatch.tasks.store.runs import recorded_run
@@ -33,7 +34,7 @@ class Fund(Driver):
 
     def what_if(self, **trades):
         with open_published(self.paths) as store:
-            return what_if(store, self.settings, "fund", trades)
+            return what_if(store, self.settings, "fund", Trades(trades))
 
     @property
     def losses(self):

@@ -62,6 +62,8 @@ class LatePrices:
     def __init__(self, valued: ValuedBook, settings: Settings) -> None:
         self._valued, self._settings, self._market = valued, settings, valued.book.market
         self._configured = settings.books[valued.name]
+        books = [valued.name, *settings.books_within(valued.name)]
+        self._holidays = {day for name in books for day in settings.books[name].holidays}
         self._holdings_dates = np.array([it.date for it in valued.book.dated], "datetime64[D]")
 
     @cached_property
@@ -81,7 +83,7 @@ class LatePrices:
             columns, row = book.period_of(day).holdings.columns, book.rows[day]
             used = np.append(market.quoted_by(columns, row), market.rates[columns])
             fresh = self._moved[used[used < len(market.sources)], row].all()
-            if not fresh and book.dates[day].item() not in self._configured.holidays:
+            if not fresh and book.dates[day].item() not in self._holidays:
                 yield from self._on(Exposures(book, day), book.period_of(day).holdings.date)
 
     def _on(self, held: Exposures, holdings_date: np.datetime64) -> Iterator[Issue]:
@@ -284,7 +286,7 @@ class LatePrices:
         missed = sum(
             self._by_calendar(source, each, past[past >= market.first[source]]) is not False
             for each in np.append(self._past(row), row)
-            if each > last and market.days[each].item() not in self._configured.holidays
+            if each > last and market.days[each].item() not in self._holidays
         )
         if missed > self._settings.health.stale_after_weekdays or row - last <= missed:
             return issue
@@ -301,9 +303,7 @@ class LatePrices:
         before, _ = self._stated(book.periods[-1].holdings.date)[:, held.columns]
         moved = np.minimum(*(np.abs(price - it) for it in (before, close))) > _LEAST_MOVE * price
         share = share_of(held.sizes, moved)
-        waits = (
-            day != book.periods[-1].holdings.date and day.item() not in self._configured.holidays
-        )
+        waits = day != book.periods[-1].holdings.date and day.item() not in self._holidays
         if waits and share > max(self._configured.late_share, _LARGE_SHARE):
             message = (
                 f"the holdings of {day} have new prices for "

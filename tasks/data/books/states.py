@@ -1,7 +1,7 @@
 """The state of each of a book's days: complete, or provisional for a reason."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
 
@@ -9,6 +9,7 @@ from ....config import Settings
 from ...base.outcome import Issue, Severity
 from ...store import Store, books as sql, journal
 from ...store.books import INCOMPLETE, UNRECONCILED, DayState
+from .combined import states_of_parts
 from .late_prices import LatePrices
 from .reconciliation import DAYS_OF_OWN_PAST, needs_its_past, unreconciled
 from .valuation import ValuedBook, valued_book
@@ -32,7 +33,8 @@ def judge_days(
     if not len(valued.book):
         return list(others)
     name, newest = valued.name, valued.book.dates[-1].item()
-    key, new_from = _settings_key(settings, valued), _first_new(store, run_id, valued)
+    of_parts = states_of_parts(store, settings, name)
+    key, new_from = _settings_key(settings, valued, of_parts), _first_new(store, run_id, valued)
     changed = journal.due(store, _STEP, key, ["inputs"], [name]).get(name)
     since = min(changed or newest, new_from)
     # A later close can show that a recent day was a holiday.
@@ -46,9 +48,15 @@ def judge_days(
         others = [issue for issue in others if issue.code != "doubtful value"]
     states = {day: DayState(INCOMPLETE, issue.message) for day, issue in late.items()}
     issues = [*filter(None, [late.get(newest)]), *prices.awaited(), *others]
-    if needs_its_past(valued, new_from) and not valued.whole:
+    days = set(valued.book.dates.tolist())
+    states = {
+        day: state for day, state in of_parts.items() if day >= since and day in days
+    } | states
+    # The holdings of a book of books are reconciled, and confirmed, part by part.
+    if not (valued.parts or valued.whole) and needs_its_past(valued, new_from):
         valued = valued_book(store, settings, name, new_from, DAYS_OF_OWN_PAST)
-    for period, issue in unreconciled(valued, settings.books[name], new_from, late):
+    held = () if valued.parts else unreconciled(valued, settings.books[name], new_from, late)
+    for period, issue in held:
         issues.append(issue)
         for day in valued.book.market.days[period.rows].tolist():
             states.setdefault(day, DayState(UNRECONCILED, issue.message))
@@ -80,7 +88,17 @@ def _first_new(store: Store, run_id: int, valued: ValuedBook) -> date:
     return min(filter(None, dates))
 
 
-def _settings_key(settings: Settings, valued: ValuedBook) -> str:
-    own = settings.books[valued.name].model_dump(include={"holidays", "late_share"})
+def _settings_key(settings: Settings, valued: ValuedBook, of_parts: Mapping[date, DayState]) -> str:
+    books = [valued.name, *settings.books_within(valued.name)]
+    own = [settings.books[each].model_dump(include={"holidays", "late_share"}) for each in books]
     calendars = {name: each.calendar for name, each in settings.symbols.items() if each.calendar}
-    return json.dumps([own, calendars, settings.quality.calendar], sort_keys=True, default=str)
+    return json.dumps(
+        [
+            own,
+            calendars,
+            settings.quality.calendar,
+            sorted((day, it.state) for day, it in of_parts.items()),
+        ],
+        sort_keys=True,
+        default=str,
+    )

@@ -23,6 +23,7 @@ from ..prices import Changes
 from ..tables import listed, option_hint
 from .agreement import disagreements
 from .checks import OF_ANY_DAY, book_issues, possible_splits, undeclared_currencies
+from .combined import issues_of_total
 from .shares import book_issue, caveats, sizes_of
 from .states import DAYS_NEW, judge_days
 from .valuation import Fingerprints, ValuedBook, valued_book
@@ -58,6 +59,10 @@ def refresh_books(
                 outcome.failures[name] = (
                     "a symbol with prices has the book's name. Rename the book."
                 )
+            elif settings.books[name].books:
+                unread[name] = []
+                if root and sql.ever_held(store, name):  # it had holdings of its own until now
+                    holdings.forget_books(store, run_id, [name])
             elif root:
                 unread[name] = _read_files(store, root, settings, run_id, name, outcome)
             else:
@@ -71,7 +76,7 @@ def refresh_books(
             changes.write(store, run_id)
         currencies = {book.currency for book in settings.books.values()}
         held = sql.newest_holdings(store) if len(currencies) > 1 else {}
-        for valued in books:
+        for valued in sorted(books, key=lambda each: bool(each.parts)):
             issues = [
                 *unread[valued.name],
                 *_of_its_files(store, written, valued),
@@ -80,6 +85,8 @@ def refresh_books(
                 *possible_splits(store, valued),
                 *undeclared_currencies(valued, settings, held),
             ]
+            if valued.parts:
+                issues = issues_of_total(store, settings, valued, issues, outcome.failures)
             issues = judge_days(store, settings, run_id, valued, issues)
             sql.replace_issues(store, valued.name, issues)
             if urgent := next((each for each in issues if each.urgent), None):
@@ -99,9 +106,12 @@ def _revalue(
     """Bring a book's days up to date, and plan its losses. Return it with its newest days."""
     holdings.convert_values(store, settings, run_id, name)
     # Buying something new changes no earlier day, so only the known inputs count here.
-    key = _settings_key(settings, name, journal.dependencies(store).get(name, ()))
+    key = _settings_key(store, settings, name, journal.dependencies(store).get(name, ()))
     due = journal.due(store, _STEP, key, ["inputs"], [name]).get(name)
-    since = min(filter(None, [due, sql.first_restated(store, name, run_id)]), default=None)
+    restated = (
+        sql.first_restated(store, it, run_id) for it in [name, *settings.books_within(name)]
+    )
+    since = min(filter(None, [due, *restated]), default=None)
     if since:
         outcome.note("holdings", _fix_closes(store, run_id, name, since))
     # Such an issue speaks of all the dates that it touches, and only valuing them finds those.
@@ -117,11 +127,11 @@ def _revalue(
         )
         inputs = {*valued.names, *filter(None, proxies), *settings.fx.values()} - {name}
         journal.set_dependencies(store, {name: inputs})
-        journal.mark_done(store, _STEP, _settings_key(settings, name, inputs), [name])
+        journal.mark_done(store, _STEP, _settings_key(store, settings, name, inputs), [name])
     return valued
 
 
-def _settings_key(settings: Settings, book: str, inputs: Collection[str]) -> str:
+def _settings_key(store: Store, settings: Settings, book: str, inputs: Collection[str]) -> str:
     """Return the settings behind a book's days, for the symbols that it is made from."""
     used = [
         settings.books[book].currency,
@@ -129,6 +139,10 @@ def _settings_key(settings: Settings, book: str, inputs: Collection[str]) -> str
         settings.fx,
         _window(settings),
         _declared(settings, inputs),
+        *(
+            [part, listed_as, settings.books[part].currency, bool(sql.ever_held(store, part))]
+            for part, listed_as in settings.books_within(book).items()
+        ),
     ]
     return str(text_hash(json.dumps(used, sort_keys=True)))
 

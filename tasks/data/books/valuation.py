@@ -17,6 +17,7 @@ from ...store import Store, books as sql, prices as price_sql
 from ...store.journal import ALL_HISTORY
 from ..holdings import Resolved, resolve, with_instruments
 from ..portfolios import read_quotes
+from .combined import Parts, combined, rate_on
 
 _NEEDS_QUANTITY = Issue(
     "no quantity",
@@ -49,6 +50,7 @@ class ValuedBook:
     rows: Mapping[str, np.ndarray]
     faults: np.ndarray
     whole: bool
+    parts: Parts | None = None  # of a book of books, which has no stated rows
 
     def covers(self, day: date) -> bool:
         """Tell whether it has every day from a date on, and the holdings before them."""
@@ -73,7 +75,11 @@ def valued_book(
     It always has its newest days, and each day has all its history. Its market has every instrument
     that it ever held, and those in `more`.
     """
-    settings, series = with_instruments(store, settings), price_sql.load_series(store)
+    settings = with_instruments(store, settings)
+    if within := settings.books_within(name):
+        parts = [valued_book(store, settings, part, since, days_before) for part in within]
+        return combined(store, settings, name, parts, more)
+    series = price_sql.load_series(store)
     names = sorted({*sql.ever_held(store, name), *more})
     resolved = [resolve(each, name, settings, series) for each in names]
     held = [each.instrument for each in resolved]
@@ -102,10 +108,7 @@ def _worth(
     rate = np.ones(len(position))
     for route in {each.instrument.rates for each in resolved} - {()}:
         own = np.array([each.instrument.rates == route for each in resolved])[position]
-        for symbol, power in route:
-            quoted = np.append(np.nan, rates[symbol].closes)
-            closes = quoted[np.searchsorted(rates[symbol].dates, dates[own], side="right")]
-            rate[own] = rate[own] * closes if power > 0 else rate[own] / closes
+        rate[own] = rate_on(route, rates, dates[own])
     price = np.where(np.isnan(rows["price"]), rows["close"], rows["price"])
     faults = _objects([each.fault for each in resolved])[position]
     cash = market.is_cash[position] & ~faults.astype(bool)  # an unknown symbol has no prices either

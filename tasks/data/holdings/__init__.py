@@ -4,15 +4,17 @@ Headings only suggest. Arithmetic, the contents of cells and the stored closes c
 the columns, and what they leave open is asked. `_reading` lists the stages in order.
 """
 
-from ._instruments import load_instruments, update_groups, with_instruments
+from ._instruments import aliases_of, load_instruments, update_groups, with_instruments
 from ._issues import account_of, holdings_issues, how_to_confirm
 from ._layout import QUESTION, UNRECONCILED, book_table
 from ._loading import convert_values, forget_books, load_holdings, try_holdings_file
 from ._reading import HoldingsFile
-from ._resolving import Resolved, resolve
+from ._resolving import Resolved, cash_currency, resolve
 from ._totals import IMMATERIAL, UNLISTED, suspect
+from ._words import CASH
 
 __all__ = [
+    "CASH",
     "IMMATERIAL",
     "QUESTION",
     "UNLISTED",
@@ -20,7 +22,9 @@ __all__ = [
     "HoldingsFile",
     "Resolved",
     "account_of",
+    "aliases_of",
     "book_table",
+    "cash_currency",
     "convert_values",
     "forget_books",
     "holdings_issues",

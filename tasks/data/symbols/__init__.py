@@ -1,6 +1,7 @@
 """The one interface to instruments, portfolios and books, for all that is computed from them."""
 
 from ._selection import (
+    archive_only_held,
     choose_models,
     choose_symbols,
     has_prices,
@@ -20,6 +21,7 @@ __all__ = [
     "RealisedLosses",
     "Symbol",
     "Windows",
+    "archive_only_held",
     "choose_models",
     "choose_symbols",
     "has_prices",

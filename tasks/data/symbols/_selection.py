@@ -8,10 +8,13 @@ from evtcore.models import Definition
 from ....config import RefusalError, Settings, with_members
 from ...base.arguments import require_known
 from ...store import Store, Workspace, books as book_sql, open_working
-from ...store.journal import ALL_HISTORY
+from ...store.journal import ALL_HISTORY, dependencies
+from ...store.latest import summarised_symbols
 from ...store.losses import loss_counts
 from ...store.models import forecast_models
 from ...store.prices import series_kinds
+from ...store.removal import archive_all_forecasts
+from ..books.combined import with_totals
 from ..portfolios import members_of
 from ._book import BookSymbol
 from ._symbol import PortfolioSymbol, RealisedLosses, Symbol, headline_for
@@ -21,14 +24,46 @@ _CLASSES = {"book": BookSymbol, "portfolio": PortfolioSymbol, "short": Portfolio
 
 
 def load_symbols(store: Store, settings: Settings) -> dict[str, Symbol]:
-    """Return every symbol, in order. One that has lost its prices stays while it has forecasts."""
-    kinds, members = series_kinds(store), members_of(settings) | book_sql.newest_holdings(store)
+    """Return the symbols to forecast, in order.
+
+    One that has lost its prices stays while it has forecasts.
+    """
+    kinds, left_out = series_kinds(store), only_held(store, settings)
+    members = members_of(settings) | with_totals(settings, book_sql.newest_holdings(store))
     symbols = {}
     for name, length in loss_counts(store).items():
+        if name in left_out:
+            continue
         kind, unit = kinds.get(name, ("", "log"))
         headline, held = headline_for(settings, length), tuple(members.get(name, ()))
         symbols[name] = _CLASSES.get(kind, Symbol)(name, unit, length, headline, held)
     return symbols
+
+
+def only_held(store: Store, settings: Settings) -> set[str]:
+    """Return the symbols that `forecast.held_symbols = false` leaves without forecasts.
+
+    They are the exchange rates, and what books hold, have held or use as proxies, unless a
+    position, a portfolio or a limit names it too.
+    """
+    if settings.forecast.held_symbols:
+        return set()
+    inputs, portfolios = dependencies(store), members_of(settings)
+    held = {name for book in settings.books for name in inputs.get(book, ())}
+    return (held | set(settings.fx.values())) - {
+        *settings.books,
+        *settings.positions,
+        *portfolios,
+        *(name for own in portfolios.values() for name in own),
+        *(limit.reference for book in settings.books.values() for limit in book.limits),
+    }
+
+
+def archive_only_held(store: Store, settings: Settings, run_id: int) -> None:
+    """Move to the history the forecasts of the symbols that no longer get any."""
+    if left_out := only_held(store, settings):
+        forecast = sorted(left_out.intersection(summarised_symbols(store)))
+        archive_all_forecasts(store, run_id, forecast, "removed")
 
 
 def _by_class(symbols: Iterable[Symbol]) -> Iterable[tuple[type[Symbol], list[str]]]:
@@ -77,8 +112,13 @@ def choose_symbols(
     store: Store, workspace: Workspace, settings: Settings, asked: Sequence[str]
 ) -> dict[str, Symbol]:
     """Return the symbols asked for, in order; none means all."""
-    if not (symbols := load_symbols(store, settings)):
+    if not ((symbols := load_symbols(store, settings)) or loss_counts(store)):
         raise _no_prices(workspace)
+    for name in sorted(only_held(store, settings).intersection(asked)):
+        raise RefusalError(
+            f"{name} gets no forecasts, since forecast.held_symbols is false. Name it under "
+            "[positions] to have them."
+        )
     require_known("symbol", asked, symbols)
     return {name: symbols[name] for name in sorted(set(asked))} or symbols
 
@@ -113,8 +153,8 @@ def require_history(
         chosen = choose_symbols(store, workspace, settings, symbols)
     counts = {name: symbol.history_length for name, symbol in chosen.items()}
     needed = min(settings.known_models[model].losses_needed for model in models)
-    longest = max(counts, key=counts.__getitem__)
-    if counts[longest] < needed:
+    longest = max(counts, key=counts.__getitem__, default=None)
+    if longest is not None and counts[longest] < needed:
         raise RefusalError(
             f"too little history: a forecast needs {needed + 1} prices, and {longest} has "
             f"{counts[longest] + 1}{', the most of any symbol' if len(counts) > 1 else ''}. "

@@ -9,8 +9,9 @@ import numpy as np
 
 from ....config import CONFIG_NAME, RefusalError, RunStoppedError, Settings, salvage_alert_settings
 from ...base.outcome import Issue, Outcome
-from ...base.text import in_unit
+from ...base.text import in_unit, of_value
 from ...data.portfolios import TOTAL_LOSS, earlier_losses
+from ...risk.books.losses import causes_in_words
 from ...risk.headline import fallback_headline, labelled
 from ...store import Store, Workspace, open_working
 from ...store.alerts import (
@@ -25,6 +26,7 @@ from ...store.alerts import (
     unnoticed_failures,
     worsened_zones,
 )
+from ...store.book_analysis import value_before
 from ...store.database import empty_store
 from ...store.queries.books import (
     announced_limits,
@@ -123,14 +125,17 @@ def _breaches(store: Store, settings: Settings, run_id: int) -> Iterator[Alert]:
         if each.age > DAYS_OF_NEWS:
             older.setdefault(each.symbol, []).append(each.date)
     for symbol, model, unit, day, loss, var, _ in breaches:
-        days = older.get(symbol, [])
+        days, causes = older.get(symbol, []), ""
         if len(days) > 1 and day in days:
             if day != days[-1]:
                 continue
             event = f"{len(days)} losses from {days[0]} to {day} exceeded VaR; `outcomes` has them"
         else:
             event = _exceeded(unit, day, loss, var, currencies.get(symbol))
-        message = f"{symbol}: {event} {_source(settings, model)}"
+            if symbol in currencies:
+                event += of_value(var, value_before(store, symbol, day))
+                causes = causes_in_words(store, symbol, day)
+        message = ", ".join(filter(None, [f"{symbol}: {event} {_source(settings, model)}", causes]))
         yield Alert("breach", message, run_id, symbol, model, settings.alert_level, day)
 
 

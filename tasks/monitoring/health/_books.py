@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from ....config import Settings
 from ...base.outcome import Issue, Severity
-from ...base.text import in_unit, level_name, share_of_limit
+from ...base.text import in_unit, level_name, of_value, share_of_limit
 from ...data.books.late_prices import LATE_PRICES
 from ...risk.books.limits import limit_name
 from ...store import Store
@@ -26,8 +26,8 @@ def limit_in_words(limit: LimitUse) -> str:
     var, allowed = (in_unit(each, "money", limit.currency) for each in (limit.var, limit.allowed))
     rule = "" if limit.name.startswith(allowed) else f" ({limit.name})"
     return (
-        f"{subject} of {var} as of {limit.as_of} is {share_of_limit(limit.used)} of the "
-        f"{allowed} allowed{rule}"
+        f"{subject} of {var}{of_value(limit.var, limit.net_value)} as of {limit.as_of} is "
+        f"{share_of_limit(limit.used)} of the {allowed} allowed{rule}"
     )
 
 

@@ -151,7 +151,7 @@ class SymbolChecks:
         rows = {}
         for model in {each.headline for each in self.symbols.values()}:
             for row in freshness(self._store, model):
-                if (symbol := self.symbols[row.symbol]).headline == model:
+                if (symbol := self.symbols.get(row.symbol)) and symbol.headline == model:
                     # A book is forecast from its holdings' history, which is longer than its own.
                     prices = symbol.history_length + 1 if symbol.kind == "book" else row.prices
                     rows[row.symbol] = row._replace(prices=prices)

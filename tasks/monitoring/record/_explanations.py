@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 
-from ...base.text import in_unit, level_name, share_of_limit
+from ...base.text import in_unit, level_name, money, share_of_limit
+from ...risk.books.losses import causes_in_words
 from ...store import Store
+from ...store.book_analysis import stored_contributions
 from ...store.queries.books import newest_book_days
 from ...store.record.exceptions import LIMIT, Entry, data_doubts
 from ..health import Health
 
-_MOST_DOUBTS = 3
+_MOST_DOUBTS = _MOST_HOLDINGS = 3
 
 
 class Explainer:
@@ -26,7 +28,9 @@ class Explainer:
         explained = {}
         for entry in entries:
             doubts = [*on_record.get(entry.key[:2], ()), *self._problems(entry)]
-            explained[entry] = " ".join([self._size(entry), _in_doubt(doubts)])
+            explained[entry] = " ".join(
+                [self._size(entry), *self._causes(entry), _in_doubt(doubts)]
+            )
         return explained
 
     def _money(self, entry: Entry, value: float) -> str:
@@ -48,6 +52,19 @@ class Explainer:
             return f"{text}."
         place = "and above" if loss > entry.es else "but within"
         return f"{text}, {place} the ES of {self._money(entry, entry.es)}."
+
+    def _causes(self, entry: Entry) -> Iterator[str]:
+        """Yield a sentence on the holdings behind a book's loss, or behind its VaR."""
+        key = entry.key
+        if key.symbol not in self.currencies:
+            return
+        if key.kind != LIMIT:
+            if causes := causes_in_words(self._store, key.symbol, key.date):
+                yield f"It was {causes}."
+        elif parts := stored_contributions(self._store, key.symbol, key.date, key.level):
+            largest = sorted(parts, key=lambda each: -each.var)[:_MOST_HOLDINGS]
+            named = ", ".join(f"{it.name} ({money(it.var)})" for it in largest if it.var > 0)
+            yield f"The largest contributions to the one-day VaR were from {named}."
 
     def _problems(self, entry: Entry) -> Iterator[str]:
         """Yield what needs action tonight, unless the entry is older than any report."""

@@ -14,15 +14,14 @@ from ...monitoring.health import Health
 from ...risk.headline import fallback_headline, promotion_advice
 from ...store import Store
 from ...store.queries import history as queries, record
-from ...store.queries.books import HoldingRisk
 from ...store.queries.history import OpenIssue, RollingZones
-from ..summary import BookSummary, Summary, read_summary, zone_of
+from ..summary import Summary, read_summary, zone_of
+from ._books import book_panels
 from ._test_descriptions import describe_tests
 from ._track_record import TrackRecord
 
 TREND_DAYS = 84  # calendar days of forecasts in a sparkline
 _BREACH_DAYS = 7
-_MOST_HOLDINGS = 8
 _RESTATED_DAYS = 31
 _MOST_RECORD_ROWS = 200
 
@@ -74,7 +73,7 @@ def overview(
     """Return all that the first screen shows. `figures` has what comes from each history."""
     headlines = {each.symbol: each.model for each in health.symbols}
     summary = read_summary(store, settings, [], list(settings.active_models), headlines)
-    rows = list(_rows(health, summary, figures, issues))
+    rows = list(_rows(health, summary, book_panels(store, summary.books), figures, issues))
     stored_levels = {float(level) for row in rows for level in row["levels"]}
     levels, zones = sorted(stored_levels or settings.forecast.levels), queries.rolling_zones(store)
     return {
@@ -145,6 +144,7 @@ def _recent(issues: Sequence[OpenIssue]) -> list[tuple[Any, ...]]:
 def _rows(
     health: Health,
     summary: Summary,
+    books: Mapping[str, dict[str, Any]],
     figures: Mapping[str, Mapping[str, Any]],
     data_issues: Mapping[str | None, Sequence[OpenIssue]],
 ) -> Iterator[dict[str, Any]]:
@@ -155,7 +155,7 @@ def _rows(
         issues.setdefault(issue.symbol, []).append(issue)
     for state in health.symbols:
         symbol, row = state.symbol, dict(figures[state.symbol])
-        book = summary.books.get(symbol)
+        book = books.get(symbol)
         if book and state.last_price and row["lastDay"] != day_number(state.last_price):
             row |= {"lastDay": day_number(state.last_price), "lastLoss": None}  # its first day
         money = {}
@@ -186,30 +186,6 @@ def _rows(
             "zones": zones,
             "concerns": [(it.code, it.message, it.urgent) for it in issues.get(symbol, ())],
             "issues": _recent(data_issues.get(symbol, [])),
-            "book": book and _book_panel(book),
+            "book": book,
             "horizons": [each._asdict() for each in summary.horizons.get(symbol, ())],
         }
-
-
-def _book_panel(book: BookSummary) -> dict[str, Any]:
-    """Return a book's values, limits, contributions, change in VaR and stress, in money."""
-    return (book.day._asdict() if book.day else {}) | {
-        "limits": [each._asdict() | {"exceeded": each.exceeded} for each in book.limits],
-        "parts": {str(level): _largest(parts) for level, parts in book.parts.items()},
-        "changes": {str(level): change._asdict() for level, change in book.changes.items()},
-        "stress": [each._asdict() for each in book.stress],
-    }
-
-
-def _largest(parts: Sequence[HoldingRisk]) -> list[dict[str, Any]]:
-    """Keep the first parts and add up the others, so that what is shown still makes the total."""
-    if len(parts) <= _MOST_HOLDINGS + 1:
-        return [part._asdict() for part in parts]
-    rest = parts[_MOST_HOLDINGS:]
-    es = [part.es for part in rest if part.es is not None]
-    others = {
-        "others": len(rest),
-        "var": sum(part.var for part in rest),
-        "es": sum(es) if len(es) == len(rest) else None,
-    }
-    return [*(part._asdict() for part in parts[:_MOST_HOLDINGS]), others]

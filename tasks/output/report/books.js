@@ -8,6 +8,14 @@ const exceededLimits = (row) => row.book.limits.filter(({ exceeded }) => exceede
 const shareOfLimit = (used) => (used > 1 && used < 1.01 ? percent(Math.max(used, 1.001), 1) : percent(used, 0));
 const panel = (name, title, ...body) => html("div", { class: `panel ${name}` }, html("h4", {}, title), body);
 
+const lossFigure = (value) => (value < 0 ? muted(`gain ${money(-value)}`) : html("b", {}, money(value)));
+
+// A holding, a group, or the rest added up.
+function nameCell({ others, symbol, name = symbol, grouping = "book" }) {
+  const known = grouping === "book" && report.symbols.find((row) => row.symbol === name);
+  return cell(others ? muted(count(others, "other")) : known ? symbolLink(known) : html("span", { class: "name", title: name }, name));
+}
+
 function limitsPanel({ limits }) {
   if (!limits.length) return panel("limits", "Limits", empty("None is set."));
   const line = (limit) => {
@@ -16,7 +24,8 @@ function limitsPanel({ limits }) {
     return html("div", { class: "limit" },
       html("p", {}, html("b", {}, limit.name), badge(tone, state)),
       limit.used != null && html("div", { class: `meter ${tone}` }, html("i", { style: `width:${100 * Math.min(1, Math.max(0, limit.used))}%` })),
-      muted(`${limit.horizon}-day ${levelName(limit.level)}: `, limit.used == null ? limit.note : `${money(limit.var)} of ${money(limit.allowed)}`));
+      muted(`${limit.horizon}-day ${levelName(limit.level)}: `, limit.used == null ? limit.note : `${money(limit.var)} of ${money(limit.allowed)}`),
+      limit.used != null && limit.net_value > 0 && muted(`. VaR is ${percent(limit.var / limit.net_value, 2)} of value`));
   };
   return panel("limits", "Limits", limits.map(line));
 }
@@ -37,10 +46,8 @@ function partsPanel(parts, forecast) {
   const [low, high] = [Math.min(0, ...parts.map((part) => part.var)), Math.max(0, ...parts.map((part) => part.var))];
   const span = (value) => (100 * value) / (high - low || 1);
   const line = (part) => {
-    const held = report.symbols.find(({ symbol }) => symbol === part.symbol);
-    const name = part.others ? muted(count(part.others, "other")) : held ? symbolLink(held) : html("span", { class: "name" }, part.symbol);
     const bar = html("i", { class: part.var < 0 ? "hedge" : "risk", style: `left:${span(Math.min(part.var, 0) - low)}%;width:${span(Math.abs(part.var))}%` });
-    return html("tr", {}, cell(name),
+    return html("tr", {}, nameCell(part),
       figure(money(part.value), part.unit === "level" && muted(" a point")),
       figure(html("b", {}, money(part.var))),
       figure(html("span", { class: "bar" }, bar), html("span", { class: "change" }, forecast.var > 0 ? percent(part.var / forecast.var, 0) : NONE)),
@@ -49,17 +56,42 @@ function partsPanel(parts, forecast) {
   return panel("parts", title, table(["Holding", ">Value", ">VaR", ">Share of VaR", ">ES", ">VaR alone"], parts.map(line)));
 }
 
+function lossPanel({ losses, as_of }) {
+  const title = `Loss on ${as_of} by holding`;
+  if (!losses.length) return null;
+  const total = (key) => losses.reduce((sum, each) => sum + each[key], 0);
+  const abroad = losses.some((each) => each.from_rates);
+  const line = (each, name = nameCell(each)) => html("tr", {}, name, figure(lossFigure(each.loss)),
+    abroad && [figure(money(each.from_prices)), figure(money(each.from_rates))]);
+  const whole = { loss: total("loss"), from_prices: total("from_prices"), from_rates: total("from_rates") };
+  return panel("losses", title, table(["Holding", ">Loss", ...(abroad ? [">From prices", ">From rates"] : [])],
+    [...losses.map((each) => line(each)), line(whole, cell(html("b", {}, "The book")))]));
+}
+
+function movesPanel(moves) {
+  const line = (each) => html("tr", {}, nameCell(each), figure(money(each.before)), figure(money(each.now)), figure(html("b", {}, signed(money(each.now - each.before)))));
+  return moves?.length > 0 && panel("shifts", "Change in VaR by holding", table(["Holding", ">The day before", ">Now", ">Change"], moves.map(line)));
+}
+
+function groupPanel([grouping, groups], forecast) {
+  const alone = groups.every((each) => each.alone != null) && groups.reduce((sum, each) => sum + each.alone, 0);
+  const line = (each) => html("tr", {}, nameCell(each), figure(html("b", {}, money(each.var))),
+    figure(forecast.var > 0 ? percent(each.var / forecast.var, 0) : NONE), figure(money(each.es)), alone !== false && figure(muted(money(each.alone))));
+  return panel("groups", `Contributions by ${grouping}`,
+    table(["Group", ">VaR", ">Share", ">ES", ...(alone === false ? [] : [">VaR alone"])], groups.map(line)),
+    alone !== false && html("p", { class: "caveat" }, `The gain from diversification is ${money(alone - forecast.var)}.`));
+}
+
 function stressPanel({ stress }) {
-  const title = "Today's holdings in the past";
+  const title = stress.some(({ others }) => others) ? "Today's holdings under stress" : "Today's holdings in the past";
   if (!stress.length) return panel("stress", title, empty("No scenario has been computed."));
   // Many scenarios share a note, so each is given once, below.
   const notes = [...new Set(stress.map(({ note }) => note).filter(Boolean))];
   const mark = (note) => note && html("sup", {}, String.fromCharCode(97 + notes.indexOf(note)));
   const day = (text) => html("span", { class: "day" }, text);
-  const loss = (value) => (value < 0 ? muted(`gain ${money(-value)}`) : html("b", {}, money(value)));
   const line = (each) => [
     html("tr", {}, cell(html("span", { class: "name", title: each.scenario }, each.scenario), mark(each.note)),
-      cell(muted(day(each.first_date), each.first_date !== each.last_date && [" to ", day(each.last_date)])), figure(loss(each.loss))),
+      cell(muted(each.others ? "hypothetical" : [day(each.first_date), each.first_date !== each.last_date && [" to ", day(each.last_date)]])), figure(lossFigure(each.loss))),
     each.var != null && html("tr", { class: "note" },
       html("td", { class: "prose", colspan: 3 }, muted(`with a one-day ${levelName(each.level)} VaR of ${money(each.var)} and ES of ${money(each.es)}`))),
   ];
@@ -75,9 +107,9 @@ function bookCard(row, level, open) {
       html("h2", {}, symbolLink(row), " ", fallbackBadge(row), " ", problemBadge(row)),
       html("p", {}, muted(book.currency ? `In ${book.currency}, at the close of ${isoDate(row.lastDay)}, on the holdings of ${book.holdings_date}` : "It could not be valued"))),
     html("dl", {},
-      fact(`${book.state === "complete" || !book.state ? "" : "Provisional "}VaR ${levelName(level)}`, money(forecast?.var)),
-      fact(`ES ${levelName(level)}`, money(forecast?.es)),
-      report.horizons.map((days) => fact(`${days}-day VaR`, money(ahead(row, level, days)?.var))),
+      fact(`${book.state === "complete" || !book.state ? "" : "Provisional "}VaR ${levelName(level)}`, money(forecast?.var), ofValue(book, forecast?.var)),
+      fact(`ES ${levelName(level)}`, money(forecast?.es), ofValue(book, forecast?.es)),
+      report.horizons.map((days) => fact(`${days}-day VaR`, money(ahead(row, level, days)?.var), ofValue(book, ahead(row, level, days)?.var))),
       fact("Net value", money(book.net_value)),
       fact("Proxied", percent(book.proxied_share, book.proxied_share ? 1 : 0))));
   const remarks = [
@@ -88,7 +120,9 @@ function bookCard(row, level, open) {
     limitsPanel(book),
     html("div", {}, partsPanel(book.parts[level], forecast), changePanel(book.changes[level], forecast)),
     stressPanel(book));
-  return html("details", { class: "card book", "data-book": row.symbol, open: open && "" }, head, remarks, panels);
+  const explained = book.currency && forecast && html("div", { class: "panels explained" },
+    lossPanel(book), movesPanel(book.moves[level]), book.groups[level]?.map((each) => groupPanel(each, forecast)));
+  return html("details", { class: "card book", "data-book": row.symbol, open: open && "" }, head, remarks, panels, explained);
 }
 
 function bookCards({ level }) {

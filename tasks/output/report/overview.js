@@ -28,6 +28,7 @@ const fallbackBadge = (row) => onFallback(row) && badge("plain", "stand-in", `${
 // A figure in the unit of its series, which for a book is its currency.
 const figureIn = (row, value) => (row?.book ? money(value) : inUnit(value, row?.unit));
 const amount = (row, value) => figureIn(row, value) + (row?.book?.currency && Number.isFinite(value) ? ` ${row.book.currency}` : "");
+const ofValue = (book, value) => book?.net_value > 0 && Number.isFinite(value) && html("span", { class: "muted of-value", title: "As a share of the book's value" }, ` ${percent(value / book.net_value, 2)}`);
 
 function problemBadge({ concerns, issues }) {
   const gravest = concerns.find(([state]) => state !== "stand-in");
@@ -125,10 +126,10 @@ function forecastCard({ level }) {
   const columns = [
     ["Symbol", (row) => row.symbol, (row) => cell(symbolLink(row), row.book?.currency && muted(` in ${row.book.currency}`), " ", fallbackBadge(row), " ", problemBadge(row))],
     ["As of", (row) => row.lastDay, (row) => cell(muted(isoDate(row.lastDay)))],
-    ["VaR", (row) => comparable(row, at(row)?.var), (row) => figure(html("b", {}, figureIn(row, at(row)?.var)))],
+    ["VaR", (row) => comparable(row, at(row)?.var), (row) => figure(html("b", {}, figureIn(row, at(row)?.var)), ofValue(row.book, at(row)?.var))],
     ["ES", (row) => comparable(row, at(row)?.es), (row) => figure(figureIn(row, at(row)?.es))],
     ...report.horizons.map((days) =>
-      [`${days}-day VaR`, (row) => comparable(row, ahead(row, level, days)?.var), (row) => figure(figureIn(row, ahead(row, level, days)?.var))]),
+      [`${days}-day VaR`, (row) => comparable(row, ahead(row, level, days)?.var), (row) => figure(figureIn(row, ahead(row, level, days)?.var), ofValue(row.book, ahead(row, level, days)?.var))]),
     hasMoney && ["VaR in money", (row) => at(row)?.money?.[1], (row) => figure(html("b", {}, money(at(row)?.money?.[1])))],
     hasMoney && ["ES in money", (row) => at(row)?.money?.[2], (row) => figure(money(at(row)?.money?.[2]))],
     ["VaR trend", change, (row) => figure(at(row) && sparkline(at(row).trend), html("span", { class: "change muted", title: "Relative change from the previous forecast" }, signed(percent(change(row), 0))))],

@@ -144,7 +144,7 @@ function issueCard({ issues }) {
 
 function symbolView(row, detail, state) {
   const forecast = tomorrow(row, state.level);
-  const risk = (name, value, sum) => fact(`${name} ${levelName(state.level)}`, amount(row, value), sum != null && muted(` ${money(sum)}`));
+  const risk = (name, value, sum) => fact(`${name} ${levelName(state.level)}`, amount(row, value), ofValue(row.book, value), sum != null && muted(` ${money(sum)}`));
   const head = html("div", { class: "symbol-head" },
     html("div", {}, html("h2", {}, row.symbol), html("p", {}, muted(`The last close is of ${isoDate(row.lastDay)}`, row.book?.currency ? `. Figures are in ${row.book.currency}` : UNIT_NOTES[row.unit]))),
     html("dl", {},

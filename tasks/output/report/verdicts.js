@@ -69,7 +69,7 @@ function horizonCard(row, level) {
   const line = (each) => {
     const current = tomorrow(row, level) && each;
     return html("tr", {}, cell(count(each.horizon, "day")),
-      figure(html("b", {}, amount(row, current?.var))), figure(amount(row, current?.es)),
+      figure(html("b", {}, amount(row, current?.var)), ofValue(row.book, current?.var)), figure(amount(row, current?.es)),
       cell(each.method?.replaceAll("_", " ").replaceAll("+", " and ") ?? NONE, " ", each.status !== "ok" && badge(each.var == null ? "red" : "yellow", each.status, each.reason)),
       figure(number(each.periods)), figure(number(each.hits)), figure(each.periods ? number(each.periods * (1 - level), 1) : NONE),
       figure(pValue(each.p_value)), cell(verdictBadge(each)));

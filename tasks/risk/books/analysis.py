@@ -1,64 +1,120 @@
-"""What explains a book's forecast: each holding's contribution, and the change in VaR."""
+"""What explains one day of a book: contributions, the change in VaR, and stress."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from evtcore.books import Book, risk_shares, standalone_var
 from evtcore.models import Definition
 
-from ....config import Book as BookSettings
+from ....config import Book as BookSettings, RefusalError
 from ...data.books.valuation import ValuedBook
 from ...data.books.windows import forecast_book
-from ...store.book_analysis import Contribution, Risk, Scenario, VarChange
+from ...store.book_analysis import AnalysedDay, Contribution, PartContribution, Risk, VarChange
+from .shocks import ResolvedShock, shock_row
 from .stress import stress_rows
+
+
+class DueDay(NamedTuple):
+    """A day to analyse, with its headline model's forecasts on it and on the day before, if any."""
+
+    as_of: date
+    model: Definition
+    risks: Sequence[Risk]
+    previous: Sequence[Risk]
+    inputs_key: str
+
+
+def position_of(book: Book, day: date) -> int:
+    """Return the position of a book's last close up to a date, or -1."""
+    return int(np.searchsorted(book.dates, np.datetime64(day), side="right")) - 1
 
 
 def analysis_rows(
     valued: ValuedBook,
-    model: Definition,
-    risks: Mapping[date, Sequence[Risk]],
+    days: Sequence[DueDay],
     configured: BookSettings,
+    shocks: Sequence[ResolvedShock],
     level: float,
-) -> Iterator[Contribution | VarChange | Scenario]:
-    """Analyse a book's newest day, given the model's forecasts on that day and the one before."""
-    *before, newest = (risks.get(day, []) for day in valued.book.dates[-2:].tolist())
-    if newest:
-        yield from contributions(valued, valued.book, model, newest, len(valued.book) - 1)
-        if before and before[0]:
-            yield from _var_changes(valued, model, before[0], newest)
-    yield from stress_rows(valued, configured, level)
+) -> Iterator[Any]:
+    """Yield the named rows that analyse some days. `level` is that of the stressed VaR."""
+    for as_of, model, risks, previous, inputs_key in days:
+        day = position_of(valued.book, as_of)
+        if risks:
+            yield from _contribution_rows(valued, day, model, risks)
+            yield from var_changes(valued, day, model, previous, risks)
+        yield from stress_rows(valued, day, configured, level)
+        yield from (shock_row(valued, day, shock) for shock in shocks)
+        yield AnalysedDay(valued.name, as_of, inputs_key)
 
 
 def contributions(
-    valued: ValuedBook, book: Book, model: Definition, risks: Sequence[Risk], day: int
-) -> Iterator[Contribution]:
-    """Share out a day's forecast among the holdings."""
-    levels = [risk.level for risk in risks]
-    shares, alone = risk_shares(book, day, model, levels), standalone_var(book, day, model, levels)
-    names, as_of = valued.names[book.period_of(day).holdings.columns], book.dates[day].item()
-    for (level, var, es), *parts in zip(risks, *shares, alone, strict=True):
-        for name, of_var, of_es, own in zip(names, *(each.tolist() for each in parts), strict=True):
-            shortfall = None if es is None else es * of_es + 0.0
-            own = None if np.isnan(own) else own
-            yield Contribution(valued.name, as_of, level, name, var * of_var + 0.0, shortfall, own)
+    book: Book, day: int, model: Definition, risks: Sequence[Risk]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Share out a day's VaR and ES in money, as (levels, holdings). A missing ES gives NaN."""
+    levels, var, es = np.array(risks, dtype=float).T
+    shares = risk_shares(book, day, model, levels)
+    return var[:, None] * shares.var + 0.0, es[:, None] * shares.es + 0.0
 
 
-def _var_changes(
-    valued: ValuedBook, model: Definition, before: Sequence[Risk], now: Sequence[Risk]
+def _contribution_rows(
+    valued: ValuedBook, day: int, model: Definition, risks: Sequence[Risk]
+) -> Iterator[Contribution | PartContribution]:
+    book, levels = valued.book, np.array([risk.level for risk in risks])
+
+    def rows(kind: Any, names: Sequence[str], *figures: np.ndarray) -> Iterator[Any]:
+        for level, *own in zip(levels.tolist(), *(each.tolist() for each in figures), strict=True):
+            for row in zip(names, *own, strict=True):
+                yield kind(valued.name, book.dates[day].item(), level, *row)
+
+    names = valued.names[book.period_of(day).holdings.columns].tolist()
+    alone = standalone_var(book, day, model, levels)
+    yield from rows(Contribution, names, *contributions(book, day, model, risks), alone)
+    if parts := valued.parts:
+        owners = parts.owners_on(day)
+        groups = [np.flatnonzero(owners == name) for name in parts.names]
+        var, es = (
+            np.column_stack([each[:, group].sum(axis=1) for group in groups])
+            for each in contributions(parts.book, day, model, risks)
+        )
+        alone = standalone_var(parts.book, day, model, levels, groups)
+        yield from rows(PartContribution, parts.names, var, es, alone)
+
+
+def var_changes(
+    valued: ValuedBook, day: int, model: Definition, before: Sequence[Risk], now: Sequence[Risk]
 ) -> Iterator[VarChange]:
     """Split the change in VaR since the day before, by forecasting the book as if left alone."""
     book, untraded = valued.book, [risk.var for risk in now]
-    if len(book.periods[-1].rows) == 1:
-        left_alone = Book(book.market, [period.holdings for period in book.periods[:-1]])
-        day = np.searchsorted(left_alone.dates, book.dates[-1:], side="right") - 1
-        if left_alone.history[day] < model.losses_needed:
+    if not before:
+        return
+    if day in book.starts:
+        earlier = [period.holdings for period in book.periods[: book.starts.tolist().index(day)]]
+        left_alone = Book(book.market, earlier[-2:])
+        same_day = np.array([position_of(left_alone, book.dates[day].item())])
+        if left_alone.history[same_day] < model.losses_needed:
             return
-        levels = [risk.level for risk in now]
-        untraded = forecast_book(left_alone, {model: day}, levels)[model.name].var[0].tolist()
-    as_of = book.dates[-1].item()
+        made = forecast_book(left_alone, {model: same_day}, [risk.level for risk in now])
+        untraded = made[model.name].var[0].tolist()
     for previous, (level, var, _), alone in zip(before, now, untraded, strict=True):
         if np.isfinite(alone):
             markets, trades = alone - previous.var, var - alone
-            yield VarChange(valued.name, as_of, level, previous.var, markets, trades)
+            yield VarChange(
+                valued.name, book.dates[day].item(), level, previous.var, markets, trades
+            )
+
+
+def forecast_day(
+    name: str, book: Book, day: int, model: Definition, levels: Sequence[float]
+) -> tuple[list[Risk], str | None]:
+    """Forecast one day of a book now, and return any caveat too. Refuse if there is no forecast."""
+    cause = f"it needs {model.losses_needed + 1} days of every holding"
+    if book.history[day] >= model.losses_needed:
+        made = forecast_book(book, {model: np.array([day])}, levels)[model.name]
+        cause = made.reasons[0]
+        if not np.isnan(made.var).any():
+            shortfalls = [None if np.isnan(es) else es for es in made.es[0].tolist()]
+            return list(map(Risk, levels, made.var[0].tolist(), shortfalls)), cause
+    raise RefusalError(f"{model.name} gives no forecast for {name} on {book.dates[day]}: {cause}.")

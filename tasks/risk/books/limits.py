@@ -2,10 +2,10 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import date
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -82,31 +82,43 @@ def limit_checks(
                 yield row(None, note=f"there is no {limit.horizon}-day forecast from {model}")
 
 
-def limits_with_trades(
-    store: Store, settings: Settings, book: str, model: str, var: Mapping[float, Sequence[float]]
-) -> tuple[list[tuple[Any, ...]], list[str]]:
-    """Return (name, horizon, use before, after) of each limit, and why any cannot be checked.
+class LimitChange(NamedTuple):
+    """The share of a limit that is used before some trades, and after."""
 
-    `var` has the one-day VaR of the newest day before and after, by level. A longer horizon keeps
-    its ratio to the one-day VaR in the last stored forecast, or else grows by the root of time.
+    name: str
+    horizon: int
+    before: float
+    after: float
+
+
+def limits_with_trades(
+    store: Store,
+    settings: Settings,
+    book: str,
+    as_of: date,
+    model: str,
+    values: Sequence[float | None],
+    var: Callable[[int, float], Sequence[float]],
+) -> tuple[list[LimitChange], list[str]]:
+    """Return how trades change the use of each limit, and why any cannot be checked.
+
+    `values` are the book's before and after, and `var` gives both VaRs at a horizon and level.
     """
-    [(day, net_value, _, state)] = sql.day_values(store, book, date.max)
-    configured = settings.books[book]
-    uses, notes = [], []
+    configured, uses, notes = settings.books[book], [], []
+    [newest] = sql.day_values(store, book, date.max)
     for limit in configured.limits:
-        level = limit.level or settings.alert_level
         name = limit_name(limit, configured.currency, settings.alert_level)
         try:
-            if state != COMPLETE:
-                raise _UncheckedError(_PROVISIONAL[state])
-            allowed = _allowance(store, settings, limit, level, day)(day, model, net_value)
-        except _UncheckedError as cause:
+            if newest.state != COMPLETE:
+                raise UncheckedError(_PROVISIONAL[newest.state])
+            allowance = _allowance(store, settings, book, limit, {as_of: model})
+            both = zip(var(limit.horizon, limit.level or settings.alert_level), values, strict=True)
+            used = [each / allowance(as_of, value) for each, value in both]
+            if math.isnan(sum(used)):
+                raise UncheckedError(f"there is no {limit.horizon}-day forecast from {model}")
+            uses.append(LimitChange(name, limit.horizon, *used))
+        except UncheckedError as cause:
             notes.append(f"the limit of {name} cannot be checked: {cause}")
-            continue
-        made, longer = _Forecasts(store, book, limit.horizon, level).newest(model, day) or (day, 0)
-        _, daily = _Forecasts(store, book, 1, level).newest(model, made) or (day, 0)
-        ratio = longer / daily if longer and daily else math.sqrt(limit.horizon)
-        uses.append((name, limit.horizon, *(each * ratio / allowed for each in var[level])))
     return uses, notes
 
 

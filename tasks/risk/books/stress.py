@@ -1,4 +1,4 @@
-"""A book's newest holdings on the worst days of the past, and on the periods that it names."""
+"""A book's holdings on the worst days of the past, and on the periods that it names."""
 
 from collections.abc import Iterator
 
@@ -16,9 +16,11 @@ _WORST_DAYS = 5
 _STRETCH = 250
 
 
-def stress_rows(valued: ValuedBook, configured: BookSettings, level: float) -> Iterator[Scenario]:
+def stress_rows(
+    valued: ValuedBook, day: int, configured: BookSettings, level: float
+) -> Iterator[Scenario]:
     """Yield rows of `stress`, from all the history that every holding has or has a proxy for."""
-    book, market, day = valued.book, valued.book.market, len(valued.book) - 1
+    book, market = valued.book, valued.book.market
     columns, values = book.exposures_on(day)
     rows, losses = book.scenarios(day, book.history[day])
     total, growth = losses.sum(axis=1), market.moves(rows, columns).growth

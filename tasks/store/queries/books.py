@@ -5,7 +5,7 @@ from datetime import date
 from typing import Any, NamedTuple
 
 from ..alerts import DAYS_OF_NEWS
-from ..book_analysis import Scenario, VarChange
+from ..book_analysis import PartContribution, Scenario, VarChange
 from ..books import COMPLETE
 from ..database import Store
 
@@ -35,7 +35,7 @@ class BookDay(NamedTuple):
 
 
 class LimitUse(NamedTuple):
-    """A row of `limit_use`, with its book's currency."""
+    """A row of `limit_use`, with its book's currency and value."""
 
     book: str
     as_of: date
@@ -47,6 +47,7 @@ class LimitUse(NamedTuple):
     allowed: float | None
     used: float | None
     note: str | None
+    net_value: float | None = None
 
     @property
     def key(self) -> LimitKey:
@@ -76,6 +77,26 @@ def book_names(store: Store) -> list[str]:
     """Return every book, whether or not it could be valued."""
     query = "SELECT symbol FROM series WHERE basis = 'book' UNION SELECT book FROM book_issues"
     return sorted(name for (name,) in store.rows(query))
+
+
+class ContributionChange(NamedTuple):
+    """A holding's contribution to VaR at the close before a book's newest, and at that one."""
+
+    book: str
+    level: float
+    symbol: str
+    before: float
+    now: float
+
+
+class NewestLoss(NamedTuple):
+    """What a holding lost on its book's newest day."""
+
+    book: str
+    symbol: str
+    loss: float
+    from_prices: float
+    from_rates: float
 
 
 def newest_book_days(store: Store) -> dict[str, BookDay]:
@@ -134,7 +155,8 @@ def holdings_with_issue(store: Store, kind: str) -> set[str]:
 def _limits(store: Store, where: str, order: str) -> list[LimitUse]:
     rows = store.rows(
         f"""
-        SELECT book, as_of, currency, name, horizon, level, var, allowed, used, limit_use.note
+        SELECT book, as_of, currency, name, horizon, level, var, allowed, used, limit_use.note,
+            net_value
         FROM limit_use JOIN book_days USING (book, as_of)
         JOIN (SELECT book, max(as_of) AS newest FROM book_days GROUP BY book) USING (book)
         LEFT JOIN (SELECT symbol AS book, date AS examined FROM _alert_marks) USING (book)
@@ -186,6 +208,42 @@ def contributions(store: Store) -> list[HoldingRisk]:
         """
     )
     return list(map(HoldingRisk._make, rows))
+
+
+def part_contributions(store: Store) -> list[PartContribution]:
+    """Return the part of each book in the newest forecast of a book of books."""
+    query = f"FROM part_contributions SEMI JOIN {_NEWEST} USING (book, as_of) ORDER BY ALL"
+    return list(map(PartContribution._make, store.rows(query)))
+
+
+def contribution_changes(store: Store) -> list[ContributionChange]:
+    """Return the largest changes first, for the books whose last two days were analysed."""
+    rows = store.rows(
+        """
+        WITH two AS (
+            SELECT book, level, symbol, var_contribution, age FROM contribution_history JOIN (
+                SELECT book, as_of, row_number() OVER (PARTITION BY book ORDER BY as_of DESC) AS age
+                FROM book_days QUALIFY age <= 2
+            ) USING (book, as_of)
+            QUALIFY count(DISTINCT age) OVER (PARTITION BY book) = 2
+        )
+        SELECT book, level, symbol, sum(if(age = 2, var_contribution, 0)) AS before,
+            sum(if(age = 1, var_contribution, 0)) AS now
+        FROM two GROUP BY ALL HAVING now <> before
+        ORDER BY book, level, abs(now - before) DESC, symbol
+        """
+    )
+    return list(map(ContributionChange._make, rows))
+
+
+def newest_losses(store: Store) -> list[NewestLoss]:
+    """Return what each holding lost on its book's newest day, the largest moves first."""
+    rows = store.rows(
+        "SELECT book, symbol, loss, from_prices, from_rates "
+        f"FROM (SELECT date AS as_of, * FROM holding_losses) SEMI JOIN {_NEWEST} "
+        "USING (book, as_of) WHERE loss <> 0 ORDER BY book, abs(loss) DESC, symbol"
+    )
+    return list(map(NewestLoss._make, rows))
 
 
 def var_changes(store: Store) -> list[VarChange]:

@@ -27,3 +27,12 @@ def test_a_night_leaves_earlier_checks_alone_until_the_limits_change(fund, real)
     fund.configure(book="limits = [{ var = 10_000 }]").night()
     rows = fund.sql("SELECT used, note FROM limit_use ORDER BY as_of")
     assert rows == [(approx(var / 10_000), None) for var in fund.var()]
+
+
+def test_a_dividend_rewrites_no_earlier_check_or_loss(fund, real):
+    fund.configure(book=LIMITS).load(**real[:-1]).hold((real.index[-4], "SP500", 1e6)).night()
+    fund.plant("UPDATE limit_use SET note = 'planted'")
+    fund.plant("UPDATE holding_losses SET from_rates = 1")
+    fund.load(**(0.99 * real)).night()
+    assert fund.sql("SELECT count(*), count(note) FROM limit_use") == [(8, 6)]
+    assert fund.column("SELECT from_rates FROM holding_losses ORDER BY date") == [1, 1, 0]

@@ -1,0 +1,131 @@
+"""Trades to price: read from a file, and turned from quantities into values."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from evtcore.books import Kind
+
+from ....config import RefusalError, Settings
+from ...data.books.combined import rate_on
+from ...data.books.valuation import ValuedBook
+from ...data.holdings import resolve
+from ...data.tables import figures_of, gist, listed, naming, parse_numbers, plain, read_sheets
+from ...store import Store
+from ...store.prices import load_prices, load_series
+
+_HEADINGS = {
+    "symbol": ("symbol", "ticker", "instrument", "security", "holding"),
+    "quantity": ("quantity", "qty", "shares", "units", "contracts", "lots"),
+    "value": ("value", "amount", "marketvalue", "notional"),
+    "side": ("side", "action", "direction", "buysell", "bs"),
+}
+_SIDES = dict.fromkeys(["buy", "b", "bought", "long", "cover", "buytocover"], 1) | dict.fromkeys(
+    ["sell", "s", "sold", "short", "sellshort", "shortsell"], -1
+)
+
+
+@dataclass
+class Trades:
+    """What is bought, or sold if negative: by value in the book's currency, and by quantity.
+
+    `flow` is a subscription, or a redemption if negative. It changes the cash, unless it is spread
+    `pro_rata` over all the holdings.
+    """
+
+    values: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
+    quantities: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
+    flow: float = 0.0
+    pro_rata: bool = False
+
+    @property
+    def symbols(self) -> list[str]:
+        """Every symbol that is traded."""
+        return list(dict.fromkeys([*self.values, *self.quantities]))
+
+    def rename(self, aliases: Mapping[str, str]) -> None:
+        """Put the trades of each alias under the symbol that it stands for."""
+        for amounts in (self.values, self.quantities):
+            for alias in [each for each in amounts if aliases.get(each, each) != each]:
+                amounts[aliases[alias]] += amounts.pop(alias)
+
+    def add_file(self, path: Path, settings: Settings) -> None:
+        """Add a file's lines: a symbol, a quantity or else a value, and perhaps a side."""
+        options = settings.ingest.model_copy(update={"sheet": None, "skip_rows": 0})
+        with naming(str(path)):
+            sheet, *more = read_sheets(path, options, settings.limits, headed=True)
+            if any(len(each.lines) for each in more):
+                raise RefusalError("it has several sheets. Keep only that of the trades.")
+            rows = [row for row in range(len(sheet.lines)) if any(sheet.row(row))]
+            if len(rows) < 2:
+                raise RefusalError("it has no trades. Write a heading line, and a line for each.")
+            columns, rows = _columns(sheet.row(rows[0])), rows[1:]
+            sizes = [role for role in ("quantity", "value") if role in columns]
+            figures = [sheet.columns[columns[role]].take(rows) for role in sizes]
+            numbers = parse_numbers(figures_of(figures, sheet.lines[rows]), options.decimal)
+            unreadable = (numbers.unreadable | numbers.percent).any(axis=1)
+            for row, amounts, faulty in zip(rows, numbers.values, unreadable, strict=True):
+                cells = {role: sheet.row(row)[column] for role, column in columns.items()}
+                given = [at for at, amount in enumerate(amounts) if np.isfinite(amount)]
+                if faulty or not (given and cells["symbol"]):
+                    raise RefusalError(
+                        f"line {sheet.lines[row]} needs a symbol, and a plain number as its "
+                        f"{' or '.join(sizes)}."
+                    )
+                amount = _signed(float(amounts[given[0]]), cells.get("side"), sheet.lines[row])
+                kept_in = self.quantities if sizes[given[0]] == "quantity" else self.values
+                kept_in[cells["symbol"]] += amount
+
+    def in_money(
+        self, store: Store, settings: Settings, valued: ValuedBook, day: np.datetime64
+    ) -> dict[str, float]:
+        """Return each symbol's trade as a value, with quantities at the last close up to a day."""
+        amounts, market = dict.fromkeys(self.symbols, 0.0) | self.values, valued.book.market
+        series = load_series(store)
+        for symbol, quantity in self.quantities.items():
+            column = valued.names.tolist().index(symbol)
+            route = market.instruments[column].rates
+            # Cash has no price, and the "value" of a series of levels is its money per point.
+            if not (market.is_cash[column] or market.kinds[column] == Kind.LEVEL):
+                route = ((symbol, 1), *route)
+            closes = load_prices(store, [name for name, _ in route], bars=False)
+            [price] = rate_on(route, closes, np.array([day]))
+            if np.isnan(price) or (symbol in series and series[symbol].basis == "returns"):
+                raise RefusalError(
+                    f"{symbol} has no close up to {day} to value a quantity at. Give its value."
+                )
+            multiplier = resolve(symbol, valued.name, settings, series).multiplier
+            amounts[symbol] += quantity * multiplier * float(price)
+        return amounts
+
+
+def _columns(headings: list[str]) -> Mapping[str, int]:
+    found = {
+        role: [at for at, heading in enumerate(headings) if gist(heading) in words]
+        for role, words in _HEADINGS.items()
+    }
+    for role, columns in found.items():
+        if len(columns) > 1:
+            names = listed([headings[at] for at in columns])
+            raise RefusalError(f"{names} could each hold the {role}. Keep one of them.")
+    if not (found["symbol"] and (found["quantity"] or found["value"])):
+        raise RefusalError(
+            f"its first line has {listed(headings)}. Call one column symbol, and one quantity or "
+            "value. A column side may say buy or sell."
+        )
+    return {role: columns[0] for role, columns in found.items() if columns}
+
+
+def _signed(amount: float, side: str | None, line: int) -> float:
+    if side is None or (not side and amount < 0):
+        return amount
+    sign = _SIDES.get(plain(side))
+    if sign is None or (sign > 0 and amount < 0):
+        raise RefusalError(
+            f"line {line}: the side {side[:20]!r} does not go with {amount:,.15g}. Write buy or "
+            "sell beside a positive number."
+        )
+    return sign * abs(amount)
