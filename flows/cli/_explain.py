@@ -5,7 +5,6 @@ from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-
 from ...tasks.base.text import in_unit, level_name, of_value, printable
 from ._options import (
     BookName,

@@ -2,28 +2,22 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import date
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
-import numpy as np
-
 from ....config import Limit, Settings
-from ...data.symbols import FALLBACK_MODEL, headline_for
+from ...data.symbols import headline_for
 from ...store import Store, book_analysis as sql, prices as price_sql
 from ...store.book_analysis import DayValue, LimitCheck
 from ...store.books import COMPLETE, INCOMPLETE, UNRECONCILED
-from ...store.losses import loss_counts
+from .reference import UncheckedError, reference_var
 
 _PROVISIONAL = {
     INCOMPLETE: "the VaR is provisional, since prices are late",
     UNRECONCILED: "the VaR is provisional, since the holdings are in doubt",
 }
-
-
-class _UncheckedError(Exception):
-    """Why a limit cannot be checked on a day."""
 
 
 def limit_name(limit: Limit, currency: str, level: float) -> str:
@@ -55,6 +49,10 @@ class _Forecasts:
         place = bisect_right(days, day)
         return (days[place - 1], var[days[place - 1]]) if place else None
 
+    def has(self, model: str, day: date) -> bool:
+        """Tell whether the model has a forecast of that very day."""
+        return (self.newest(model, day) or [None])[0] == day
+
 
 def limit_checks(
     store: Store, settings: Settings, book: str, days: Sequence[DayValue]
@@ -65,18 +63,20 @@ def limit_checks(
         level = limit.level or settings.alert_level
         name = limit_name(limit, configured.currency, settings.alert_level)
         forecasts = _Forecasts(store, book, limit.horizon, level, days[0].as_of)
-        allowance = _allowance(store, settings, limit, level, days[0].as_of)
-        for day, net_value, history, state in days:
-            model = headline_for(settings, history)
+        models = {day.as_of: headline_for(settings, day.history) for day in days}
+        checked = {day: model for day, model in models.items() if forecasts.has(model, day)}
+        allowance = _allowance(store, settings, book, limit, checked)
+        for day, net_value, _, state in days:
+            model = models[day]
             made, var = forecasts.newest(model, day) or (None, 0.0)
             row = partial(LimitCheck, book, day, name, limit.horizon, level)
             if made == day and state != COMPLETE:
                 yield row(var, note=_PROVISIONAL[state])
             elif made == day:
                 try:
-                    allowed = allowance(day, model, net_value)
+                    allowed = allowance(day, net_value)
                     yield row(var, allowed, var / allowed)
-                except _UncheckedError as cause:
+                except UncheckedError as cause:
                     yield row(var, note=str(cause))
             elif day == days[-1].as_of:
                 yield row(None, note=f"there is no {limit.horizon}-day forecast from {model}")
@@ -122,44 +122,37 @@ def limits_with_trades(
     return uses, notes
 
 
-def _positive(net_value: float | None, whose: str = "the book") -> float:
+def _positive(net_value: float | None) -> float:
     if not net_value or net_value < 0:
-        raise _UncheckedError(
-            f"{whose} has no positive value to measure against; list its cash among the holdings"
+        raise UncheckedError(
+            "the book has no positive value to measure against; list its cash among the holdings"
         )
     return net_value
 
 
 def _allowance(
-    store: Store, settings: Settings, limit: Limit, level: float, since: date
-) -> Callable[[date, str, float | None], float]:
-    """Return the function that gives a limit in money, from a day, a model and the book's value.
+    store: Store, settings: Settings, book: str, limit: Limit, models: Mapping[date, str]
+) -> Callable[[date, float | None], float]:
+    """Return the function that gives a limit in money, from a day and the book's value.
 
-    It serves the days from `since` on. A reference in prices, or another book, is scaled to the
-    book's value. One in levels or in money has no size, and is taken as it is.
+    It serves the days of `models`, which names the book's model on each. A reference is scaled to
+    the book's value, unless it is a series of levels or profits and so has no size.
     """
     if amount := limit.var:
         return lambda *_: amount
     if share := limit.share_of_value:
-        return lambda _day, _model, net_value: share * _positive(net_value)
+        return lambda _day, net_value: share * _positive(net_value)
     reference, times = str(limit.reference), limit.times or 0.0
-    stale_after = settings.health.stale_after_weekdays
-    oldest = date.fromordinal(max(since.toordinal() - 2 * stale_after - 7, 1))
-    forecasts = _Forecasts(store, reference, limit.horizon, level, oldest)
-    values = {day.as_of: day.net_value for day in sql.day_values(store, reference, oldest)}
-    series, known = price_sql.load_series(store).get(reference), reference in loss_counts(store)
+    series = price_sql.load_series(store).get(reference)
+    sized = reference in settings.books or not series or series.unit == "log"
+    forecasts = cache(partial(reference_var, store, settings, book, limit, models))
 
-    def allowed(day: date, model: str, net_value: float | None) -> float:
-        if not known:
-            raise _UncheckedError(f"the reference {reference} has no prices; load them")
-        found = (forecasts.newest(each, day) for each in (model, settings.headline, FALLBACK_MODEL))
-        made, var = next(filter(None, found), (date.min, 0.0))
-        if var <= 0 or np.busday_count(made, day) > stale_after:
-            raise _UncheckedError(f"the reference {reference} has no forecast for that day")
-        if values:
-            return times * var / _positive(values.get(made), reference) * _positive(net_value)
-        if series and series.unit != "log":
-            return times * var
-        return times * -math.expm1(-var) * _positive(net_value)
+    def allowed(day: date, net_value: float | None) -> float:
+        if day not in forecasts():
+            raise UncheckedError(
+                f"the reference {reference} has no forecast for that day from {models[day]}; it "
+                "needs recent prices, and as much history as that model does"
+            )
+        return times * forecasts()[day] * (_positive(net_value) if sized else 1.0)
 
     return allowed

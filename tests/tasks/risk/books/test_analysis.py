@@ -1,7 +1,5 @@
 """Contributions, the change in VaR, stress, limits and what-if."""
 
-import math
-
 import numpy as np
 import pytest
 from pytest import approx
@@ -71,11 +69,13 @@ def test_each_kind_of_limit(fund, real):
     )
     fund.configure(book=f"limits = [{limits}]").load(**real).hold(*hedged(real.index[-1])).night()
     var = fund.var()[-1]
+    # The book is worth as much as its SP500, so that holding alone is the reference.
+    alone = "SELECT standalone_var FROM contributions WHERE symbol = 'SP500' AND level = 0.99"
     assert dict(fund.sql("SELECT name, used FROM limit_use")) == approx(
         {
             "30,000 USD": var / 30_000,
             "10% of value": var / 100_000,
-            "2 × SP500": var / (2e6 * (1 - math.exp(-fund.var("SP500")[-1]))),
+            "2 × SP500": var / (2 * fund.value(alone)),
             "2 × FTSE": None,
         }
     )
