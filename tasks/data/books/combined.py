@@ -14,7 +14,7 @@ from ...base.outcome import Issue
 from ...store import Store
 from ...store.books import DayState, provisional_days, stored_issues
 from ...store.prices import PriceRows, load_prices, load_series
-from ..holdings import CASH, resolve
+from ..holdings import CASH, QUESTION, resolve
 from ..portfolios import read_quotes
 from .shares import book_issue
 
@@ -22,13 +22,7 @@ if TYPE_CHECKING:
     from .valuation import ValuedBook
 
 # Of the holdings themselves, which a total has no file of its own to judge by.
-_OF_HOLDINGS = (
-    "waiting holdings",
-    "stale holdings",
-    "holdings question",
-    "doubtful value",
-    "unpriced",
-)
+_OF_HOLDINGS = {"waiting holdings", "stale holdings", "doubtful value", "unpriced", QUESTION}
 INCOMPLETE_PART = "incomplete part"
 
 

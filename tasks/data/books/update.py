@@ -77,16 +77,18 @@ def refresh_books(
         currencies = {book.currency for book in settings.books.values()}
         held = sql.newest_holdings(store) if len(currencies) > 1 else {}
         for valued in sorted(books, key=lambda each: bool(each.parts)):
-            issues = [
-                *unread[valued.name],
-                *_of_its_files(store, written, valued),
-                *book_issues(valued, settings),
-                *disagreements(store, valued, settings),
-                *possible_splits(store, valued),
-                *undeclared_currencies(valued, settings, held),
-            ]
+            issues = book_issues(valued, settings)
             if valued.parts:
                 issues = issues_of_total(store, settings, valued, issues, outcome.failures)
+            else:
+                issues = [
+                    *unread[valued.name],
+                    *_of_its_files(store, written, valued),
+                    *issues,
+                    *disagreements(store, valued, settings),
+                    *possible_splits(store, valued),
+                    *undeclared_currencies(valued, settings, held),
+                ]
             issues = judge_days(store, settings, run_id, valued, issues)
             sql.replace_issues(store, valued.name, issues)
             if urgent := next((each for each in issues if each.urgent), None):

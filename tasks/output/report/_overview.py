@@ -155,7 +155,7 @@ def _rows(
         issues.setdefault(issue.symbol, []).append(issue)
     for state in health.symbols:
         symbol, row = state.symbol, dict(figures[state.symbol])
-        book = books.get(symbol)
+        book = summary.books.get(symbol)
         if book and state.last_price and row["lastDay"] != day_number(state.last_price):
             row |= {"lastDay": day_number(state.last_price), "lastLoss": None}  # its first day
         money = {}
@@ -186,6 +186,6 @@ def _rows(
             "zones": zones,
             "concerns": [(it.code, it.message, it.urgent) for it in issues.get(symbol, ())],
             "issues": _recent(data_issues.get(symbol, [])),
-            "book": book,
+            "book": books.get(symbol),
             "horizons": [each._asdict() for each in summary.horizons.get(symbol, ())],
         }

@@ -47,7 +47,9 @@ def test_stress_losses_equal_a_hand_calculation(fund, real):
     fund.load(**real).hold(*hedged(real.index[-1])).night()
     values = np.array([1e6, -4e5, 1e5])
     daily = -(real.pct_change()[1:] @ values)
-    stress = {row[0]: row[1:] for row in fund.sql("SELECT * EXCLUDE (book, as_of) FROM stress")}
+    stress = {
+        row[0]: row[1:] for row in fund.sql("SELECT * EXCLUDE (book, as_of, others) FROM stress")
+    }
     for rank, (day, loss) in enumerate(daily.nlargest(5).items(), start=1):
         assert stress[f"worst day {rank}"][:3] == (day.date(), day.date(), approx(loss))
     assert stress["lehman"][2] == approx(
