@@ -13,6 +13,8 @@ from ._result import SIGNIFICANCE, BacktestResult
 from ._suite import REGULATORY_TESTS, missing_in_window, run_backtests
 
 _NO_DAYS = np.empty(0, np.int64)
+# Two years of common days are enough for a ranking, however many more the other models have.
+_ENOUGH_DAYS = 500
 
 
 class ModelForecasts(NamedTuple):
@@ -53,6 +55,17 @@ def _span(present: Booleans) -> tuple[int, int] | None:
     return (int(days[0]), int(days[-1])) if len(days) else None
 
 
+def _newcomers(days: Mapping[str, int], benchmark: str) -> dict[str, str]:
+    """Return the models with so few days that they would spoil the comparison, and a reason."""
+    counts = sorted(filter(None, days.values()))
+    usual = max(counts[len(counts) // 2], days.get(benchmark, 0)) if counts else 0
+    return {
+        name: f"left out of the ranking: it has {own:,} days, where others have {usual:,}"
+        for name, own in days.items()
+        if 0 < own < min(usual / 2, _ENOUGH_DAYS)
+    }
+
+
 def score_models(
     loss: Floats,
     forecasts: Mapping[float, Mapping[str, ModelForecasts]],
@@ -73,6 +86,9 @@ def score_models(
     is found at the highest level, or with `confidence_sets` at each. `regulatory` is false for
     periods longer than a day. `unpriced` has an entry for each trading day that has no loss of its
     own: the position of the loss that spans it.
+
+    Models are compared on their common days. So one that has under half as many days as the
+    benchmark or the median model, and under 500, is left out, and its results say so.
     """
     known, absent = ~np.isnan(loss), np.full(len(loss), np.nan)
     entrants = {
@@ -82,9 +98,13 @@ def score_models(
     highest = max((level for level, names in entrants.items() if names), default=None)
     for level, models in forecasts.items():
         scored = {name: known & ~np.isnan(own.var) for name, own in models.items()}
-        present = [scored[name] for name in entrants[level] if scored[name].any()]
+        left_out = _newcomers({n: int(scored[n].sum()) for n in entrants[level]}, benchmark)
+        ranked = [name for name in entrants[level] if name not in left_out]
+        present = [scored[name] for name in ranked if scored[name].any()]
         common = _span(np.all(present, axis=0)) if present else None
-        figures = {name: (models[name].var, models[name].es) for name in entrants[level]}
+        figures: dict[str, tuple[Floats, Floats | None]]
+        figures = dict.fromkeys(entrants[level], (absent, absent))
+        figures |= {name: (models[name].var, models[name].es) for name in ranked}
         comparisons = compare_models(
             level,
             loss,
@@ -109,5 +129,8 @@ def score_models(
                     if regulatory or result.test not in REGULATORY_TESTS:
                         missing = missing_in_window(result.test, record._counts)
                         yield ModelScore(name, level, result, span, missing)
-            if name in figures:
-                yield from (ModelScore(name, level, each, common) for each in comparisons[name])
+            for result in comparisons[name] if name in figures else ():
+                if name in left_out:
+                    yield ModelScore(name, level, result._replace(reason=left_out[name]), None)
+                else:
+                    yield ModelScore(name, level, result, common)
