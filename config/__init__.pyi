@@ -1,4 +1,5 @@
 from ._books import HUNDREDTHS as HUNDREDTHS, Book as Book, Limit as Limit, Shock as Shock
+from ._desks import SUPPLIED as SUPPLIED, Desk as Desk
 from ._loading import (
     CONFIG_NAME as CONFIG_NAME,
     default_config as default_config,

@@ -46,7 +46,8 @@ class Position(Section):
         return self
 
 
-def _known_calendar(name: str | None) -> str | None:
+def known_calendar(name: str | None) -> str | None:
+    """Refuse the name of a calendar that `exchange_calendars` lacks."""
     if name is not None:
         # Slow to import, so paid for only by those who name a calendar.
         from exchange_calendars import get_calendar_names
@@ -74,7 +75,7 @@ class Quality(Section):
     gap_days: int = Field(default=14, ge=4)
     spike_size: Positive = 0.2
 
-    _check_calendar = field_validator("calendar")(_known_calendar)
+    _check_calendar = field_validator("calendar")(known_calendar)
 
 
 class SymbolSettings(Section):
@@ -95,7 +96,7 @@ class SymbolSettings(Section):
     future: bool | None = None
     proxy: Name | None = None
 
-    _check_calendar = field_validator("calendar")(_known_calendar)
+    _check_calendar = field_validator("calendar")(known_calendar)
 
     @field_validator("multiplier")
     @classmethod

@@ -9,6 +9,7 @@ from evtcore import Model
 from evtcore.models import Definition
 
 from ._books import Limit
+from ._desks import SUPPLIED, Desk
 from ._models import ForecastSettings, ModelSettings, active_names, define_models
 from ._operations import (
     AlertSettings,
@@ -35,6 +36,7 @@ class Settings(PriceSettings):
     schedule: ScheduleSettings = ScheduleSettings()
     health: HealthSettings = HealthSettings()
     alerts: AlertSettings = AlertSettings()
+    desks: dict[Name, Desk] = Field(default_factory=dict)
 
     @cached_property
     def known_models(self) -> dict[str, Definition]:
@@ -51,6 +53,11 @@ class Settings(PriceSettings):
     def headline(self) -> str:
         """The model that summaries, reports and alerts lead with."""
         return next(iter(self.active_models))
+
+    @property
+    def has_feeds(self) -> bool:
+        """Whether a run has anywhere to fetch from, and so can start with no database."""
+        return bool(self.sources or self.desks)
 
     @property
     def benchmark(self) -> str:
@@ -72,6 +79,8 @@ class Settings(PriceSettings):
             )
         if self.alerts.level is not None and self.alerts.level not in self.forecast.levels:
             raise ValueError(f"alerts.level: must be one of forecast.levels {self.forecast.levels}")
+        if self.desks and SUPPLIED in self.models:
+            raise ValueError(f"models.{SUPPLIED}: [desks] uses this name for their VaR; rename it")
         for name, book in self.books.items():
             _check_limits(name, book.limits, self.forecast)
         for model in self.active_models.values():

@@ -123,7 +123,7 @@ def nightly(directory: Path | str = ".", full_check: bool = False) -> RunResult:
     """
     workspace = Workspace.at(directory)
     settings = _settings_for_the_night(workspace)
-    if not settings.sources:
+    if not settings.has_feeds:
         require_database(workspace)
     models, start = tuple(settings.active_models), settings.forecast.start
     arguments = {"full_check": True} if full_check else {}

@@ -11,10 +11,12 @@ from ..tasks.data import ingest, portfolios
 from ..tasks.data.books.combined import with_totals
 from ..tasks.data.books.update import refresh_books
 from ..tasks.data.books.valuation import members_of
+from ..tasks.data.desks import load_desks
 from ..tasks.data.symbols import Symbol, archive_only_held, choose_symbols, load_symbols
 from ..tasks.monitoring import alerts, health, record
 from ..tasks.risk import backtesting, forecasting
 from ..tasks.risk.books.steps import BookAnalysis, LimitChecking
+from ..tasks.risk.desks import update_desks
 from ..tasks.risk.steps import Step
 from ..tasks.store import Store, Workspace, open_working
 from ..tasks.store.alerts import advance_marks
@@ -76,12 +78,14 @@ class Stages:
         self._stage(f"fetch {source}", lambda store: ingest.ingest_source(store, *context, source))
 
     def derive_positions(self) -> None:
-        """Bring corrections, splits, portfolios, shorts and books in line with the settings."""
+        """Bring corrections, splits, portfolios, shorts, books and desks up to date."""
 
         def work(store: Store) -> Outcome:
             run_id = self.run.run_id
             outcome = ingest.refresh_derived(store, self.settings, run_id)
             outcome.include(refresh_books(store, self.settings, run_id, self.workspace.root))
+            outcome.include(load_desks(store, self.workspace.root, self.settings, run_id))
+            outcome.include(update_desks(store, self.settings, run_id))
             outcome.note("data issues", ingest.issue_notes(store, run_id))
             return outcome
 

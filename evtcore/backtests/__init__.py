@@ -6,14 +6,14 @@ from . import _coverage, _regulatory, _markov, _durations  # noqa: F401
 from . import _dynamic_quantile, _tail_ranks, _shortfall, _worst_ranks  # noqa: F401
 
 # isort: on
-from ._attribution import pnl_attribution
+from ._attribution import ATTRIBUTION_TESTS as ATTRIBUTION_TESTS, pnl_attribution
 from ._comparison import compare_models
 from ._counts import (
     REGULATORY_DAYS,
     count_hits as count_hits,
     missing_flags as missing_flags,
 )
-from ._many import run_count_tests as run_count_tests
+from ._many import regulatory_results as regulatory_results, run_count_tests as run_count_tests
 from ._models import ModelForecasts as ModelForecasts, score_models as score_models
 from ._record import ForecastRecord, tail_probability as tail_probability
 from ._regulatory import YearCount, frtb_count, rolling_table

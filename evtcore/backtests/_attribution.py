@@ -10,7 +10,7 @@ from ._regulatory import short_year
 from ._result import BacktestResult, Finding, left_out, undefined
 from ._suite import as_result
 
-_TESTS = ("pla_spearman", "pla_kolmogorov_smirnov", "pla")
+ATTRIBUTION_TESTS = ("pla_spearman", "pla_kolmogorov_smirnov", "pla")
 _FEWEST_DAYS = 30
 _ZONES = ("green", "yellow", "red")
 # Where green ends, and where red begins.
@@ -46,12 +46,14 @@ def pnl_attribution(hypothetical: ArrayLike, risk_theoretical: ArrayLike) -> lis
     days = len(used)
     missing = len(one) - days - (int(used[0]) if days == REGULATORY_DAYS else 0)
     if days < _FEWEST_DAYS:
-        findings = [undefined(f"needs {_FEWEST_DAYS} days with both kinds of P&L")] * len(_TESTS)
+        findings = [undefined(f"needs {_FEWEST_DAYS} days with both kinds of P&L")] * len(
+            ATTRIBUTION_TESTS
+        )
     else:
         findings = _findings(one[used], other[used])
     return [
         as_result(test, days, 0, left_out(missing, finding))
-        for test, finding in zip(_TESTS, findings, strict=True)
+        for test, finding in zip(ATTRIBUTION_TESTS, findings, strict=True)
     ]
 
 

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._counts import REGULATORY_DAYS, HitCounts
-from ._result import BacktestResult
+from ._record import ForecastRecord
+from ._result import BacktestResult, Finding
 from ._suite import COUNT_TESTS, REGULATORY_TESTS, as_result, finding_of, missing_in_window
 
 _WHOLE_RECORD = -1
@@ -48,6 +49,22 @@ def _run(tests: Sequence[str], counts: Sequence[HitCounts]) -> dict[str, NDArray
     }
 
 
+def _finding(name: str, counts: HitCounts) -> Finding:
+    return finding_of(name, partial(COUNT_TESTS[name], counts), counts.days, counts.missing_days)
+
+
 def _result(name: str, counts: HitCounts) -> tuple[Any, ...]:
-    finding = finding_of(name, partial(COUNT_TESTS[name], counts), counts.days, counts.missing_days)
+    finding = _finding(name, counts)
     return *as_result(name, _WHOLE_RECORD, _WHOLE_RECORD, finding), missing_in_window(name, counts)
+
+
+def regulatory_results(record: ForecastRecord) -> list[tuple[BacktestResult, int | None]]:
+    """Return the results of REGULATORY_TESTS alone, each with its `missing_in_window`."""
+    counts = record._counts
+    return [
+        (
+            as_result(name, counts.days, counts.hits, _finding(name, counts)),
+            missing_in_window(name, counts),
+        )
+        for name in REGULATORY_TESTS
+    ]

@@ -22,6 +22,7 @@ class Kind(StrEnum):
 
     BREACH = "breach"
     LIMIT = "limit"
+    MISSING_DAY = "missing day"
 
 
 def exceptions(

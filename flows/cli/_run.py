@@ -94,7 +94,7 @@ def run(
 
     with _refusal_recorded(directory):
         workspace, settings = open_workspace(directory)
-    if not settings.sources:
+    if not settings.has_feeds:
         require_database(workspace)
     result = _run_flow("nightly", workspace, full_check=full_check)
     print_outlook(workspace, settings, [], [], output)
@@ -168,7 +168,7 @@ def serve(directory: Directory = Path()) -> None:
     from ...tasks.data.symbols import require_database
 
     workspace, settings = open_workspace(directory)
-    if not settings.sources:
+    if not settings.has_feeds:
         require_database(workspace)
     from .._runtime.schedule import serve_workspace
 

@@ -59,3 +59,10 @@ def in_unit(value: float, unit: str, currency: str | None = None) -> str:
     if unit == "log":
         return f"{value:.2%}" if abs(value) >= 1e-3 or not value else f"{100 * value:.3g}%"
     return f"{value:,.2f}" if abs(value) >= 100 else f"{value:.4g}"
+
+
+def in_money(value: float | None) -> str:
+    """Show an amount of no stated currency, in whole units if it is large."""
+    if value is None:
+        return "unknown"
+    return f"{value:,.0f}" if abs(value) >= 1000 else in_unit(value, "money")

@@ -1,7 +1,8 @@
 """The codes of the issues that decisions depend on. `status` shows a code as a symbol's state."""
 
 WORKSPACE = "workspace"
-STALE_PRICES = "stale prices"
+STALE_PRICES, OVERDUE = STALE_DATA = "stale prices", "overdue"
+EXCEPTION_REMOVED = "exception removed"
 STALE_FORECASTS = "stale forecasts"
 LIMIT_EXCEEDED = "limit exceeded"
 BAD_PRICE, SUSPECT_PRICE, FROZEN_PRICE = PRICE_FAULTS = "bad price", "suspect price", "frozen price"

@@ -4,14 +4,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from ...config import Settings
-from ..base.text import in_unit, level_name, share_of_limit, share_of_value
+from ...config import SUPPLIED, Settings
+from ..base.text import in_money, in_unit, level_name, share_of_limit, share_of_value
 from ..risk.headline import headline_models
 from ..store import Store
 from ..store.book_analysis import Scenario, VarChange
 from ..store.queries import books as book_queries
 from ..store.queries.books import BookDay, HoldingRisk, LimitUse
 from ..store.queries.forecasts import HorizonOutlook, Outlook, Table, horizon_outlook, outlook
+from .desks import DeskSummary, read_desks
 
 _SYMBOLS_WITH_EVERY_MODEL = 10
 _MOST_CAVEATS = 15
@@ -35,6 +36,7 @@ class Summary(NamedTuple):
     horizons: dict[str, list[HorizonOutlook]]
     books: dict[str, BookSummary]
     missing_days: dict[tuple[str, str, float], tuple[int, str | None]]
+    desks: dict[str, DeskSummary]
 
 
 class Zone(NamedTuple):
@@ -64,12 +66,14 @@ def read_summary(
         books[change.book].changes[change.level] = change
     for scenario in book_queries.stress(store):
         books[scenario.book].stress.append(scenario)
+    desks = read_desks(store, settings)
     ahead = horizon_outlook(store, leading, settings.forecast.horizons, settings.forecast.levels)
     return Summary(
-        outlook(store, symbols, models),
+        outlook(store, symbols, [SUPPLIED, *models] if desks else models),
         {symbol: list(map(_with_enough_periods, own)) for symbol, own in ahead.items()},
         {name: book for name, book in books.items() if not symbols or name in symbols},
         book_queries.zones_with_gaps(store),
+        {name: desk for name, desk in desks.items() if not symbols or name in symbols},
     )
 
 
@@ -81,6 +85,12 @@ def _with_enough_periods(row: HorizonOutlook) -> HorizonOutlook:
 
 def zone_of(summary: Summary, row: Outlook) -> Zone | None:
     """Return a forecast's zone. Days without a forecast must not leave it greener."""
+    if row.model == SUPPLIED and (desk := summary.desks.get(row.symbol)):
+        said = desk.verdict
+        if row.level == said.level:
+            return Zone(said.verdict, said.exceptions - said.missing, said.days, said.missing)
+        if row.zone == "green" and not said.conclusive:
+            row = row._replace(zone="inconclusive")
     missing, counting_them = summary.missing_days.get((row.symbol, row.model, row.level), (0, None))
     return (
         Zone(counting_them or row.zone, row.zone_hits, row.zone_days, missing) if row.zone else None
@@ -114,10 +124,10 @@ def full_outlook(
     rows = [
         (
             *row[:width],
-            settings.headline != row.model == headlines.get(row.symbol),
+            settings.headline != row.model == headlines.get(row.symbol) != SUPPLIED,
             _share_of_book(row.var, row, days.get(row.symbol)),
         )
-        for row in outlook(store, symbols, models)
+        for row in outlook(store, symbols, list(dict.fromkeys([*models, SUPPLIED])))
     ]
     return Table([*Outlook._fields[:width], "stand_in", "var_of_value"], rows)
 
@@ -132,15 +142,17 @@ def sections(
     chosen = headlines if lead == settings.headline else dict.fromkeys(headlines, lead)
     summary = read_summary(store, settings, symbols, models, chosen)
     rows = summary.forecasts
-    leading = [row for row in rows if row.model == chosen.get(row.symbol, lead)]
+    computed = [row for row in rows if row.model != SUPPLIED or row.symbol not in summary.desks]
+    leading = [row for row in computed if row.model == chosen.get(row.symbol, lead)]
     many = len({row.symbol for row in rows}) > _SYMBOLS_WITH_EVERY_MODEL
     shown = [row for row in leading if row.level == top or not many]
     caveats = {row.symbol: row.caveat for row in leading if row.caveat}
-    fallbacks = {each for each in headlines.items() if each[1] != settings.headline}
+    fallbacks = {each for each in headlines.items() if each[1] not in (settings.headline, SUPPLIED)}
     tables = _Tables(summary, lead, top, fallbacks)
     found = [
         tables.books([row for row in shown if row.currency], lead == settings.headline),
         tables.limits(),
+        tables.desks(),
         tables.next_day([row for row in shown if not row.currency]),
         tables.horizons([row for row in leading if row.level == top]),
         Section(
@@ -253,6 +265,33 @@ class _Tables(NamedTuple):
             )
         return _section("Limits", lines)
 
+    def desks(self) -> Section:
+        supplied = {
+            (it.symbol, it.level): it for it in self.summary.forecasts if it.model == SUPPLIED
+        }
+        lines = [
+            {
+                "desk": said.symbol,
+                "verdict": said.verdict,
+                "rule": said.rule,
+                "to": said.last_date,
+                "level": level_name(said.level),
+                "last VaR": (row := supplied.get((said.symbol, said.level))) and in_money(row.var),
+                "days": said.days,
+                "exceptions": said.exceptions,
+                "missing": said.missing or None,
+                "restated away": said.restated_away or None,
+                "desk limit": said.frtb_desk,
+                "attribution": said.attribution,
+                "against a challenger": standing,
+            }
+            for said, standing, _ in self.summary.desks.values()
+        ]
+        optional = "missing", "restated away", "attribution", "against a challenger"
+        return _section(
+            "Desks: the firm's own VaR, on the P&L with more exceptions", lines, *optional
+        )
+
     def next_day(self, rows: Sequence[Outlook]) -> Section:
         lines = [
             {
@@ -299,7 +338,7 @@ class _Tables(NamedTuple):
 
     def _zone(self, row: Outlook) -> str | None:
         if not ((zone := zone_of(self.summary, row)) and zone.missing):
-            return row.zone
+            return zone and zone.name
         how = "with" if zone.name == row.zone else "counting"
         return f"{zone.name}, {how} {zone.missing} missing day{'s' * (zone.missing > 1)}"
 

@@ -35,6 +35,11 @@ def verdict_lines(health: Health, settings: Settings) -> Iterator[str]:
     yield from [f"UNHEALTHY: {line}" for line in summarised(health.problems)] or ["Healthy."]
     for limit in health.exceeded_limits:
         yield f"LIMIT EXCEEDED: {limit.symbol}: {limit.message}"
+    for each in health.issues:
+        is_desk = (known := health.known.get(each.symbol or "")) and known.kind == "desk"
+        if is_desk and not each.urgent and each.code != "retired":
+            label = "CAVEAT" if each.code == "flagged" else each.code.upper()
+            yield f"{label}: {each.symbol}: {each.message}"
     # A book's row shows only its gravest issue, and a missing close can hide a whole day's loss.
     for each in health.issues:
         is_caveat = each.severity is Severity.WARNING and each not in health.exceeded_limits

@@ -1,6 +1,6 @@
 """One verdict, by the regulatory rules, on the forecasts that were supplied for a desk."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import NamedTuple
 
@@ -50,6 +50,17 @@ def attribution_of(every: Sequence[DeskSeries]) -> tuple[str, list[BacktestResul
         if (kind := series.attributed_kind) is not None:
             return kind, pnl_attribution(series.outcomes[kind], series.outcomes[THEORETICAL])
     return "", []
+
+
+def deciding_result(by_kind: Mapping[str, BacktestResult]) -> tuple[str, BacktestResult]:
+    """Return the kind of P&L that has more exceptions by a regulatory test, and its result."""
+    kind = max(by_kind, key=lambda each: (bool(by_kind[each].verdict), by_kind[each].hits))
+    result = by_kind[kind]
+    if len(by_kind) == 1 or not result.verdict:
+        return kind, result
+    counts = " and ".join(f"{each.hits} {name}".strip() for name, each in by_kind.items())
+    reasons = filter(None, (result.reason, f"the greater of {counts}"))
+    return kind, result._replace(reason="; ".join(reasons))
 
 
 def desk_verdict(every: Sequence[DeskSeries], untested: Sequence[str] = ()) -> Verdict:

@@ -135,7 +135,7 @@ def new_breaches(
                 FROM fits WHERE model = $model AND as_of >= $start
                     AND symbol = made.symbol AND as_of = made.as_of
             ))
-            AND (target_date >= since OR list_contains(days, target_date))
+            AND basis <> 'desk' AND (target_date >= since OR list_contains(days, target_date))
         ORDER BY target_date, symbol
         """,
         {"model": model, "fallback": fallback, "level": level, "start": start},
@@ -182,7 +182,7 @@ def _zone_steps(
             SELECT *, lag(zone) OVER (PARTITION BY symbol, model ORDER BY date) AS earlier
             FROM rolling_backtests
             WHERE model IN ($model, $fallback) AND level = $level AND date >= $start
-                AND zone IS NOT NULL
+                AND zone IS NOT NULL AND symbol NOT IN (SELECT symbol FROM desk_verdicts)
                 AND (len($symbols::VARCHAR[]) = 0 OR list_contains($symbols, symbol))
         ) JOIN {_UNCHECKED} USING (symbol)
         WHERE date >= since OR list_contains(days, date)

@@ -8,11 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from evtcore import LossSeries
-from evtcore.backtests import COUNT_TESTS, BacktestResult
+from evtcore.backtests import ATTRIBUTION_TESTS, COUNT_TESTS, REGULATORY_TESTS, BacktestResult
 
+from ...config import SUPPLIED
 from . import horizons
 from .bulk import OF_SYMBOLS, Columns, by_symbol, day_number, delete, insert, transposed
 from .database import Store, sql_text
+from .desks import DAY_ADDED
 from .journal import forget_progress
 from .losses import read_losses
 
@@ -23,12 +25,17 @@ _COLUMNS = (
     *("missing", "first_date", "last_date", "missing_in_window"),
 )
 _IS_COVERAGE = f"test IN ({', '.join(map(sql_text, COUNT_TESTS))})"
+# These look at both of a desk's P&Ls, and so are written with its verdict.
+_IS_DESK_RULE = f"""(
+    model = '{SUPPLIED}' AND symbol IN (SELECT symbol FROM series WHERE basis = 'desk')
+    AND test IN ({", ".join(map(sql_text, (*REGULATORY_TESTS, *ATTRIBUTION_TESTS)))})
+)"""
 _CHOSEN = "symbol IN (SELECT unnest($symbols)) AND symbol BETWEEN $lowest AND $highest"
 
 # The earliest version of each forecast, within the definition that its model has now. What was
 # issued before a symbol was removed or given another unit was for another series.
-_FIRST_ISSUED = """(
-    SELECT * FROM {history} issued
+_FIRST_ISSUED = f"""(
+    SELECT * FROM {{history}} issued
     SEMI JOIN (
         SELECT DISTINCT symbol, definition_id FROM fits WHERE symbol BETWEEN $lowest AND $highest
     ) present USING (symbol, definition_id)
@@ -37,12 +44,13 @@ _FIRST_ISSUED = """(
         WHERE replaced_because IN ('removed', 'unit changed') GROUP BY symbol
     ) ended ON ended.symbol = issued.symbol AND issued.run_id < ended.run_id
     WHERE issued.symbol BETWEEN $lowest AND $highest
+        AND replaced_because IS DISTINCT FROM '{DAY_ADDED}'
     QUALIFY run_id = min(run_id) OVER (PARTITION BY symbol, definition_id, as_of)
 )"""
 _FIT_HISTORY = """(
-    SELECT symbol, definition_id, as_of, volatility, run_id FROM fits
+    SELECT symbol, definition_id, as_of, volatility, run_id, NULL AS replaced_because FROM fits
     UNION ALL
-    SELECT symbol, definition_id, as_of, volatility, run_id FROM replaced_fits
+    SELECT symbol, definition_id, as_of, volatility, run_id, replaced_because FROM replaced_fits
     WHERE status <> 'failed'
 )"""
 
@@ -89,11 +97,15 @@ def read_for_backtests(
 
 
 class DefinitionHits(NamedTuple):
-    """Flags for a symbol's days: those with a forecast, with a failed fit, and by level a hit."""
+    """Flags for a symbol's days: those with a forecast, with a failed fit, and by level a hit.
+
+    A supplied forecast may lack some levels, so `made_at` has its days for each.
+    """
 
     made: np.ndarray
     failed: np.ndarray
     hits: dict[float, np.ndarray]
+    made_at: dict[float, np.ndarray]
 
 
 def read_hits(
@@ -110,6 +122,7 @@ def read_hits(
         [list(days)],
     )
     first, last = first or date.min, last or date.min
+    supplied = store.value("SELECT definition_id FROM models WHERE NOT computed")
     # Whole bytes, with a spare bit at each end for the days that lie outside every span.
     bits = ((last - first).days + 2) // 8 * 8 + 8
     flags = f"bitstring_agg((as_of - DATE '{first}')::INTEGER + 1, 0, {bits - 1})"
@@ -122,8 +135,11 @@ def read_hits(
                 FROM fits WHERE {_CHOSEN} GROUP BY ALL
             )
             UNION ALL
+            SELECT symbol, definition_id, 'made_at', level, {flags} FROM forecasts
+            WHERE definition_id = {supplied or 0:d} AND {_CHOSEN} GROUP BY ALL
+            UNION ALL
             SELECT symbol, definition_id, 'hits', level, coalesce(flags, bitstring('0', {bits}))
-            FROM (FROM _newest_forecasts WHERE {_CHOSEN}) levels LEFT JOIN (
+            FROM (FROM _newest_forecasts WHERE {_CHOSEN}) levels FULL JOIN (
                 SELECT symbol, definition_id, level, {flags} AS flags
                 FROM (FROM forecasts WHERE symbol BETWEEN $lowest AND $highest) JOIN (
                     SELECT symbol, previous_date AS as_of, loss FROM losses WHERE {_CHOSEN}
@@ -141,9 +157,9 @@ def read_hits(
             *(column.tolist() for column in rows.values()),
             strict=True,
         ):
-            known = found.setdefault(id_, DefinitionHits(never, never, {}))
-            if kind == "hits":
-                known.hits[level] = own
+            known = found.setdefault(id_, DefinitionHits(never, never, {}, {}))
+            if level:
+                getattr(known, kind)[level] = own
             else:
                 found[id_] = known._replace(**{kind: own})
         yield symbol, found
@@ -167,16 +183,27 @@ def add_results(store: Store, table: str, rows: Columns, run_id: int) -> None:
 def delete_results(store: Store, symbols: Sequence[str], coverage: bool) -> None:
     """Delete the symbols' coverage tests from `backtests`, or else all their other rows."""
     store.execute(
-        f"DELETE FROM backtests WHERE symbol IN (SELECT unnest(?)) AND ({_IS_COVERAGE}) = ?",
+        f"DELETE FROM backtests WHERE symbol IN (SELECT unnest(?)) AND ({_IS_COVERAGE}) = ? "
+        f"AND NOT {_IS_DESK_RULE}",
         [list(symbols), coverage],
     )
+
+
+def replace_desk_rules(store: Store, desks: Sequence[str], rows: Columns, run_id: int) -> None:
+    """Replace the regulatory and attribution tests of some desks' supplied forecasts."""
+    store.execute(
+        f"DELETE FROM backtests WHERE symbol IN (SELECT unnest(?)) AND {_IS_DESK_RULE}",
+        [list(desks)],
+    )
+    add_results(store, "backtests", rows, run_id)
 
 
 def last_dates(store: Store) -> dict[str, tuple[date, date]]:
     """Return the last day that each symbol's coverage tests reach, and that its others do."""
     rows = store.rows(
         f"SELECT symbol, max(last_date) FILTER ({_IS_COVERAGE}), "
-        f"max(last_date) FILTER (NOT {_IS_COVERAGE}) FROM backtests GROUP BY symbol"
+        f"max(last_date) FILTER (NOT {_IS_COVERAGE}) FROM backtests "
+        f"WHERE NOT {_IS_DESK_RULE} GROUP BY symbol"
     )
     return {symbol: (counted or date.min, tested or date.min) for symbol, counted, tested in rows}
 

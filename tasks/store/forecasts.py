@@ -146,7 +146,7 @@ def write_forecasts(
 ) -> Counter[str]:
     """Append fits and their forecasts, and count them by table and by any status but ok.
 
-    A failed day gets only its fit.
+    A failed day gets only its fit, and a level that was not supplied gets no row.
     """
     import pandas as pd
 
@@ -156,12 +156,12 @@ def write_forecasts(
     rows = rows | {name: pd.Categorical(rows[name]) for name in ("symbol", "model", *tables.labels)}
     fits = {name: rows[name] for name in rows if name not in (*FIGURES, *tables.labels)}
     fits["status"] = pd.Categorical.from_codes(status, STATUSES)
-    made = np.flatnonzero(status != Status.FAILED)
-    each_level = np.repeat(made, len(levels))
+    made = (status != Status.FAILED)[:, None] & ~np.isnan(rows["var"])
+    each_level, level = np.nonzero(made)
     forecasts = {
         **{name: rows[name][each_level] for name in (*tables.keys, "model", *tables.labels)},
-        **{name: rows[name][made].ravel() for name in FIGURES},
-        "level": np.tile(levels, len(made)),
+        **{name: rows[name][made] for name in FIGURES},
+        "level": np.array(levels)[level],
     }
     with (
         store.transaction(),

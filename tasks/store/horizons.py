@@ -153,7 +153,10 @@ def one_day_fits(
 
 def symbols_with_horizons(store: Store) -> set[str]:
     """Return the symbols that have one-day fits to extend, or had some when last backtested."""
-    query = "SELECT symbol FROM _fit_spans UNION SELECT symbol FROM _progress WHERE step = ?"
+    query = """
+        SELECT symbol FROM _fit_spans JOIN models USING (definition_id) WHERE computed
+        UNION SELECT symbol FROM _progress WHERE step = ?
+    """
     return {symbol for (symbol,) in store.rows(query, [LOSSES])}
 
 

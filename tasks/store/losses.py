@@ -109,7 +109,7 @@ def loss_counts(store: Store) -> dict[str, int]:
         SELECT symbol, coalesce(history, days, 0)
         FROM (
             SELECT symbol FROM prices UNION SELECT symbol FROM _fit_spans
-            UNION SELECT symbol FROM backtests
+            UNION SELECT symbol FROM backtests UNION SELECT symbol FROM series WHERE basis = 'desk'
         )
         FULL JOIN (SELECT symbol, count(*) AS days FROM losses GROUP BY symbol) USING (symbol)
         FULL JOIN (

@@ -8,11 +8,13 @@ from evtcore.models import Definition, from_description
 from ...config import Settings
 from .database import Store
 
+_COMPUTED = "SELECT definition_id, model, definition FROM models WHERE computed"
+
 
 def definition_ids(store: Store, settings: Settings) -> dict[str, int]:
     """Return the stored id of each known model's present definition, where it has one."""
     known, ids = settings.known_models, {}
-    for id_, name, text in store.rows("SELECT definition_id, model, definition FROM models"):
+    for id_, name, text in store.rows(_COMPUTED):
         stored = json.loads(text)
         if (
             name in known
@@ -30,8 +32,8 @@ def definition_names(store: Store) -> dict[int, str]:
 
 
 def stored_definitions(store: Store) -> dict[int, Definition]:
-    """Return every definition that has been used, by id."""
-    rows = store.rows("SELECT definition_id, model, definition FROM models")
+    """Return every definition that has been computed, by id."""
+    rows = store.rows(_COMPUTED)
     return {id_: from_description(name, json.loads(text)) for id_, name, text in rows}
 
 
@@ -65,7 +67,7 @@ def register_models(
                 )
         store.execute(
             "UPDATE models SET active = list_contains(?, definition_id), "
-            "headline = definition_id = ?",
+            "headline = definition_id = ? WHERE computed",
             [[ids[name] for name in settings.active_models], ids[settings.headline]],
         )
     return ids

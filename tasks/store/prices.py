@@ -197,9 +197,11 @@ class Series(NamedTuple):
 
 
 def load_series(store: Store) -> dict[str, Series]:
-    """Return what each symbol is made from. Books are left out, since nothing can hold them."""
+    """Return what each symbol is made from. Books and desks cannot be held, and are left out."""
     fields = ", ".join(Series._fields)
-    rows = store.rows(f"SELECT symbol, {fields} FROM series WHERE basis <> 'book' ORDER BY symbol")
+    rows = store.rows(
+        f"SELECT symbol, {fields} FROM series WHERE basis NOT IN ('book', 'desk') ORDER BY symbol"
+    )
     return {symbol: Series(*row) for symbol, *row in rows}
 
 

@@ -20,6 +20,7 @@ from ...store.losses import loss_counts
 from ...store.removal import remove_from_store
 from ...store.runs import recorded_run
 from ..books.update import refresh_books
+from ..desks import forget_desks
 from ..holdings import forget_books
 from ._loading import FETCHED, refresh_derived
 
@@ -40,6 +41,7 @@ def remove_symbols(workspace: Workspace, settings: Settings, symbols: Sequence[s
         with open_working(workspace) as store, store.transaction():
             series, marks = sql.load_series(store), sql.load_marks(store, FETCHED)
             forget_books(store, run.run_id, symbols)
+            forget_desks(store, run.run_id, symbols)
             result = Outcome(counts=remove_from_store(store, run.run_id, symbols))
             # Were it fetched again, a source would otherwise be asked only for the last days.
             asked = [key for key in marks if json.loads(key)[-1] in symbols]

@@ -12,6 +12,7 @@ from ....config import PriceSettings, SymbolSettings
 from ....config.errors import RefusalError
 from ...base.outcome import Outcome
 from ...store import Store, books as book_sql, prices as sql
+from ...store.desks import desk_sources
 from ...store.losses import read_losses
 from ...store.prices import PriceRows
 from ._changes import CHECKED, DAY_LISTS, DIALECT, Changes
@@ -131,6 +132,7 @@ def store_deliveries(
     """
     result, histories, marks = Outcome(), StoredHistories(store), sql.load_marks(store, CHECKED)
     books = {*settings.books, *book_sql.stored_books(store)}
+    desks = desk_sources(store)
     for batch in _batches(deliveries):
         changes, stored = Changes(), histories.load(batch)
         for symbol in batch:
@@ -143,6 +145,10 @@ def store_deliveries(
                     f"{given[-1].origin}: {symbol} is the name of a book. Give the prices another "
                     "--symbol. Holdings need no loading: `tailwatch run` reads them."
                 )
+                continue
+            if given and symbol in desks:
+                cause = f"{symbol} is the name of a desk. Give the prices another --symbol."
+                result.failures[symbol] = f"{given[-1].origin}: {cause}"
                 continue
             unbuilt = sql.Series("portfolio") if symbol in settings.portfolios else None
             old = stored.get(symbol, PriceHistory(unbuilt))

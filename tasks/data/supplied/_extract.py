@@ -63,6 +63,7 @@ class Extract:
     unused: list[Heading]
     untested: list[float]
     issues: list[Issue]
+    dialect: dict[str, str]
 
 
 @contextmanager
@@ -168,7 +169,8 @@ def read_extract(
         columns = FigureColumns(table, given, keys.columns, as_of)
         names = columns.names
         text = dict(zip(keys.columns, table.read(keys.columns, []).text, strict=True))
-        dates = parse_dates(text[keys.date], options).days
+        parsed = parse_dates(text[keys.date], options)
+        dates = parsed.days
         dated = ~np.isnat(dates)
         row_levels, horizons = (
             np.full(len(dates), np.nan) if column is None else _stated(text[column], read)
@@ -179,7 +181,7 @@ def read_extract(
         held = held if by_row else columns.stated_levels()
         levels = _choose_levels(levels, held, None if keys.level is None else names[keys.level])
         plans = columns.plans(levels, by_row)
-        lines, values, filled = _figures(table, plans, text[keys.date], dated, options)
+        lines, values, filled, decimal = _figures(table, plans, text[keys.date], dated, options)
         others = _other_figures(table, columns.unaccounted(plans))
     for column, stated, example in (
         (keys.level, row_levels, "a level such as 0.99"),
@@ -194,6 +196,10 @@ def read_extract(
             )
     values = {column: each[dated] for column, each in values.items()}
     plans, issues = _with_own_es(plans, values)
+    dialect = {
+        "date_order": parsed.orders[0] if len(parsed.orders) == 1 else "",
+        "decimal": decimal,
+    }
     return Extract(
         names,
         keys,
@@ -209,13 +215,14 @@ def read_extract(
         columns.unused(plans),
         [level for level in held if level not in levels],
         issues,
+        {key: each for key, each in dialect.items() if each},
     )
 
 
 def _figures(
     table: Table, plans: list[VarPlan], dates: Texts, dated: Booleans, options: ReadOptions
-) -> tuple[Integers, dict[int, Floats], Booleans]:
-    """Return the rows' lines, the columns that the plans need, and which rows have any figure."""
+) -> tuple[Integers, dict[int, Floats], Booleans, str | None]:
+    """Return the lines, the plans' columns, which rows have any figure, and the decimal mark."""
     tested = {h.column for plan in plans for h in (plan.outcomes | plan.forecasts).values()}
     wanted = sorted(tested | {h.column for plan in plans for h in plan.var_by_level.values()})
     cells = table.read([], wanted)
@@ -236,7 +243,7 @@ def _figures(
             f"{table.label(wanted[place])} is not a number. Correct it or leave it empty."
         )
     scaled = np.where(numbers.percent, numbers.values / 100.0, numbers.values)
-    return lines.astype(np.int64), dict(zip(wanted, scaled.T, strict=True)), filled
+    return lines.astype(np.int64), dict(zip(wanted, scaled.T, strict=True)), filled, numbers.decimal
 
 
 def _other_figures(table: Table, columns: list[int]) -> dict[str, Floats]:

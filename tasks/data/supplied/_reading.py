@@ -28,11 +28,14 @@ class SuppliedFile(NamedTuple):
     """A file's series, and the issues that concern all of them.
 
     `untested` names the P&L columns and FRTB levels that it holds, but that were not asked for.
+    `dialect` has the reading options that it settled, for other files with these `headings`.
     """
 
     series: list[DeskSeries]
     issues: list[Issue]
     untested: list[str]
+    headings: list[str]
+    dialect: dict[str, str]
 
 
 def read_supplied(
@@ -66,7 +69,9 @@ def read_supplied(
         for each in extract.unused
         if each.kind in (ACTUAL, HYPOTHETICAL) or (each.role in OUTCOMES and each.label)
     ]
-    return SuppliedFile([series for series, _ in planned], issues, untested)
+    return SuppliedFile(
+        [series for series, _ in planned], issues, untested, extract.names, extract.dialect
+    )
 
 
 def _distinct(*columns: np.ndarray) -> int:

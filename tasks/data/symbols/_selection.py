@@ -5,7 +5,7 @@ from datetime import date
 
 from evtcore.models import Definition
 
-from ....config import RefusalError, Settings, with_members
+from ....config import SUPPLIED, RefusalError, Settings, with_members
 from ...base.arguments import require_known
 from ...store import Store, Workspace, books as book_sql, open_working
 from ...store.journal import ALL_HISTORY, dependencies
@@ -17,10 +17,16 @@ from ...store.removal import archive_all_forecasts
 from ..books.combined import with_totals
 from ..portfolios import members_of
 from ._book import BookSymbol
+from ._desk import DeskSymbol
 from ._symbol import PortfolioSymbol, RealisedLosses, Symbol, headline_for
 from ._windows import Windows
 
-_CLASSES = {"book": BookSymbol, "portfolio": PortfolioSymbol, "short": PortfolioSymbol}
+_CLASSES = {
+    "book": BookSymbol,
+    "portfolio": PortfolioSymbol,
+    "short": PortfolioSymbol,
+    "desk": DeskSymbol,
+}
 
 
 def load_symbols(store: Store, settings: Settings) -> dict[str, Symbol]:
@@ -35,7 +41,8 @@ def load_symbols(store: Store, settings: Settings) -> dict[str, Symbol]:
         if name in left_out:
             continue
         kind, unit = kinds.get(name, ("", "log"))
-        headline, held = headline_for(settings, length), tuple(members.get(name, ()))
+        headline = SUPPLIED if kind == "desk" else headline_for(settings, length)
+        held = tuple(members.get(name, ()))
         symbols[name] = _CLASSES.get(kind, Symbol)(name, unit, length, headline, held)
     return symbols
 
@@ -151,6 +158,8 @@ def require_history(
     """Refuse a request for which not one symbol has enough prices."""
     with open_working(workspace) as store:
         chosen = choose_symbols(store, workspace, settings, symbols)
+    if any(symbol.kind == "desk" for symbol in chosen.values()):  # its own VaR needs no history
+        return
     counts = {name: symbol.history_length for name, symbol in chosen.items()}
     needed = min(settings.known_models[model].losses_needed for model in models)
     longest = max(counts, key=counts.__getitem__, default=None)

@@ -35,9 +35,10 @@ from ...store.queries.books import (
     unexamined_limits,
 )
 from ...store.runs import recorded_run
-from ..codes import PRICE_FAULTS, PROVISIONAL, STALE_PRICES
+from ..codes import PRICE_FAULTS, PROVISIONAL, STALE_DATA
 from ..health import Health, limit_in_words
 from ._delivery import deliver_alerts, destinations
+from ._desks import desk_alerts
 
 _MARKET_KINDS = ("breach", "zone", "limit")
 _LOCK_WAIT_SECONDS = 5.0
@@ -53,10 +54,11 @@ def raise_market_alerts(store: Store, settings: Settings, run_id: int, health: H
             f"with {hits} breaches in {days} days {_source(settings, model)}"
         )
         alerts.append(Alert("zone", message, run_id, symbol, model, level, day))
+    alerts += desk_alerts(store, settings, run_id)
     alerts += [
         Alert("stale_data", f"{it.symbol}: {it.message}", run_id, it.symbol, date=it.date)
         for it in health.problems
-        if it.code == STALE_PRICES
+        if it.code in STALE_DATA
     ]
     # A symbol whose forecasting failed outright keeps its watermark, so its days are checked later.
     headlines, behind = {each.symbol: each.model for each in health.symbols}, health.behind
@@ -168,7 +170,7 @@ def raise_failure_alerts(
 ) -> Outcome:
     """Alert on this run's failures, and on earlier nightly runs that died before they could."""
     failed = unnoticed_failures(store)
-    has_own_alert = {STALE_PRICES} if "stale_data" in settings.alerts.kinds else set()
+    has_own_alert = set(STALE_DATA) if "stale_data" in settings.alerts.kinds else set()
     failures, codes = this_run.failures, this_run.failure_codes
     if left := {name: failures[name] for name in failures if codes.get(name) not in has_own_alert}:
         failed.append(FailedRun(run_id, status, Outcome(left).causes))

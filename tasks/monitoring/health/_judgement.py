@@ -108,7 +108,8 @@ def _judge_symbols(
             reach = row.prices, row.last_price, row.last_forecast
             symbols.append(SymbolHealth(symbol, *reach, state, detail, row.model))
         else:
-            symbols.append(SymbolHealth(symbol, 0, None, None, state, detail, settings.headline))
+            model = known.headline if (known := checks.symbols.get(symbol)) else settings.headline
+            symbols.append(SymbolHealth(symbol, 0, None, None, state, detail, model))
     every = [each for own in issues.values() for each in own]
     return Health(symbols, every, checks.symbols, checks.outdated, checks.today)
 
@@ -127,8 +128,10 @@ def judge_night(store: Store, settings: Settings) -> tuple[Health, Outcome]:
     """
     health, loads = _judge_symbols(store, settings, just_updated=True), last_days_loaded(store)
     live = any(not weekdays_late(settings, each.last_day, each.loaded_on) for each in loads)
-    excused = [] if live else [each for each in health.problems if each.code == codes.STALE_PRICES]
-    outcome = _failed(it for it in health.problems if live or it.code != codes.STALE_PRICES)
+    # With `health.today`, a desk is overdue by the user's own clock.
+    stale = () if live else (codes.STALE_PRICES,) if health.today else codes.STALE_DATA
+    excused = [each for each in health.problems if each.code in stale]
+    outcome = _failed(each for each in health.problems if each.code not in stale)
     outcome.note(codes.LIMIT_EXCEEDED, summarised(health.exceeded_limits))
     outcome.note(codes.STALE_PRICES, summarised(excused))
     if fallback := fallback_headline(settings):

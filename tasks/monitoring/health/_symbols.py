@@ -20,6 +20,7 @@ from ...data.symbols import Symbol, headline_for, load_symbols
 from ...risk import forecasting
 from ...risk.headline import fallback_headline, headline_models, labelled
 from ...store import Store
+from ...store.desks import desk_sources
 from ...store.queries.books import holdings_with_issue
 from ...store.queries.forecasts import HorizonOutlook, horizon_outlook
 from ...store.queries.health import (
@@ -32,6 +33,7 @@ from ...store.queries.health import (
 )
 from .. import codes
 from ._books import issues_of_books, outdated_books
+from ._desks import issues_of_desks
 
 _CODE_OF_KIND = {
     "non_positive_price": codes.BAD_PRICE,
@@ -45,11 +47,13 @@ _urgent = partial(Issue, severity=Severity.URGENT)
 _warning = partial(Issue, severity=Severity.WARNING)
 
 
-def weekdays_late(settings: Settings, last_price: date, today: date | None = None) -> int:
-    """Return the weekdays since the last price if they are too many, and otherwise 0."""
+def weekdays_late(
+    settings: Settings, last_price: date, today: date | None = None, most: int | None = None
+) -> int:
+    """Return the weekdays since the last price if they are more than allowed, and otherwise 0."""
     today = today or datetime.now(ZoneInfo(settings.schedule.timezone)).date()
     age = int(np.busday_count(np.datetime64(last_price) + 1, np.datetime64(today) + 1))
-    return age if age > settings.health.stale_after_weekdays else 0
+    return age if age > (settings.health.stale_after_weekdays if most is None else most) else 0
 
 
 def shortfall(settings: Settings, model: str, prices: int) -> str | None:
@@ -68,7 +72,7 @@ def short_histories(
     """Name the symbols that have too few prices for one of the models."""
     for name, symbol in symbols.items():
         short = (shortfall(settings, model, symbol.history_length + 1) for model in models)
-        if reason := next(filter(None, short), None):
+        if symbol.kind != "desk" and (reason := next(filter(None, short), None)):
             yield Issue("too little history", f"too little history: {name} {reason}", name)
 
 
@@ -111,10 +115,12 @@ def failed_fits(
             if headlines.get(fit.symbol) == fallback
         ]
     remedy = "Check its prices, or list it under health.retired."
+    # On a desk these models are only challengers.
+    excused = {*settings.health.retired, *desk_sources(store)}
     return [
         _urgent("no forecast", f"{name} failed as of {day}: {reason}. {remedy}", symbol, day)
         for name, (symbol, day, reason) in failures
-        if symbol not in settings.health.retired
+        if symbol not in excused
     ]
 
 
@@ -176,11 +182,20 @@ class SymbolChecks:
         ahead = horizon_outlook(store, headlines, horizons, top)
         # A book that could not be valued on any day has no row, and nothing but these.
         issues = issues_of_books(store)
+        last_days = {name: row.last_price for name, row in self.rows.items()}
+        issues |= issues_of_desks(
+            store,
+            settings,
+            last_days,
+            lambda day, most: weekdays_late(settings, day, self.today, most),
+        )
         for name, row in self.rows.items():
             if name in settings.health.retired:
                 issues[name] = [Issue("retired", "listed under health.retired", name)]
                 continue
             symbol = self.symbols[name]
+            if symbol.kind == "desk":
+                continue
             role = "holding" if symbol.kind == "book" else "member"
             issues[name] = [
                 *issues.get(name, ()),

@@ -1,12 +1,13 @@
 """The first explanation of an entry: its size, the holdings behind it, and doubts on its data."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from ...base.text import in_unit, level_name, money, share_of_limit
 from ...risk.books.losses import causes_in_words
 from ...store import Store
 from ...store.book_analysis import stored_contributions
 from ...store.queries.books import newest_book_days
+from ...store.record.desks import MISSING_DAY
 from ...store.record.exceptions import LIMIT, Entry, data_doubts
 from ..health import Health
 
@@ -20,17 +21,20 @@ class Explainer:
         self._store, self._health = store, health
         self.currencies = {book: day.currency for book, day in newest_book_days(store).items()}
 
-    def explain(self, entries: Sequence[Entry]) -> dict[Entry, str]:
-        """Return a few sentences for each entry."""
+    def explain(
+        self, entries: Sequence[Entry], sizes: Mapping[Entry, str] | None = None
+    ) -> dict[Entry, str]:
+        """Return a few sentences for each entry. `sizes` has the first, where that is known."""
         if not entries:
             return {}
         on_record = data_doubts(self._store, [entry.key for entry in entries])
         explained = {}
         for entry in entries:
             doubts = [*on_record.get(entry.key[:2], ()), *self._problems(entry)]
-            explained[entry] = " ".join(
-                [self._size(entry), *self._causes(entry), _in_doubt(doubts)]
-            )
+            size = sizes[entry] if sizes else self._size(entry)
+            # What is wrong with a missing day is all that there is to say of it.
+            checks = [_in_doubt(doubts)] * (entry.key.kind != MISSING_DAY)
+            explained[entry] = " ".join([size, *self._causes(entry), *checks])
         return explained
 
     def _money(self, entry: Entry, value: float) -> str:

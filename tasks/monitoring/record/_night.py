@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 
-from ....config import Settings
+from ....config import SUPPLIED, Settings
 from ...base.outcome import Issue, Outcome
 from ...base.text import in_unit
 from ...data.symbols import Symbol
@@ -14,12 +14,14 @@ from ...store import Store
 from ...store.alerts import Alert
 from ...store.journal import due, mark_done
 from ...store.record import exceptions as log
+from ...store.record.desks import MISSING_DAY, recheck_exceptions
 from ...store.record.exceptions import BREACH, LIMIT, Entry, Recheck
 from ...store.record.notes import EntryKey, Note, add_notes
 from ...store.record.reported import Tonight, add_reported, add_reported_limits, table_of_tonight
 from ...store.runs import utc_now
 from ..alerts import breaches_of_earlier_weights, store_alerts
 from ..health import Health
+from ._desks import desk_entries
 from ._explanations import Explainer
 
 _STEP = "exception log"
@@ -42,7 +44,13 @@ def keep_record(store: Store, settings: Settings, run_id: int, health: Health) -
         ]
         log.add_entries(store, run_id, explainer.explain(earlier))
         entries, rechecks = [], []
-        for batch in batches_of_work(symbols, changed):
+        desks = {name for name, symbol in health.known.items() if symbol.kind == "desk"}
+        if desks:
+            said = dict(desk_entries(store, level))
+            log.add_entries(store, run_id, explainer.explain(list(said), said))
+            rechecks += [it for it in recheck_exceptions(store) if it.key.symbol in symbols]
+        others = {name: day for name, day in changed.items() if name not in desks}
+        for batch in batches_of_work(symbols, others):
             entries += log.unlogged_breaches(store, batch, level)
             rechecks += log.recheck_breaches(store, batch)
         add_reported(store, run_id, settings.forecast.levels)
@@ -68,7 +76,8 @@ def _tonight(health: Health) -> list[Tonight]:
             each.symbol,
             each.model,
             health.known[each.symbol].unit,
-            each.last_price,
+            # A desk's newest VaR is often that for its newest day, made at the close before.
+            each.last_forecast or each.last_price if each.model == SUPPLIED else each.last_price,
             "; ".join(problems.get(each.symbol, ())) or None,
         )
         for each in health.symbols
@@ -93,13 +102,15 @@ def _corrections(
         )
         if key.kind == LIMIT:
             subject, figures = "exceeded limit", f"VaR is now {amount}, with {against} allowed"
+        elif key.kind == MISSING_DAY:
+            subject, figures = MISSING_DAY, "it lacks a figure" if stands else "none is missing now"
         elif size is None:
             subject, figures = "breach", "that day no longer has a loss"
         else:
             subject, figures = "breach", f"the loss is now {amount}, against VaR of {against}"
         verb = "is restated" if stands and stood else "stands again" if stands else "is undone"
         text = f"the {subject} of {key.date} {verb} ({cause}): {figures}"
-        loss, var = (None, size) if key.kind == LIMIT else (size, bound)
+        loss, var = {LIMIT: (None, size), MISSING_DAY: (None, None)}.get(key.kind, (size, bound))
         yield Note(key, "restated" if stands else "undone", now, None, cause, text, loss, var)
 
 

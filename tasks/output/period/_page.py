@@ -10,16 +10,19 @@ from ....config import RefusalError, Settings
 from ...base.arguments import require_known, require_order
 from ...base.files import replacing
 from ...base.pages import template
-from ...base.text import file_stem, in_unit, level_name, share_of_limit, spreadsheet_safe
+from ...base.text import file_stem, in_money, in_unit, level_name, share_of_limit, spreadsheet_safe
 from ...data.symbols import Symbol, load_symbols
 from ...monitoring.health import judge
 from ...risk.headline import fallback_headline
 from ...store import Store, Workspace, open_published
+from ...store.desks import DeskVerdict
 from ...store.queries import record as queries
+from ...store.queries.desks import PeriodException, watched_levels
 from ...store.queries.forecasts import outlook
 from ...store.queries.record import Period
 from ...store.record.exceptions import BREACH, LogRow, read_log
 from ...store.record.notes import waiting_notes
+from ..desks import CHALLENGERS_CAVEAT, desk_in_period
 from . import _figures as figures
 from ._figures import AS_REPORTED, RESTATED, Close
 
@@ -40,7 +43,8 @@ def write_period_report(
         require_known("symbol", [name], symbols := load_symbols(store, settings))
         last = queries.last_close(store, name)
         end = end or max(last or date.today(), start or date.min)
-        period = Period(name, start or end.replace(day=1), end, settings.alert_level)
+        level = watched_levels(store, settings.alert_level).get(name, settings.alert_level)
+        period = Period(name, start or end.replace(day=1), end, level)
         content = _read(store, settings, symbols[name], period, last)
         health = judge(store, workspace, settings, just_updated=False)
         problems = [each for each in health.problems if each.symbol == name]
@@ -52,6 +56,8 @@ def write_period_report(
 
     def amount(value: float | None) -> str:
         text = "–" if value is None else in_unit(value, unit, currency)
+        if value is not None and symbols[name].kind == "desk":
+            text = in_money(value)
         return text.removesuffix(f" {currency}").replace("-", "−")
 
     html = template(__package__, amount=amount, level=level_name, share=_share).render(
@@ -113,12 +119,22 @@ def _read(
     breaches = {each.date: each for closes in own.values() for each in closes if each.breach}
     limits, notes = queries.period_limits(store, period), queries.period_notes(store, period)
     reported = {each.date: each for each in own[AS_REPORTED]}
+    desk, of_desk = None, dict[str, tuple[Sequence[str], Sequence[Any]]]()
+    if symbol.kind == "desk":
+        desk, found = desk_in_period(store, settings, symbol.name, period.start, period.end)
+        of_desk["verdict"] = DeskVerdict._fields, [desk.verdict] if desk else []
+        of_desk["desk_exceptions"] = PeriodException._fields, found
+        # The zone of one P&L could be greener than the desk's verdict.
+        backtests = [each._replace(zone=None) for each in backtests]
     return {
+        "desk": desk,
+        "challengers_caveat": CHALLENGERS_CAVEAT,
         "days": days,
         "unlogged": [each for day, each in sorted(breaches.items()) if day not in logged],
         "notes": notes,
         "chart": _chart(own[AS_REPORTED]),
         "tables": {
+            **of_desk,
             "var": (figures.Range._fields, ranges),
             "limits": (figures.LimitRange._fields, list(figures.limit_ranges(limits))),
             "backtest": (figures.Backtest._fields, backtests),

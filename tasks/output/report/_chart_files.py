@@ -152,7 +152,7 @@ class ChartFiles:
     def _read(
         self, models: ChartModels, symbols: Sequence[str], since: date
     ) -> Iterator[tuple[str, TrackRecord, queries.BacktestTexts]]:
-        active = list(self._settings.active_models)
+        active = [*self._settings.active_models, models.headline]
         tests = queries.backtests_as_json(
             self._store, symbols, models.headline, active, _RANKING_TESTS, COUNT_TESTS
         )

@@ -14,7 +14,9 @@ from ...monitoring.health import Health
 from ...risk.headline import fallback_headline, promotion_advice
 from ...store import Store
 from ...store.queries import history as queries, record
+from ...store.queries.desks import recent_exceptions
 from ...store.queries.history import OpenIssue, RollingZones
+from ..desks import CHALLENGERS_CAVEAT
 from ..summary import Summary, read_summary, zone_of
 from ._books import book_panels
 from ._test_descriptions import describe_tests
@@ -74,6 +76,8 @@ def overview(
     headlines = {each.symbol: each.model for each in health.symbols}
     summary = read_summary(store, settings, [], list(settings.active_models), headlines)
     rows = list(_rows(health, summary, book_panels(store, summary.books), figures, issues))
+    if summary.desks:
+        _add_desk_breaches(store, {row["symbol"]: row for row in rows})
     stored_levels = {float(level) for row in rows for level in row["levels"]}
     levels, zones = sorted(stored_levels or settings.forecast.levels), queries.rolling_zones(store)
     return {
@@ -85,6 +89,7 @@ def overview(
         "benchmark": settings.benchmark,
         "fallback": fallback_headline(settings),
         "advice": promotion_advice(store, settings),
+        "challengersCaveat": CHALLENGERS_CAVEAT,
         "today": health.today,
         "horizons": settings.forecast.horizons,
         "levels": [str(level) for level in levels],
@@ -186,6 +191,17 @@ def _rows(
             "zones": zones,
             "concerns": [(it.code, it.message, it.urgent) for it in issues.get(symbol, ())],
             "issues": _recent(data_issues.get(symbol, [])),
+            "desk": (desk := summary.desks.get(symbol)) and desk._asdict() | desk.verdict._asdict(),
             "book": books.get(symbol),
             "horizons": [each._asdict() for each in summary.horizons.get(symbol, ())],
         }
+
+
+def _add_desk_breaches(store: Store, rows: Mapping[str, Mapping[str, Any]]) -> None:
+    """Add the recent breaches on the P&L that the charts do not show."""
+    for each in recent_exceptions(store, _BREACH_DAYS):
+        at_level = rows[each.symbol]["levels"].get(str(each.level))
+        if at_level and not each.missing:
+            days = {breach[0]: breach for breach in at_level["breaches"]}
+            days.setdefault(day := day_number(each.date), [day, each.loss, each.var])
+            at_level["breaches"] = sorted(days.values())

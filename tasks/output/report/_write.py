@@ -17,7 +17,17 @@ from ._overview import overview
 
 # Up to this many losses in all, the page holds every history and can be sent on as one file.
 _SINGLE_FILE_DAYS = 60_000
-_SCRIPTS = ("elements", "charts", "overview", "books", "record", "verdicts", "symbol", "main")
+_SCRIPTS = (
+    "elements",
+    "charts",
+    "overview",
+    "books",
+    "desks",
+    "record",
+    "verdicts",
+    "symbol",
+    "main",
+)
 
 
 def write_report(

@@ -15,18 +15,18 @@ const isRecent = (day) => day > newestDay - report.breachDays;
 const zonesOf = (row, level) => row.zones[level] ?? [];
 const headlineZone = (row, level) => zonesOf(row, level).find(([model]) => model === row.model)?.[1];
 const zoneBadge = ([zone, hits, days, missing]) =>
-  badge(zone, `${zone} · ${hits}${days < 250 ? ` in ${days}` : ""}${missing ? ` + ${missing} missing` : ""}`, `${count(hits, "breach", "breaches")} in ${days} days`);
+  badge(zone === "inconclusive" ? "yellow" : zone, `${zone} · ${hits}${days < 250 ? ` in ${days}` : ""}${missing ? ` + ${missing} missing` : ""}`, `${count(hits, "breach", "breaches")} in ${days} days`);
 const symbolLink = (row) => html("a", { href: address({ symbol: row.symbol }), title: row.symbol, class: "name", onclick: goToSymbol }, row.symbol);
 
 const needsAction = (row) => row.concerns.some(([, , urgent]) => urgent);
 const concernBadge = ([state, message, urgent]) =>
-  badge(urgent || state === LIMIT_EXCEEDED ? "red" : PLAIN_STATES.includes(state) ? "plain" : "yellow", state, message);
+  badge(urgent || state === LIMIT_EXCEEDED || state === "red" ? "red" : PLAIN_STATES.includes(state) ? "plain" : "yellow", state, message);
 const caveatLine = (concern) => html("p", { class: "caveat" }, concernBadge(concern), " ", concern[1]);
-const onFallback = (row) => row.model !== report.headline;
+const onFallback = (row) => row.model !== report.headline && !row.desk;
 const fallbackBadge = (row) => onFallback(row) && badge("plain", "stand-in", `${row.model} stands in until there is enough history for ${report.headline}`);
 
 // A figure in the unit of its series, which for a book is its currency.
-const figureIn = (row, value) => (row?.book ? money(value) : inUnit(value, row?.unit));
+const figureIn = (row, value) => (row?.book || row?.desk ? money(value) : inUnit(value, row?.unit));
 const amount = (row, value) => figureIn(row, value) + (row?.book?.currency && Number.isFinite(value) ? ` ${row.book.currency}` : "");
 const ofValue = (book, value) => book?.net_value > 0 && Number.isFinite(value) && html("span", { class: "muted of-value", title: "As a share of the book's value" }, ` ${percent(value / book.net_value, 2)}`);
 
@@ -64,7 +64,7 @@ function findings() {
   return [
     ...active
       .flatMap((row) => row.concerns.map(([kind, text, urgent]) => ({ row, kind, text, urgent })))
-      .filter(({ kind }) => kind !== LIMIT_EXCEEDED && !PLAIN_STATES.includes(kind))
+      .filter(({ kind }) => ![LIMIT_EXCEEDED, "red", "yellow"].includes(kind) && !PLAIN_STATES.includes(kind))
       .sort((a, b) => b.urgent - a.urgent),
     ...active.flatMap((row) => row.issues.map((issue) => finding(row, issue))),
     ...report.otherIssues.map(([name, ...issue]) => ({ ...finding(null, issue), name })),
@@ -175,6 +175,7 @@ function overview(state) {
     banners(),
     report.today && notice("today", "Past prices.", `Their age is judged as of ${report.today}, which \`health.today\` sets.`),
     bookCards(state),
+    deskCard(),
     tiles(state.level, breaches, zones, toCheck),
     entryCard(),
     forecastCard(state),

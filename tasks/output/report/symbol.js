@@ -112,13 +112,13 @@ function tailChart(frame, detail, part, label) {
   return chart({ frame, height: 170, series: fitted.map(({ values }) => values), label, draw, describe }).reverse();
 }
 
-function chartCards(detail, { unit, levels }, { level, years }) {
+function chartCards(detail, { unit, levels, desk }, { level, years }) {
   const days = Int32Array.from(joined(detail, daysOf));
   if (!days.length) return empty("There are no losses yet.");
   const frame = { days, from: years ? days.findIndex((day) => day > days.at(-1) - 365.25 * years) : 0 };
   const byLevel = new Map(report.levels.map((each) => [each, seriesAt(detail, each)]));
   const lastFallbackDay = detail.pieces.flatMap((piece) => piece.lastFallbackDay).at(-1);
-  const window = muted(`last ${number(report.rollingWindow)} forecasts`);
+  const window = muted(`last ${number(report.rollingWindow)} forecasts${desk?.pnl ? `, ${desk.pnl} P&L only` : ""}`);
   return [
     levels[level]?.checkable === false && html("p", { class: "banner" }, "This VaR is per calendar day, so breaches cannot be counted on trading-day losses."),
     lastFallbackDay != null && html("p", { class: "caveat", id: "hand-over" },
@@ -155,5 +155,5 @@ function symbolView(row, detail, state) {
   const body = detail
     ? [chartCards(detail, row, state), horizonCard(row, state.level), verdictCard(detail, state.level, row.model), rankingCard(detail, state.level, row.model), issueCard(detail)]
     : html("p", { class: "banner" }, `This symbol's history could not be loaded. Reload the page, in case a newer report has replaced it, and keep the folder “data” beside it.`);
-  return html("div", {}, head, caveat, body);
+  return html("div", {}, head, deskVerdictCard(row), caveat, body);
 }

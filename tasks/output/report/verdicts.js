@@ -59,7 +59,7 @@ function verdictCard(detail, level, headline) {
   const sections = [...groups].map(([group, rows]) =>
     html("table", {}, html("thead", {}, html("tr", {}, html("th", { colspan: 3 }, group), html("th", { class: "figure" }, "p"))), html("tbody", {}, rows)));
   const half = Math.ceil(sections.length / 2);
-  return card("verdicts", title, muted(`${headline}${headline === report.headline ? "" : " (stand-in)"} at ${levelName(level)}`), lead,
+  return card("verdicts", title, muted(`${headline}${headline !== report.fallback || headline === report.headline ? "" : " (stand-in)"} at ${levelName(level)}`), lead,
     html("div", { class: "halves" }, html("div", {}, sections.slice(0, half)), html("div", {}, sections.slice(half))));
 }
 
@@ -78,8 +78,8 @@ function horizonCard(row, level) {
     table(["Horizon", ">VaR", ">ES", "Method", ">Periods", ">Breaches", ">Expected", ">Kupiec p", "Verdict"], forecasts.map(line)));
 }
 
-function againstBenchmark(model, result) {
-  if (model === report.benchmark) return muted("benchmark");
+function againstBenchmark(model, result, benchmark) {
+  if (model === benchmark) return muted("benchmark");
   if (!result?.verdict) return html("span", { class: "muted", title: result?.reason }, NONE);
   if (result.verdict === "reject") return badge("red", "worse");
   return result.p >= 0.95 ? badge("green", "better") : muted("no clear difference");
@@ -91,7 +91,8 @@ function rankingCard(detail, level, headline) {
   const names = [...models.keys()].sort((a, b) => isNaN(score(a)) - isNaN(score(b)) || score(a) - score(b));
   if (!names.length) return null;
   // A young symbol has no forecasts of the benchmark.
-  const base = models.has(report.benchmark) ? report.benchmark : headline;
+  const benchmark = headline === "supplied" ? headline : report.benchmark;
+  const base = isNaN(score(benchmark)) ? headline : benchmark;
   const relative = (model) => score(model) / score(base) - 1;
   const widest = Math.max(1e-9, ...names.map(relative).filter(Number.isFinite).map(Math.abs));
   const inSet = names.some((model) => models.get(model).has("model_confidence_set"));
@@ -104,7 +105,7 @@ function rankingCard(detail, level, headline) {
       cell(muted(isNaN(score(model)) ? NONE : String(1 + names.filter((other) => score(other) < score(model)).length))),
       cell(html("span", { class: "name", title: model }, model)),
       figure(html("span", { class: "bar" }, bar), html("span", { class: "change" }, signed(percent(relative(model), 1)))),
-      cell(againstBenchmark(model, result("diebold_mariano"))),
+      cell(againstBenchmark(model, result("diebold_mariano"), benchmark)),
       inSet && cell(set?.verdict === "pass" ? "yes" : muted(set?.verdict ? "no" : NONE)),
       figure(signed(number(score(model, "fissler_ziegel") - score(base, "fissler_ziegel"), 3))),
       figure(kupiec?.n ? percent(kupiec.hits / kupiec.n, 2) : NONE),
@@ -117,5 +118,7 @@ function rankingCard(detail, level, headline) {
   const headings = ["", "Model", ">Quantile loss", "Diebold-Mariano", inSet && "Among the best", ">Fissler-Ziegel", ">Failure rate", "Kupiec", ">Zone"];
   return card("ranking", "Model ranking", muted(`scores relative to ${base} on ${days}; lower is better`),
     table(headings.filter((heading) => heading !== false), names.map(row)),
+    names.map((model) => [model, models.get(model).get("quantile_loss")]).filter(([, each]) => each?.statistic == null && each?.reason)
+      .map(([model, { reason }]) => html("p", { class: "muted left-out" }, `${model}: ${reason}.`)),
     counted?.end && coverage(compared, counted) && html("p", { class: "muted" }, `The failure rate, Kupiec's test and the zone cover the days to ${counted?.end}.`));
 }

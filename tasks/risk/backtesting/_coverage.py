@@ -8,10 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from evtcore import LossSeries
-from evtcore.backtests import count_hits, missing_flags, run_count_tests, tail_probability
+from evtcore.backtests import (
+    REGULATORY_TESTS,
+    count_hits,
+    missing_flags,
+    run_count_tests,
+    tail_probability,
+)
 
+from ....config import SUPPLIED
 from ...store import backtests as sql
-from ...store.bulk import Columns
+from ...store.bulk import Columns, rows_of
 from ...store.losses import read_losses
 from ...store.missing_days import read_missing_days
 from ...store.models import definition_names, uncheckable_definitions
@@ -87,11 +94,18 @@ class CoverageTests(Step):
             )
         with store.transaction():
             sql.delete_results(store, symbols, coverage=True)
-            sql.add_results(store, "backtests", _results(records, losses), self.run_id)
+            sql.add_results(store, "backtests", self._own(_results(records, losses)), self.run_id)
             replace_rolling_hits(store, rolling)
             sql.write_checkpoints(store, checkpoints)
         self.outcome.counts["symbols_backtested"] += len(symbols)
         return []
+
+    def _own(self, rows: Columns) -> Columns:
+        """Leave out the rules on a desk's supplied VaR, which look at both of its P&Ls."""
+        if not rows or not any(each.kind == "desk" for each in self.symbols.values()):
+            return rows
+        rules = np.array([test in REGULATORY_TESTS for test in rows["test"]])
+        return rows_of(rows, ~(rules & (rows["model"] == SUPPLIED)))
 
     def _records(
         self, losses: Mapping[str, LossSeries], missing: Mapping[str, np.ndarray]
@@ -101,15 +115,16 @@ class CoverageTests(Step):
         days = {symbol: series.start_dates for symbol, series in losses.items()}
         for symbol, definitions in sql.read_hits(self.store, days):
             unpriced, records = unpriced_positions(losses[symbol], missing[symbol]), []
-            for id_, (made, failed, hits) in definitions.items():
+            for id_, (made, failed, hits, made_at) in definitions.items():
                 period, checkable = period_of(made | failed), id_ not in uncheckable
-                scored, lacking = np.flatnonzero(made & checkable), int((~made[period]).sum())
-                flags = missing_flags(made, period if checkable else slice(0), unpriced)
                 # A model that failed on every day still gets its rows, with all days missing.
-                records += [
-                    _Record(names[id_], level, checkable, scored, hit[scored], flags, lacking)
-                    for level, hit in (hits or dict.fromkeys(levels, made)).items()
-                ]
+                for level in made_at or hits or levels:
+                    own, hit = made_at.get(level, made), hits.get(level, np.zeros_like(made))
+                    scored, lacking = np.flatnonzero(own & checkable), int((~own[period]).sum())
+                    flags = missing_flags(own, period if checkable else slice(0), unpriced)
+                    records.append(
+                        _Record(names[id_], level, checkable, scored, hit[scored], flags, lacking)
+                    )
             yield symbol, records
 
 

@@ -1,17 +1,17 @@
 """The full backtests: every test and comparison, run by a worker on a symbol's whole history."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
 import numpy as np
 
 from evtcore import LossSeries
-from evtcore.backtests import COUNT_TESTS, ModelForecasts, score_models
+from evtcore.backtests import COUNT_TESTS, REGULATORY_TESTS, ModelForecasts, score_models
 from evtcore.horizons import end_to_end
 
-from ....config import Settings
+from ....config import SUPPLIED, Settings
 from ...base.outcome import Outcome
 from ...data.portfolios import earlier_losses
 from ...data.symbols import Symbol, read_realised_losses
@@ -27,6 +27,7 @@ from ._scope import Scope, results_key
 
 # Scoring this many days takes about as long as forecasting one.
 _DAYS_SCORED_PER_FORECAST = 32
+_ONE_PNL = "only on the P&L in `losses`; desk_exceptions has both"
 
 
 def one_day_steps(
@@ -100,13 +101,11 @@ class _Backtests(Step):
             kept = series.dates <= np.datetime64(last_dates[symbol])
             kept &= series.start_dates >= np.datetime64(scope.start or date.min)
             kept &= series.start_dates <= np.datetime64(scope.end or date.max)
-            series, simulated = series.take(kept), scope.simulated
-            if self.settings.headline in simulated:
-                simulated += (self.symbols[symbol].headline,)
+            series = series.take(kept)
             work = _Work(
                 symbol,
                 horizon,
-                replace(scope, simulated=simulated),
+                scope.for_symbol(self.symbols[symbol], self.settings),
                 series,
                 unpriced_positions(series, missing.get(symbol, series.dates[:0])),
                 forecasts,
@@ -263,6 +262,8 @@ class _Work:
             unpriced=self.unpriced,
         ):
             shown = result._replace(reason=PER_CALENDAR_DAY) if name in unchecked else result
+            if name == SUPPLIED and result.test in REGULATORY_TESTS:
+                shown = result._replace(reason="; ".join(filter(None, (result.reason, _ONE_PNL))))
             first, last = (dates[day].item() for day in span) if span else (None, None)
             yield self.symbol, name, level, *shown, not_forecast[name, level], first, last, missing
 

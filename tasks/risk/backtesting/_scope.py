@@ -9,7 +9,8 @@ from importlib.metadata import version
 
 from evtcore.backtests import BACKTESTS
 
-from ....config import Settings
+from ....config import SUPPLIED, Settings
+from ...data.symbols import Symbol
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,15 @@ class Scope:
     def narrowed(self) -> bool:
         """Whether the results go to `requested_backtests`."""
         return is_narrowed(self.start, self.end, self.scored, self.as_issued)
+
+    def for_symbol(self, symbol: Symbol, settings: Settings) -> "Scope":
+        """Treat a symbol's own headline as the headline. A desk's is also its benchmark."""
+        scope = self
+        if settings.headline in self.simulated:
+            scope = replace(scope, simulated=(*self.simulated, symbol.headline))
+        if symbol.kind == "desk":
+            scope = replace(scope, compared=(*self.compared, SUPPLIED), benchmark=SUPPLIED)
+        return scope
 
     @classmethod
     def routine(cls, settings: Settings) -> "Scope":

@@ -13,7 +13,7 @@ def headline_switches(store: Store, headline: str, fallback: str) -> list[Any]:
         """
         SELECT symbol, min(first_as_of) FILTER (model = $headline) AS first_day
         FROM _fit_spans JOIN _alert_marks mark USING (symbol)
-        WHERE model IN ($headline, $fallback)
+        WHERE model IN ($headline, $fallback) AND symbol NOT IN (SELECT symbol FROM desk_verdicts)
         GROUP BY symbol, mark.date
         HAVING first_day > mark.date AND min(first_as_of) FILTER (model = $fallback) <= mark.date
         ORDER BY symbol

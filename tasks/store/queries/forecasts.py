@@ -106,6 +106,7 @@ def horizon_outlook(
             SELECT DISTINCT symbol, model, as_of, run_id AS fit_run_id
             FROM _newest_forecasts
             JOIN (SELECT unnest($symbols) AS symbol, unnest($models) AS model) USING (symbol, model)
+            WHERE definition_id IN (SELECT definition_id FROM models WHERE computed)
         ), wanted AS (
             FROM newest, (SELECT unnest($horizons) AS horizon),
                 (SELECT unnest($levels::DOUBLE[]) AS level)

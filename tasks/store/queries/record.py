@@ -5,6 +5,7 @@ from datetime import date
 from typing import NamedTuple
 
 from ..database import Store
+from ..desks import DAY_ADDED
 from ..record.exceptions import LogRow
 from ..record.notes import EntryKey, Note
 
@@ -57,7 +58,12 @@ def period_days(store: Store, period: Period, headline: str, fallback: str | Non
             SELECT * REPLACE (
                 first(status) OVER runs AS status, first(caveat) OVER runs AS caveat
             )
-            FROM reported WHERE {_OWN}
+            FROM reported WHERE {_OWN} AND NOT EXISTS (
+                -- That VaR was for the day after the one that has since arrived.
+                FROM replaced_fits old
+                WHERE old.symbol = $symbol AND old.as_of = reported.as_of
+                    AND replaced_because = '{DAY_ADDED}' AND replaced_by_run_id > reported.run_id
+            )
             WINDOW runs AS (PARTITION BY as_of ORDER BY run_id)
             QUALIFY row_number() OVER (
                 PARTITION BY as_of

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from datetime import date
 from typing import NamedTuple
 
+from ....config import SUPPLIED
 from ..alerts import DAYS_OF_NEWS
 from ..bulk import as_table, transposed
 from ..database import Store
@@ -13,6 +14,18 @@ from ..database import Store
 MODEL_OF_RECORD = (
     "(SELECT symbol, as_of, arg_max(model, run_id) AS model FROM reported GROUP BY ALL)"
 )
+# A desk has the levels that it supplies.
+_LEVELS = f"""(
+    SELECT symbol, unnest($levels) AS level FROM tonight WHERE model <> '{SUPPLIED}'
+    UNION SELECT symbol, level FROM backtests WHERE model = '{SUPPLIED}' AND test = 'traffic_light'
+) levels"""
+# A supplied VaR that arrives with the P&L of its day is not outdated for having been tested.
+_LATEST = f"""(
+    SELECT * REPLACE (
+        if(model = '{SUPPLIED}', 'ok', status) AS status,
+        if(model = '{SUPPLIED}', NULL, caveat) AS caveat
+    ) FROM latest_forecasts
+) latest"""
 
 
 class Tonight(NamedTuple):
@@ -57,7 +70,7 @@ def add_reported(store: Store, run_id: int, levels: Sequence[float]) -> None:
                     ELSE fit.status
                 END AS status,
                 nullif(concat_ws('; ', state_reason, fit.reason), '') AS caveat, true AS caught_up
-            FROM ({missed}) CROSS JOIN (SELECT unnest($levels) AS level)
+            FROM ({missed}) JOIN {_LEVELS} USING (symbol)
             LEFT JOIN (FROM forecasts WHERE as_of >= $start) USING (symbol, model, as_of, level)
             LEFT JOIN (FROM fits WHERE as_of >= $start) fit USING (symbol, model, as_of)
             LEFT JOIN (SELECT book AS symbol, * FROM book_days) USING (symbol, as_of)
@@ -65,7 +78,7 @@ def add_reported(store: Store, run_id: int, levels: Sequence[float]) -> None:
             {**parameters, "start": start},
         )
     store.execute(
-        """
+        f"""
         INSERT INTO reported BY NAME
         WITH now AS (
             SELECT symbol, tonight.as_of, model, level, var, es, loss, tonight.unit, net_value,
@@ -78,8 +91,8 @@ def add_reported(store: Store, run_id: int, levels: Sequence[float]) -> None:
                     WHEN contains(problem, caveat) THEN problem
                     ELSE nullif(concat_ws('; ', problem, caveat), '')
                 END AS caveat
-            FROM tonight CROSS JOIN (SELECT unnest($levels) AS level)
-            LEFT JOIN latest_forecasts USING (symbol, model, as_of, level)
+            FROM tonight JOIN {_LEVELS} USING (symbol)
+            LEFT JOIN {_LATEST} USING (symbol, model, as_of, level)
             LEFT JOIN (SELECT symbol, date AS as_of, loss FROM losses) USING (symbol, as_of)
             LEFT JOIN (SELECT book AS symbol, * FROM book_days) USING (symbol, as_of)
         ), said AS (

@@ -17,7 +17,7 @@ from evtcore.backtests import (
 )
 
 from ...data.supplied import DeskSeries
-from ...risk.verdicts import Verdict, attribution_of, desk_verdict
+from ...risk.verdicts import Verdict, attribution_of, deciding_result, desk_verdict
 
 _SCORES = ("quantile_loss", "fissler_ziegel")
 
@@ -78,13 +78,9 @@ def _rows(series: DeskSeries, significance: float) -> Iterator[ResultRow]:
     for kind, tests_by_name in results.items():
         for name, result in tests_by_name.items():
             if name in REGULATORY_TESTS and len(results) > 1:
-                rivals = {other: each[name] for other, each in results.items()}
-                if kind != max(rivals, key=lambda k: (bool(rivals[k].verdict), rivals[k].hits)):
+                chosen, result = deciding_result({k: each[name] for k, each in results.items()})
+                if kind != chosen:
                     continue
-                if result.verdict:
-                    counts = " and ".join(f"{each.hits} {k}".strip() for k, each in rivals.items())
-                    reasons = filter(None, (result.reason, f"the greater of {counts}"))
-                    result = result._replace(reason="; ".join(reasons))
             yield ResultRow(series.desk, series.model, series.level, kind, result)
 
 

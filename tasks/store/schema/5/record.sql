@@ -73,7 +73,7 @@ CREATE TABLE exception_entries (
 COMMENT ON TABLE exception_entries IS 'Each breach and exceeded limit as a nightly run first found it. Only ever added to';
 COMMENT ON COLUMN exception_entries.symbol IS 'An instrument, portfolio, book or desk';
 COMMENT ON COLUMN exception_entries.date IS 'The day of the loss, or the close at which the limit was exceeded';
-COMMENT ON COLUMN exception_entries.kind IS 'breach or limit';
+COMMENT ON COLUMN exception_entries.kind IS 'breach, limit, or for a desk missing day';
 COMMENT ON COLUMN exception_entries.name IS 'The limit in words; empty for a breach';
 COMMENT ON COLUMN exception_entries.horizon IS 'Trading days';
 COMMENT ON COLUMN exception_entries.level IS 'Confidence level';
@@ -176,7 +176,7 @@ SELECT r.symbol, r.as_of, r.run_id, r.model, r.level, r.var AS reported_var, f.v
         FROM replaced_fits old
         WHERE old.symbol = r.symbol AND old.model = r.model AND old.replaced_by_run_id > r.run_id
             AND old.as_of IN (r.as_of, CASE WHEN l.loss IS DISTINCT FROM r.loss THEN l.previous_date END)
-    ), 'prices changed') AS cause
+    ), CASE WHEN r.model = 'supplied' THEN 'restated' ELSE 'prices changed' END) AS cause
 FROM reported r
 LEFT JOIN forecasts f ON (f.symbol, f.model, f.as_of, f.level) = (r.symbol, r.model, r.as_of, r.level)
 LEFT JOIN losses l ON l.symbol = r.symbol AND l.date = r.as_of

@@ -216,3 +216,18 @@ def test_a_users_test_is_run_with_the_full_backtests_and_may_fail(workspace, mon
     assert reruns(workspace.night()) == 1 and "worst_loss" in {row[3] for row in rows(workspace)}
     monkeypatch.setitem(BACKTESTS._methods, "worst_loss", replace(own["worst_loss"], revision=2))
     assert reruns(workspace.night()) == 1
+
+
+def test_a_newcomer_is_left_out_of_the_ranking(workspace):
+    scores = "FROM backtests WHERE test = 'quantile_loss' AND model"
+    others = f"SELECT model, n, statistic {scores} <> 'young' ORDER BY ALL"
+    workspace.backtest()
+    before, config = workspace.sql(others), workspace.root / "tailwatch.toml"
+    text = config.read_text(encoding="utf-8").replace('"spread"]', '"spread", "young"]')
+    workspace.write("tailwatch.toml", f'{text}\n[models.young]\nestimator = "lme"')
+    workspace.backfill(models=["young"], start=date(2005, 2, 1))
+    assert workspace.sql(others) == before
+    reason = f"left out of the ranking: it has 23 days, where others have {before[0][1]}"
+    assert workspace.sql(f"SELECT DISTINCT statistic, reason {scores} = 'young'") == [
+        (None, reason)
+    ]
