@@ -24,7 +24,8 @@ from ._track_record import TrackRecord
 
 TREND_DAYS = 84  # calendar days of forecasts in a sparkline
 _BREACH_DAYS = 7
-_RESTATED_DAYS = 31
+# Restated figures are shown for the last month, and back to any loss corrected in a month of runs.
+_RESTATED_DAYS, _NIGHTS = 31, 21
 _MOST_RECORD_ROWS = 200
 
 
@@ -111,13 +112,14 @@ def overview(
 
 
 def _record(store: Store, settings: Settings, health: Health) -> dict[str, Any]:
-    """Return the open entries of the exception log, and the last month's restated figures."""
+    """Return the open entries of the exception log, and the lately restated figures."""
     signed_for = [name for name, each in health.known.items() if each.kind in ("book", "desk")]
     entries = record.open_entries(store, signed_for)
     end = max((each.last_price for each in health.symbols if each.last_price), default=date.max)
-    restated = record.restatements(
-        store, settings.alert_level, end - timedelta(_RESTATED_DAYS), end
+    start = min(
+        end - timedelta(_RESTATED_DAYS), record.first_day_loaded_lately(store, _NIGHTS) or end
     )
+    restated = record.restatements(store, settings.alert_level, start, end)
     restated.sort(key=lambda it: (it.symbol not in signed_for, end - it.as_of))
     shown = ("symbol", "date", "kind", "explanation", "correction", "cause", "note", "noted_by")
     return {

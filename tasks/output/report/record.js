@@ -25,7 +25,7 @@ function entryCard() {
 }
 
 function restatedCard() {
-  return recordCard("restated", `Restated since they were reported, in the last month at ${levelName(report.restatedLevel)}`,
+  return recordCard("restated", `Restated since they were reported, at ${levelName(report.restatedLevel)}`,
     report.restated, report.restatedCount, "the view restated has them all",
     ["Close", ">Loss reported", ">Loss now", ">VaR reported", ">VaR now", "Cause"],
     (row, shown) => [

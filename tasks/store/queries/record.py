@@ -199,6 +199,16 @@ class Restatement(NamedTuple):
     cause: str
 
 
+def first_day_loaded_lately(store: Store, nights: int) -> date | None:
+    """Return the earliest day whose loss was stored or corrected during the last nightly runs."""
+    first_run = store.value(
+        "SELECT coalesce(max(run_id), 0) FROM runs WHERE command = 'run' AND run_id NOT IN "
+        "(SELECT run_id FROM runs WHERE command = 'run' ORDER BY run_id DESC LIMIT ?)",
+        [nights],
+    )
+    return store.value("SELECT min(date) FROM losses WHERE run_id > ?", [first_run])
+
+
 def restatements(
     store: Store, level: float, start: date, end: date, symbol: str | None = None
 ) -> list[Restatement]:
@@ -208,6 +218,8 @@ def restatements(
         f"reported_{name} IS NOT NULL)"
         for name in ("var", "loss")
     )
+    # As a constant, the first reported day lets DuckDB skip the forecasts before it.
+    start = max(start, store.value("SELECT min(as_of) FROM reported") or date.max)
     rows = store.rows(
         f"""
         SELECT {", ".join(Restatement._fields)} FROM restated

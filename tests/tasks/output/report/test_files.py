@@ -1,6 +1,8 @@
 import shutil
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 from report_pages import report_of
@@ -94,6 +96,30 @@ def test_days_without_a_forecast_leave_no_zone_green(workspace, sp500_closes):
         assert (
             sections(store, workspace.settings)[-1].rows[0][-1] == "red, counting 12 missing days"
         )
+
+
+@pytest.mark.parametrize(
+    ("symbol", "dates", "said"),
+    [
+        ("CRASH", ["--start", "0001-01-01", "--end", "9999-12-31"], "not in the log"),
+        ("SHORT", [], "No VaR was forecast"),
+        ("OLD", [], "No nightly run reported"),
+    ],
+)
+def test_a_period_needs_neither_a_nightly_run_nor_a_forecast(troubled, symbol, dates, said):
+    page = Path(troubled.command("report", "--symbol", symbol, *dates).stdout.strip())
+    assert said in page.read_text(encoding="utf-8")
+    if dates:  # all history, and so what the stored backtests cover
+        [row] = pd.read_csv(page.with_name("backtest.csv")).itertuples()
+        query = (
+            "SELECT n, hits, finite_sample_p_value, verdict FROM backtests "
+            "WHERE symbol = 'CRASH' AND model = 'blend' AND level = 0.99 AND test = ?"
+        )
+        assert troubled.sql(query, "kupiec") == [
+            (row.days, row.breaches, approx(row.p_value), row.verdict)
+        ]
+        [(days, hits, _, zone)] = troubled.sql(query, "traffic_light")
+        assert (row.year_days, row.year_breaches, row.zone) == (days, hits, zone)
 
 
 def test_refusals(copied, tmp_path):

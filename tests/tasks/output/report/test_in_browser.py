@@ -1,9 +1,10 @@
 import shutil
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 
 import pandas as pd
 import pytest
-from lately import hold, night
+from lately import hold, night, weekday
 
 from tailwatch.tasks.output.report import write_report
 from tailwatch.tasks.store.runs import recorded_run
@@ -168,3 +169,27 @@ def test_a_book_leads_the_page_and_agrees_with_sql(workspace, visit, sp500_close
     text = page.locator("main").inner_text()
     assert not any(word in text for word in ("NaN", "undefined", "null", "false", "[object"))
     assert page.locator("img").count() == 0
+
+
+@pytest.mark.slow
+def test_a_note_stays_text_on_the_page_and_on_its_archived_copy(workspace, visit, closes):
+    note, closes = (
+        "</script><img src=x onerror=document.title='run'> \"=1+1\"",
+        closes.to_numpy().copy(),
+    )
+    workspace.configure(forecast='models = ["ewma"]')
+    closes[-1] *= 0.9
+    night(workspace, A=closes)
+    workspace.command("exceptions", "note", "A", weekday(), "--text", note, "--by", "<b>analyst")
+    closes[-1] *= 0.95
+    night(workspace, report=True, A=closes)
+    page = visit.page
+    page.clock.set_fixed_time(datetime.now(UTC) + timedelta(400))
+    page.goto(Path(workspace.command("report", "--as-of", weekday()).stdout.strip()).as_uri())
+    expect(page.locator("#open-entries")).to_contain_text(f"Noted by <b>analyst: {note}")
+    [(said, now)] = workspace.sql("SELECT reported_loss, loss FROM restated WHERE level = 0.99")
+    expect(page.locator("#restated td")).to_contain_text(
+        [f"{said:.2%}", f"{now:.2%}", "prices changed"]
+    )
+    expect(page.locator("#archived")).to_be_visible()
+    assert page.locator("img, .banner").count() == 0
