@@ -161,6 +161,10 @@ class Nights(NamedTuple):
 
 
 def _state(day: Day) -> tuple[str, str | None] | None:
+    if day.still_provisional:
+        return "provisional", day.still_provisional
+    if day.status == "provisional":
+        return "completed later", day.caveat
     if day.run_id is None:
         return (
             "not reported",

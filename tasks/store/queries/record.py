@@ -39,6 +39,7 @@ class Day(NamedTuple):
     status: str | None
     caveat: str | None
     caught_up: bool | None
+    still_provisional: str | None  # why, if the book's day is not complete even now
     net_value: float | None
     var: float | None
     es: float | None
@@ -73,7 +74,7 @@ def period_days(store: Store, period: Period, headline: str, fallback: str | Non
             SELECT as_of, f.model, var, es, backtestable
             FROM (FROM forecasts WHERE {_OWN}) f JOIN models USING (definition_id)
         ), closes AS (
-            SELECT as_of, loss, net_value, true AS exists_now
+            SELECT as_of, loss, net_value, state_reason, true AS exists_now
             FROM (SELECT date AS as_of, loss FROM losses WHERE symbol = $symbol)
             FULL JOIN (FROM book_days WHERE book = $symbol) USING (as_of)
             FULL JOIN (SELECT DISTINCT as_of FROM made) USING (as_of)
@@ -87,6 +88,7 @@ def period_days(store: Store, period: Period, headline: str, fallback: str | Non
             ) best USING (as_of)
         )
         SELECT as_of, model, said.run_id, said.status, said.caveat, said.caught_up,
+            closes.state_reason,
             coalesce(said.net_value, closes.net_value), if(said.run_id IS NULL, var, said.var),
             if(said.run_id IS NULL, es, said.es), if(said.run_id IS NULL, closes.loss, said.loss),
             var, es, closes.loss, coalesce(closes.exists_now, false), coalesce(backtestable, true)

@@ -12,6 +12,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 from report_pages import shown
 from scipy.stats import binom
@@ -108,7 +109,7 @@ def test_the_daily_report_shows_open_entries_and_restated_figures(story):
     summary, _ = shown(story.workspace.paths.reports / "index.html")
     rows = {each["as_of"]: each for each in summary["restated"] if each["symbol"] == FUND}
     row = rows["2018-02-02"]
-    assert row["reported_var"] == story.var["2018-02-02"]
+    assert (row["reported_var"], row["cause"]) == (story.var["2018-02-02"], "prices changed")
     assert {it["cause"] for it in summary["restated"] if it["symbol"] == "A"} == {"prices changed"}
     assert row["reported_loss"] == pytest.approx(1e6 * (1 - 2762.13 / 2821.98), rel=1e-4)
     assert row["loss"] == pytest.approx(1e6 * (1 - 1.02 * 2762.13 / 2821.98), rel=1e-3)
@@ -170,6 +171,27 @@ def test_notes_stay_text_in_a_periods_page_and_tables(period):
         f"'{text}" for text in (NOTE, SIGNER, "+markets")
     ]
     assert f"'{NOTE}" in [each["text"] for each in tables["notes"]]
+
+
+@pytest.mark.slow
+def test_an_incomplete_night_stays_in_the_period_after_its_prices_come(workspace, market):
+    configure(workspace, 20_000, "ewma")
+    a, b = (market[name]["2016-10-01":] for name in ("SP500", "NASDAQ"))
+    workspace.hold("2018-01-02,A,1000000", "2018-01-02,B,1000000")
+
+    def period_after(last_of_a, last_of_b):
+        workspace.load(A=a[:last_of_a], B=b[:last_of_b]).night()
+        page = Path(workspace.command("report", "--symbol", FUND).stdout.strip())
+        return [
+            pd.read_csv(page.with_name(f"{name}.csv")) for name in ("nights", "limits", "restated")
+        ]
+
+    period_after("2018-02-01", "2018-02-01")
+    nights, limits, _ = period_after("2018-02-02", "2018-02-01")
+    assert (list(nights.state), limits.days_unchecked[0]) == (["provisional"], 1)
+    nights, limits, restated = period_after("2018-02-05", "2018-02-05")
+    assert (list(nights.state), limits.days_unchecked[0]) == (["completed later"], 0)
+    assert restated[["as_of", "cause"]].to_numpy().tolist() == [["2018-02-02", "prices changed"]]
 
 
 def test_a_report_with_a_data_folder_comes_back_and_damage_is_named(story, new_workspace):

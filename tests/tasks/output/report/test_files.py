@@ -40,7 +40,8 @@ def test_charts_hold_what_the_outcomes_view_holds(troubled, contents):
         limits = contents[0]["rollingLimits"][level]
         band = binom.ppf([0.025, 0.975], 250, 1 - float(level)).tolist()
         assert [limits["low"], limits["high"]] == band
-    assert (limits["yellow"], limits["red"]) == (5, 10)  # Basel's, at 99%
+    limits = contents[0]["rollingLimits"]["0.99"]
+    assert (limits["yellow"], limits["red"]) == (5, 10)  # Basel's
 
 
 def test_every_symbol_without_a_fresh_forecast_says_why(contents, names):
@@ -86,6 +87,7 @@ def test_days_without_a_forecast_leave_no_zone_green(workspace, sp500_closes):
     workspace.backfill()
     gap = [closes.index[day].date() for day in (500, 511)]
     workspace.plant("DELETE FROM forecasts WHERE as_of BETWEEN ? AND ?", *gap)
+    workspace.plant("UPDATE fits SET status = 'failed' WHERE as_of BETWEEN ? AND ?", *gap)
     workspace.backtest()
     [(light, hits)] = workspace.sql(
         "SELECT verdict, hits FROM backtests WHERE test = 'traffic_light' AND level = 0.99"
