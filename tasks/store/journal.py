@@ -98,6 +98,16 @@ def pending_causes(store: Store) -> dict[str, str]:
     return dict(store.rows("SELECT symbol, because FROM _pending_causes"))
 
 
+def cause_dates(store: Store) -> dict[str, date]:
+    """Return the date before which only prices can explain a change, where every cause has one."""
+    rows = store.rows(
+        "SELECT symbol, min(since) FROM _changes WHERE cause <> ? "
+        "GROUP BY symbol HAVING max(since) < ?",
+        [PRICES_CHANGED, date.max],
+    )
+    return dict(rows)
+
+
 def settle_causes(store: Store, symbols: Collection[str]) -> None:
     """Record that every forecast which a change made stale has been archived."""
     store.execute(

@@ -18,7 +18,7 @@ from ...base.outcome import Outcome
 from ...store import Store, books as book_sql, holdings as sql, prices as price_sql
 from ...store.bulk import concatenated, rows_of
 from ...store.holdings import Fact, Part
-from ...store.journal import note_causes
+from ...store.journal import note_causes, note_changes
 from ..prices import expand
 from ..tables import naming
 from ._instruments import aliases_of, completed, price_file_facts, read_instruments
@@ -225,7 +225,9 @@ def _store(
     known, changed = {each.date for each in stored}, {each.date for each in (*new.values(), *gone)}
     newest = max(book_sql.day_fingerprints(store, book), default=datetime.date.min)
     if any(day <= newest + datetime.timedelta(2 * (newest.weekday() == 4)) for day in changed):
-        note_causes(store, {book: HOLDINGS_CHANGED})
+        # A weekend's holdings are those of Friday's close.
+        first = min(changed) - datetime.timedelta(max(min(changed).weekday() - 4, 0))
+        note_changes(store, "inputs", {book: first}, HOLDINGS_CHANGED)
     outcome.counts.update(
         holdings_dates_added=len(changed - known), holdings_dates_restated=len(changed & known)
     )

@@ -18,7 +18,14 @@ from ...data.symbols import Symbol, Windows, read_windows
 from ...store import Store
 from ...store.bulk import Columns, rows_of
 from ...store.forecasts import FAILED_WITH_ERROR, stored_fits
-from ...store.journal import ALL_HISTORY, MODEL_CHANGED, PRICES_CHANGED, due, pending_causes
+from ...store.journal import (
+    ALL_HISTORY,
+    MODEL_CHANGED,
+    PRICES_CHANGED,
+    cause_dates,
+    due,
+    pending_causes,
+)
 from ...store.latest import Span, fit_spans
 from ...store.models import definition_ids, stored_definitions
 from ..steps import batches_of_work
@@ -138,7 +145,7 @@ class Planner:
         windows = read_windows(store, self._settings, symbols, models, first)
         fitted = [name for name, since in batch.items() if self._has_fits(name, since)]
         stored = dict(stored_fits(store, fitted, list(self._expected), first))
-        causes, plans = pending_causes(store), []
+        causes, dated, plans = pending_causes(store), cause_dates(store), []
         for symbol, since in batch.items():
             plan, fits = Plan(symbol, windows[symbol]), stored.get(symbol, {})
             dates = plan.windows.series.dates
@@ -148,14 +155,19 @@ class Planner:
             for id_ in np.unique(fits.get("definition_id", [])).tolist():
                 name, own = self._expected[id_].model.name, fits["definition_id"] == id_
                 days = wanted.setdefault(name, np.zeros(len(dates), dtype=bool))
-                cause = causes.get(symbol, PRICES_CHANGED)
+                cause = causes.get(symbol, PRICES_CHANGED), dated.get(symbol, ALL_HISTORY)
                 self._compare(plan, id_, rows_of(fits, own), cause, days)
             plan.wanted = {name: np.flatnonzero(own) for name, own in wanted.items() if own.any()}
             plans.append(plan)
         return plans
 
     def _compare(
-        self, plan: Plan, definition_id: int, fits: Columns, cause: str, wanted: np.ndarray
+        self,
+        plan: Plan,
+        definition_id: int,
+        fits: Columns,
+        cause: tuple[str, date],
+        wanted: np.ndarray,
     ) -> None:
         """Take the days that still hold out of `wanted`, and list the others as stale."""
         (model, redefined, computable), windows = self._expected[definition_id], plan.windows
@@ -182,7 +194,10 @@ class Planner:
         wanted[position[kept & ~recheck]] = False
         if self._request.recompute_all_stale and computable:
             wanted[position[exists & ~holds | recheck]] = True
-        for rows, reason in ((~holds, MODEL_CHANGED if redefined else cause), (forced, "forced")):
+        why, since = (MODEL_CHANGED, ALL_HISTORY) if redefined else cause
+        before = as_of < np.datetime64(since)
+        groups = (~holds & ~before, why), (~holds & before, PRICES_CHANGED), (forced, "forced")
+        for rows, reason in groups:
             if rows.any():
                 plan.stale.append(StoredDays(definition_id, as_of[rows], reason))
         plan.dropped += int((~holds).sum() - wanted[position[exists & ~holds]].sum())

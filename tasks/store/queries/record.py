@@ -159,7 +159,7 @@ def period_stress(store: Store, period: Period) -> list[StressRange]:
         f"""
         SELECT scenario, count(loss), min(loss), avg(loss), max(loss), arg_max_null(loss, as_of),
             arg_max_null(note, as_of)
-        FROM (SELECT DISTINCT as_of, scenario, loss, note FROM stress WHERE {_OF_BOOK})
+        FROM (SELECT DISTINCT as_of, scenario, loss, note FROM stress_history WHERE {_OF_BOOK})
         GROUP BY scenario ORDER BY max(loss) DESC, scenario
         """,
         {"symbol": period.symbol, "start": period.start, "end": period.end},

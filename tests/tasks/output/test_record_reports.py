@@ -111,8 +111,9 @@ def test_the_daily_report_shows_open_entries_and_restated_figures(story):
     row = rows["2018-02-02"]
     assert (row["reported_var"], row["cause"]) == (story.var["2018-02-02"], "prices changed")
     assert {it["cause"] for it in summary["restated"] if it["symbol"] == "A"} == {"prices changed"}
-    assert row["reported_loss"] == pytest.approx(1e6 * (1 - 2762.13 / 2821.98), rel=1e-4)
-    assert row["loss"] == pytest.approx(1e6 * (1 - 1.02 * 2762.13 / 2821.98), rel=1e-3)
+    units = 1e6 / 2695.81  # of the index, bought on 2 January
+    assert row["reported_loss"] == pytest.approx(units * (2821.98 - 2762.13), rel=1e-4)
+    assert row["loss"] == pytest.approx(units * (2821.98 - 1.02 * 2762.13), rel=1e-3)
     assert "holdings changed" in rows["2018-02-08"]["cause"] and "2018-02-01" not in rows
 
 
@@ -146,7 +147,7 @@ def test_a_period_keeps_the_figures_and_limits_that_were_reported(story, period)
         ("not reported", "2"),
         ("reported late", "2"),
     ]
-    worst = "SELECT max(loss) FROM stress WHERE book = ?"
+    worst = "SELECT max(loss) FROM stress_history WHERE book = ?"
     assert float(tables["stress"][0]["greatest"]) == story.workspace.value(worst, FUND)
 
 

@@ -88,7 +88,7 @@ def test_days_without_a_forecast_leave_no_zone_green(workspace, sp500_closes):
     gap = [closes.index[day].date() for day in (500, 511)]
     workspace.plant("DELETE FROM forecasts WHERE as_of BETWEEN ? AND ?", *gap)
     workspace.plant("UPDATE fits SET status = 'failed' WHERE as_of BETWEEN ? AND ?", *gap)
-    workspace.backtest()
+    workspace.night(full_check=True)
     [(light, hits)] = workspace.sql(
         "SELECT verdict, hits FROM backtests WHERE test = 'traffic_light' AND level = 0.99"
     )
