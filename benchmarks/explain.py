@@ -20,7 +20,7 @@ from harness import measure, resampled_closes
 
 from tailwatch import flows
 
-SYMBOLS, YEARS, NIGHTS = 500, 5, 3
+SYMBOLS, YEARS, NIGHTS = 500, 5, 2
 
 
 def add_book(folder: Path, closes: pd.DataFrame) -> None:
