@@ -209,6 +209,11 @@ def unnoticed_failures(store: Store) -> list[FailedRun]:
     return list(map(FailedRun._make, rows))
 
 
+def forget_marks(store: Store, symbols: Sequence[str]) -> None:
+    """Let the next `advance_marks` treat all that these symbols have by then as history."""
+    store.execute("DELETE FROM _alert_marks WHERE list_contains(?, symbol)", [list(symbols)])
+
+
 def advance_marks(
     store: Store, examined: Sequence[str], run_id: int, headlines: Sequence[str] = ()
 ) -> None:

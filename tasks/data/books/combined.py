@@ -217,8 +217,8 @@ def issues_of_total(
     issues += [each for each in own if each.code not in _OF_HOLDINGS]
     if not (any(each.urgent for each in issues) or (len(total.book) and total.book.history[-1])):
         message = (
-            "its parts' newest holdings cannot all be valued in its currency. Check that each part "
-            "has holdings, and load exchange rates from their date on."
+            "not every part has holdings that can be valued in its currency. `tailwatch run` reads "
+            "their files; load exchange rates from the date of their holdings on."
         )
         issues.append(book_issue(INCOMPLETE_PART, message, None, 1.0, True))
     return issues

@@ -8,6 +8,7 @@ from evtcore.models import Definition
 from ....config import SUPPLIED, RefusalError, Settings, with_members
 from ...base.arguments import require_known
 from ...store import Store, Workspace, books as book_sql, open_working
+from ...store.alerts import forget_marks
 from ...store.journal import ALL_HISTORY, dependencies
 from ...store.latest import summarised_symbols
 from ...store.losses import loss_counts
@@ -67,10 +68,11 @@ def only_held(store: Store, settings: Settings) -> set[str]:
 
 
 def archive_only_held(store: Store, settings: Settings, run_id: int) -> None:
-    """Move to the history the forecasts of the symbols that no longer get any."""
+    """Archive the forecasts of the symbols that no longer get any, and owe them no alert."""
     if left_out := only_held(store, settings):
         forecast = sorted(left_out.intersection(summarised_symbols(store)))
         archive_all_forecasts(store, run_id, forecast, "removed")
+        forget_marks(store, sorted(left_out))
 
 
 def _by_class(symbols: Iterable[Symbol]) -> Iterable[tuple[type[Symbol], list[str]]]:

@@ -196,8 +196,8 @@ def _failed_runs(store: Store, said: Mapping[str, str]) -> Iterator[str]:
 
 def _unchecked(store: Store, health: Health) -> Iterator[str]:
     """A backfill forecasts new days but raises no alert, so a breach may still be unannounced."""
-    behind = health.behind
-    waiting = {name: day for name, day in unexamined_days(store).items() if name not in behind}
+    watched = health.known.keys() - health.behind
+    waiting = {name: day for name, day in unexamined_days(store).items() if name in watched}
     if waiting and has_run(store, "run"):
         symbol = min(waiting, key=waiting.__getitem__)
         more = f" and {len(waiting) - 1} more" if len(waiting) > 1 else ""

@@ -209,8 +209,8 @@ def _valued_on(
     """Return a book, the position of its last close up to a date, its value and issues then."""
     days, issues = sql.day_values(store, name), stored_issues(store, name)
     if not days:
-        cause = next((each.message for each in issues if each.urgent), "Run `tailwatch run` first.")
-        raise RefusalError(f"{name} has not been valued on any day. {cause}")
+        cause = next((each.message for each in issues if each.urgent), "run `tailwatch run` first.")
+        raise RefusalError(f"{name} has not been valued on any day: {cause}")
     first, last = days[0].as_of, days[-1].as_of
     if as_of and not first <= as_of <= last:
         raise RefusalError(f"{name} has no close on {as_of}. Give a date from {first} to {last}.")

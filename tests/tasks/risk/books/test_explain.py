@@ -215,6 +215,7 @@ def test_nights_with_a_corrected_price_equal_one_backfill(firm, new_fund, prices
     assert stored == approx(explained(at_once, "firm", "--date", day).var_contribution.to_dict())
 
 
+@pytest.mark.slow
 def test_a_part_that_cannot_be_valued_stops_the_total(firm, prices, tmp_path):
     broken = firm.copy(tmp_path / "broken")
     with (broken.root / "euro.csv").open("a") as file:
@@ -303,3 +304,4 @@ def test_symbols_that_are_only_held_can_go_without_forecasts(firm, prices, tmp_p
     )
     assert "fund" in alerted and not alerted & {"SP500", "RATE"}
     assert quiet.sql("FROM replaced_forecasts WHERE symbol = 'SP500'")
+    assert "checked for breaches" not in quiet.command("status", status=None).stderr
