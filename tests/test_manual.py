@@ -40,11 +40,10 @@ def test_every_query_runs_and_finds_rows(store):
     assert len(queries) >= 10
     for page, query in queries:
         rows = store.rows(re.sub("|".join(RENAMED), lambda name: RENAMED[name[0]], query))
-        # The workspace has no undelivered alert, no record, and too few forecasts for a zone.
-        assert rows or re.search("alert_deliveries|rolling_backtests|reported", query), (
-            page,
-            query,
-        )
+        # The workspace has no undelivered alert, no record, too few forecasts for a zone, and no
+        # analysed day.
+        empty = "alert_deliveries|rolling_backtests|reported|contribution_history"
+        assert rows or re.search(empty, query), (page, query)
 
 
 def test_every_command_has_the_options_that_it_is_given():

@@ -44,16 +44,21 @@ def test_python_names_and_signatures_stay(released):
         assert parameters is None or accepts_every_call(parameters, now[name]), name
 
 
+def lost(old, new):
+    """Return the names that are gone or have another default. A required one may gain one."""
+    return [name for name in old if name not in new or old[name] not in (new[name], "required")]
+
+
 def test_commands_and_flags_stay(released):
     now = surface.commands()
     for command, flags in released["commands"].items():
-        assert flags.items() <= now[command].items(), command
+        assert not lost(flags, now[command]), command
         assert "required" not in [now[command][flag] for flag in now[command].keys() - flags.keys()]
 
 
 def test_config_keys_and_their_defaults_stay(released):
     now = surface.config_keys()
-    assert {key: now.get(key) for key in released["config"]} == released["config"]
+    assert not lost(released["config"], now)
 
 
 def holds(old, new):

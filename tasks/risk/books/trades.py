@@ -66,11 +66,11 @@ class Trades:
             sizes = [role for role in ("quantity", "value") if role in columns]
             figures = [sheet.columns[columns[role]].take(rows) for role in sizes]
             numbers = parse_numbers(figures_of(figures, sheet.lines[rows]), options.decimal)
-            unreadable = (numbers.unreadable | numbers.percent).any(axis=1)
+            unreadable = numbers.unreadable | numbers.percent
             for row, amounts, faulty in zip(rows, numbers.values, unreadable, strict=True):
                 cells = {role: sheet.row(row)[column] for role, column in columns.items()}
                 given = [at for at, amount in enumerate(amounts) if np.isfinite(amount)]
-                if faulty or not (given and cells["symbol"]):
+                if faulty.any() or not (given and cells["symbol"]):
                     raise RefusalError(
                         f"line {sheet.lines[row]} needs a symbol, and a plain number as its "
                         f"{' or '.join(sizes)}."

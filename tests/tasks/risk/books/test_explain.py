@@ -1,6 +1,7 @@
 """A firm of a dollar fund and a euro fund: explanations, shocks, trades and the total."""
 
 import io
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -189,6 +190,13 @@ def test_the_total_is_its_parts_in_its_own_currency(firm, prices):
     newest = "SELECT var, gain FROM diversification WHERE level = 0.99 ORDER BY as_of DESC LIMIT 1"
     assert firm.sql(newest) == [approx((var, parts.standalone_var.sum() - var))]
     assert parts.standalone_var.sum() > var
+
+
+def test_the_manuals_query_gives_each_sectors_history(firm):
+    page = (Path(__file__).parents[4] / "docs/how-to/explain-a-book.md").read_text("utf-8")
+    rows = firm.sql(page.split("```sql")[1].split("```")[0])
+    equity = explained(firm, "fund", "--by", "sector").var_contribution["Equity"]
+    assert (len(rows), rows[-1][1:]) == (3, ("Equity", approx(equity)))
 
 
 def test_the_report_has_the_loss_by_holding_and_the_groups(firm):
