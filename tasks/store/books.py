@@ -180,8 +180,10 @@ class QuantityJump(NamedTuple):
     after: float
 
 
-def quantity_jumps(store: Store, book: str, ratios: Sequence[float]) -> list[QuantityJump]:
-    """Return each symbol's last jump in quantity by one of some ratios that its close lacks.
+def quantity_jumps(
+    store: Store, book: str, ratios: Sequence[float], since: datetime.date
+) -> list[QuantityJump]:
+    """Return each symbol's last jump in quantity after a date, by a ratio that its close lacks.
 
     Only lines that are valued at the close count. The ratios are to three decimals, and one below
     zero stands for a fall by that factor.
@@ -191,7 +193,8 @@ def quantity_jumps(store: Store, book: str, ratios: Sequence[float]) -> list[Qua
         SELECT symbol, date, before, quantity FROM (
             SELECT symbol, date, quantity, lag(quantity) OVER own AS before,
                 lag(date) OVER own AS last_date, lag(close) OVER own / close AS fall
-            FROM holdings WHERE book = $1 AND value IS NULL AND price IS NULL AND close > 0
+            FROM holdings
+            WHERE book = $1 AND date >= $3 AND value IS NULL AND price IS NULL AND close > 0
             WINDOW own AS (PARTITION BY symbol ORDER BY date, quantity)
         )
         WHERE last_date < date AND CASE
@@ -201,7 +204,7 @@ def quantity_jumps(store: Store, book: str, ratios: Sequence[float]) -> list[Qua
         END
         QUALIFY date = max(date) OVER (PARTITION BY symbol) ORDER BY symbol
         """,
-        [book, list(ratios)],
+        [book, list(ratios), since],
     )
     return list(map(QuantityJump._make, rows))
 

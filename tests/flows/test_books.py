@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from tailwatch.flows import RunFailedError
 from tailwatch.tasks.output.diagnose import diagnose
 
 BOOK = """
@@ -45,15 +46,13 @@ def test_a_book_from_its_first_day_to_a_breach_and_an_exceeded_limit(workspace, 
 
     fallen = index.copy()
     fallen.iloc[-1] = 0.9 * index.iloc[-2]
-    workspace.load(A=fallen).night()
-    [caveat] = [
-        line for line in workspace.command("status").stderr.splitlines() if "CAVEAT" in line
-    ]
-    assert "no close on this day: B" in caveat
+    with pytest.raises(RunFailedError, match="no close for B"):
+        workspace.load(A=fallen).night()
+    assert "provisional" in workspace.command("status", status=1).stderr
     workspace.load(B=hedge).night()
     assert "CAVEAT" not in workspace.command("status").stderr
     alerts = workspace.sql("SELECT kind, date FROM alerts WHERE symbol = ? ORDER BY kind", NAME)
-    assert alerts == [("breach", day), ("limit", day)]
+    assert alerts == [("breach", day), ("correction", day), ("limit", day)]
     query = "SELECT hits FROM backtests WHERE symbol = ? AND level = 0.99 AND test = 'kupiec'"
     assert workspace.value(query, NAME) == 1
 

@@ -243,14 +243,24 @@ def _closing_hour(calendar: str, day: date) -> float:
 def possible_splits(store: Store, valued: ValuedBook) -> Iterator[Issue]:
     """Find quantities that jump as in a split, while the closes they were valued at do not."""
     funded = set(valued.names[valued.book.market.kinds == Kind.FUNDED])
-    for jump in sql.quantity_jumps(store, valued.name, [*_SPLITS, *(-by for by in _SPLITS[3:])]):
+    since = date.min if valued.whole else valued.book.dated[0].date.item()
+    jumps = sql.quantity_jumps(store, valued.name, [*_SPLITS, *(-by for by in _SPLITS[3:])], since)
+    # What was found in earlier holdings still stands.
+    yield from (
+        issue
+        for issue in sql.stored_issues(store, valued.name)
+        if issue.code == "possible split"
+        and (issue.date or date.max) <= since
+        and issue.symbol not in {jump.symbol for jump in jumps}
+    )
+    for jump in jumps:
         if jump.symbol in funded:
             detail = (
                 f"the quantity of {jump.symbol} goes from {jump.before:g} to {jump.after:g} on "
                 f"{jump.date}, and its closes show no split. If it was one, the earlier quantities "
                 "are valued at adjusted closes, which is wrong; give them a price or a value."
             )
-            yield book_issue("possible split", detail, jump.symbol, None, False)
+            yield book_issue("possible split", detail, jump.symbol, None, False, jump.date)
 
 
 def undeclared_currencies(

@@ -36,17 +36,20 @@ def judge_days(
     of_parts = states_of_parts(store, settings, name)
     key, new_from = _settings_key(settings, valued, of_parts), _first_new(store, run_id, valued)
     changed = journal.due(store, _STEP, key, ["inputs"], [name]).get(name)
-    since = min(changed or newest, new_from)
+    recent = _month_before(min(changed or newest, newest))
+    stored = sql.provisional_days(store, name, min(recent, new_from))
     # A later close can show that a recent day was a holiday.
-    since = min([since, *sql.provisional_days(store, name, _month_before(since))])
+    priced_from = min(changed or newest, newest, *(day for day in stored if day >= recent))
+    since = min(priced_from, new_from)
     if not valued.covers(since):
         valued = valued_book(store, settings, name, since)
     prices = LatePrices(valued, settings)
-    late = {issue.date: issue for issue in prices.issues(since) if issue.date}
+    late = {issue.date: issue for issue in prices.issues(priced_from) if issue.date}
     others = [prices.allowing_for_holidays(issue) for issue in others]
     if newest in late:  # the lines would be blamed for differing from closes that have not come
         others = [issue for issue in others if issue.code != "doubtful value"]
-    states = {day: DayState(INCOMPLETE, issue.message) for day, issue in late.items()}
+    states = {day: it for day, it in stored.items() if day < priced_from and it.state == INCOMPLETE}
+    states |= {day: DayState(INCOMPLETE, issue.message) for day, issue in late.items()}
     issues = [*filter(None, [late.get(newest)]), *prices.awaited(), *others]
     days = set(valued.book.dates.tolist())
     states = {
@@ -55,7 +58,7 @@ def judge_days(
     # The holdings of a book of books are reconciled, and confirmed, part by part.
     if not (valued.parts or valued.whole) and needs_its_past(valued, new_from):
         valued = valued_book(store, settings, name, new_from, DAYS_OF_OWN_PAST)
-    held = () if valued.parts else unreconciled(valued, settings.books[name], new_from, late)
+    held = () if valued.parts else unreconciled(valued, settings.books[name], new_from, set(states))
     for period, issue in held:
         issues.append(issue)
         for day in valued.book.market.days[period.rows].tolist():

@@ -62,6 +62,13 @@ def test_an_issue_of_old_holdings_stays_until_their_prices_come(fund, real):
     assert not fund.issues and len(fund.losses) == 20
 
 
+def test_a_possible_split_of_long_ago_stays_named(fund, real):
+    rows = [(day, "A", 10 if at < 5 else 40) for at, day in enumerate(real.index[-60:])]
+    fund.load(A=real.SP500[:-1]).hold(*rows[:-1], columns=QUANTITIES).update()
+    fund.load(A=real.SP500).hold(rows[-1], columns=QUANTITIES).update()
+    assert "from 10 to 40" in fund.issues["possible split", "A"][2]
+
+
 def test_a_correction_before_the_books_first_date_outdates_its_forecast(fund, real):
     closes = real.SP500.copy()
     fund.load(A=closes).hold((real.index[-2], "A", 1e6)).night()
