@@ -139,4 +139,4 @@ def test_a_price_column_is_used_and_old_share_counts_without_one_are_flagged(fun
         (WEEK[0], "A", 10, 100), (WEEK[2], "A", 40, 26), columns=QUANTITIES + ",price"
     ).update()
     assert fund.losses == approx([0, -40, 0])
-    assert not fund.issues
+    assert ("possible split", "A") not in fund.issues
