@@ -84,11 +84,11 @@ class WorstCase:
             return
         odd = lone if len(doubts[_FLAT]) <= _ODD_FLAT_DAYS else lone[:0]
         kinds = ", ".join(f"{len(own)} {why}" for why, own in doubts.items() if len(own))
-        given = ",".join(map(str, days)) if len(days) <= _MOST_LISTED else f"{days[0]}..{days[-1]}"
+        given = ", ".join(map(str, days)) if len(days) <= _MOST_LISTED else f"{days[0]}..{days[-1]}"
         self.series.warn(
             "doubtful_days",
             f"doubtful days: {kinds}; as missing days they make {effect}. Supply their figures, "
-            f"or if they are holidays or right as they stand, give --confirm {given}",
+            f'or if they are holidays or right as they stand, give --confirm "{given}"',
             bool(self._if_missing(loss, np.setdiff1d(days, odd))),
         )
 

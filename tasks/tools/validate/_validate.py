@@ -109,6 +109,11 @@ def validate_files(
     notes, warnings = [f"{count}{len(dates):,} days from {dates[0]} to {dates[-1]}"], list[str]()
     if end is None and (age := (date.today() - dates[-1].item()).days) > _OLD_AFTER_DAYS:
         notes[0] += f", which was {age:,} days ago: no verdict speaks for the time since"
+    # Whoever reads the page must see what its author vouched for.
+    if confirmed:
+        notes.append(f"days confirmed by the user: {listed(sorted(map(str, set(confirmed))))}")
+    if "ignore" in given:
+        notes.append(f"columns set aside by the user: {listed(given['ignore'])}")
     for issue, text in _gathered(issues, every):
         (warnings if issue.severity else notes).append(text)
     return Validation(assessments, notes, warnings, significance)

@@ -252,7 +252,7 @@ def test_a_market_s_holidays_are_no_lost_days_but_one_more_day_is(validate, desk
     lost = frame.index[100]
     validation = validate(frame.drop(lost))
     assert outcome(validation) == ("inconclusive", 4, 250)
-    assert validation.warnings[0].endswith(f"--confirm {lost.date()}")
+    assert validation.warnings[0].endswith(f'--confirm "{lost.date()}"')
     assert outcome(validate(frame.drop(lost), confirmed=[lost.date()])) == ("green", 4, 250)
 
 

@@ -62,6 +62,7 @@ def test_a_period_has_the_verdict_of_its_own_rows(verdicts, desk):
     later = ("--end", str((frame.index[-1] + pd.offsets.BDay(6)).date()))
     assert summary(*later) == ("inconclusive", 0, 250, days[-1], "doubtful data")
     assert summary(*later, "--confirm", f"{days[-1]}..{later[1]}")[0] == "green"
+    assert f"days confirmed by the user: {days[-1]}" in verdicts.messages
 
 
 @pytest.mark.parametrize(
