@@ -40,7 +40,7 @@ def desks(name: str, closes: pd.Series, generator: np.random.Generator) -> Itera
             held = np.where(
                 np.isin(np.arange(250), generator.integers(0, 250, generator.integers(3))), 0, held
             )
-            fees = generator.normal(0.01, 0.03, 250) * limits * (held != 0)
+            fees = generator.normal(0.01, 0.03, 250) * limits
             yield DeskSeries(
                 name,
                 model,
@@ -56,17 +56,19 @@ def main(paths: list[str]) -> None:
     """Print the share of green desks that are not shown as green, and why."""
     read = (each for path in paths for each in read_prices(Path(path)).deliveries)
     prices = {each.symbol: (each.dates, each.values) for each in read} or shipped_prices()
-    generator, green, withheld = np.random.default_rng(0), 0, []
+    generator, green, withheld = np.random.default_rng(0), Counter[str](), Counter[str]()
     for name, (dates, closes) in prices.items():
         for desk in desks(name, pd.Series(closes, pd.DatetimeIndex(dates)), generator):
             if desk_verdict([desk]).verdict == "green":
-                green += 1
+                flat_days = np.count_nonzero(desk.outcomes[HYPOTHETICAL] == 0)
+                group = "up to five flat days" if flat_days <= 5 else "more flat days"
+                green[group] += 1
                 prepare_series([desk], None, False)
-                if urgent := [issue for issue in desk.issues if issue.urgent]:
-                    withheld.append(urgent[0].code)
-                    print(desk.name, desk.dates[-1], urgent[0].message, file=sys.stderr)
-    print(f"withheld from {len(withheld)} of {green} green desks, {len(withheld) / green:.1%}")
-    print(dict(Counter(withheld)))
+                for issue in [issue for issue in desk.issues if issue.urgent][:1]:
+                    withheld[group] += 1
+                    print(desk.name, desk.dates[-1], issue.message, file=sys.stderr)
+    for group, count in green.items():
+        print(f"{group}: withheld from {withheld[group]} of {count}, {withheld[group] / count:.1%}")
 
 
 if __name__ == "__main__":

@@ -176,8 +176,8 @@ def _sessions(name: str, first_year: int, last_year: int) -> Days:
 def exchange_sessions(calendar: str, first: np.datetime64, last: np.datetime64) -> Days:
     """Return an exchange's sessions in the decades from one day to another, as far as known."""
     # Whole decades, so that most symbols share one calendar. Earlier holidays are not reliable.
-    first_year = max(1970, first.item().year // 10 * 10)
-    return _sessions(calendar, first_year, last.item().year // 10 * 10 + 9)
+    start, end = np.array([first, last]).tolist()
+    return _sessions(calendar, max(1970, start.year // 10 * 10), end.year // 10 * 10 + 9)
 
 
 def _against_calendar(symbol: str, dates: Days, name: str | None) -> Iterator[Issue]:

@@ -37,8 +37,8 @@ def stretch(
     symbol: str, first: np.datetime64, last: np.datetime64, code: str, message: str, **more: Any
 ) -> Issue:
     """Return an issue about the days from `first` to `last`, which may be the same day."""
-    last_date = last.item() if last > first else None
-    return Issue(code, message, symbol, first.item(), last_date=last_date, **more)
+    start, end = np.array([first, last]).tolist()
+    return Issue(code, message, symbol, start, last_date=end if end > start else None, **more)
 
 
 def runs(mask: NDArray[np.bool_], shortest: int = 1) -> list[list[int]]:
@@ -102,7 +102,7 @@ def clean_series(
     issues: list[Issue] = []
 
     def report(day: np.datetime64, kind: str, detail: str) -> None:
-        issues.append(Issue(kind, detail, symbol, day.item(), origin=origin))
+        issues.append(stretch(symbol, day, day, kind, detail, origin=origin))
 
     def keep(rows: NDArray[np.bool_] | NDArray[np.intp]) -> None:
         nonlocal dates, values, bars

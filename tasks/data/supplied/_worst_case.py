@@ -98,10 +98,10 @@ class WorstCase:
         fresh = loss[~zero & ~repeated & ~np.isnan(loss)]
         # Zeros and ties come by chance if the figures are rounded, or a price moves in large ticks.
         rounded = len(np.unique(fresh)) <= (1.0 - _MOST_TIES) * len(fresh)
-        one_tick = np.count_nonzero(np.abs(fresh) < 1.5 * np.abs(fresh).min(initial=np.inf))
-        if (rounded or one_tick > 5) and zero.sum() <= one_tick:
-            zero[:] = False
-        moved = np.any([np.abs(each) > 0.0 for each in self.losses.values()], axis=0)
+        for each in self.losses.values():
+            zero &= ~((each == 0.0) & _rounds_to_zero(each))
+        # On a flat day the actual P&L may still have fees.
+        moved = np.any([np.abs(each) > 0.1 * self.var for each in self.losses.values()], axis=0)
         in_run = binary_opening(zero, np.ones(3, dtype=bool))
         stale = zero | (repeated & (loss != 0.0) & (not rounded))
         # Most models answer a large loss with a higher VaR, which gives a blanked one away.
@@ -183,6 +183,20 @@ class WorstCase:
 def _usual_size(values: Floats) -> float:
     sizes = np.abs(values[np.abs(values) > 0.0])
     return float(np.median(sizes)) if len(sizes) else 1.0
+
+
+def _rounds_to_zero(loss: Floats) -> bool:
+    """Tell whether the other figures leave a gap around zero that is wide enough for the zeros.
+
+    The days that the gap would hold are estimated from the smallest fifth. Without rounding that
+    number is exponential with a mean of 1, so it reaches 6 once in 400 times.
+    """
+    fresh, zeros = loss[np.abs(loss) > 0.0], np.count_nonzero(loss == 0.0)
+    if not (len(fresh) and zeros):
+        return False
+    smallest, fifth = np.quantile(np.abs(fresh), [0.0, 0.2])
+    room = 0.2 * len(fresh) * smallest / fifth
+    return bool(room >= 6.0 and zeros <= 1.5 * room)
 
 
 def _placeholders(values: Floats) -> Booleans:

@@ -110,7 +110,7 @@ def validate_files(
     if end is None and (age := (date.today() - dates[-1].item()).days) > _OLD_AFTER_DAYS:
         notes[0] += f", which was {age:,} days ago: no verdict speaks for the time since"
     # Whoever reads the page must see what its author vouched for.
-    if confirmed:
+    if len(confirmed):
         notes.append(f"days confirmed by the user: {listed(sorted(map(str, set(confirmed))))}")
     if "ignore" in given:
         notes.append(f"columns set aside by the user: {listed(given['ignore'])}")

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tailwatch.config import RefusalError
 from tailwatch.tasks.data.supplied import prepare_series, read_supplied
 from tailwatch.tasks.risk.verdicts import desk_verdict
 
@@ -32,7 +31,7 @@ def damage_days(frame, days, generator):
     elif way == 3:
         frame.loc[days, "VaR 99%"] *= generator.choice([3, 10, 100, 1000])
     elif way == 4:
-        frame.loc[days, generator.choice([PNL, ["VaR 99%"] * 2])] = 999_999_999.0
+        frame.loc[days, PNL if generator.random() < 0.5 else "VaR 99%"] = 999_999_999.0
     elif way == 5:
         frame.loc[days, PNL] = frame[PNL].shift().loc[days]
     elif way == 6:
@@ -76,10 +75,11 @@ def verdict_of(frame, path):
     return desk_verdict(series).verdict
 
 
-MORE = pytest.param(range(50, 500), marks=pytest.mark.slow)
+SLOW = pytest.param(range(50, 200), marks=pytest.mark.slow)
+SOAK = pytest.param(range(200, 500), marks=[pytest.mark.slow, pytest.mark.soak])
 
 
-@pytest.mark.parametrize("seeds", [range(50), MORE])
+@pytest.mark.parametrize("seeds", [range(50), SLOW, SOAK])
 def test_no_damaged_red_desk_is_green(market, tmp_path, seeds):
     verdicts = {}
     for seed in seeds:
@@ -94,10 +94,7 @@ def test_no_damaged_red_desk_is_green(market, tmp_path, seeds):
             for some in np.array_split(hidden, generator.integers(1, 4)):
                 frame = damage_days(frame, some, generator)
         frame[unseen(generator)] = generator.normal(0, 100, len(frame)).round(2)
-        try:
-            verdicts[seed] = verdict_of(frame, tmp_path / "desk.csv")
-        except RefusalError:
-            verdicts[seed] = "refused"
+        verdicts[seed] = verdict_of(frame, tmp_path / "desk.csv")
     assert [seed for seed, verdict in verdicts.items() if verdict == "green"] == []
-    # The damage did hide the exceptions, and the files were read.
+    # The damage did hide the exceptions.
     assert list(verdicts.values()).count("inconclusive") > 0.6 * len(seeds)
