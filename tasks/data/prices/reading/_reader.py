@@ -383,7 +383,7 @@ class TableReader:
     def _quoted(self, group: Group) -> dict[str, str]:
         """Return the currency and the unit on a symbol's last row, by which books value it."""
         texts = self.cells.text[len(self.cells.text) - len(self.quoting) :]
-        last = group.rows[-1:] if texts else []
+        last = group.rows[-1:] if texts else group.rows[:0]
         cells = {
             key: at[row].strip()
             for key, at in zip(self.quoting, texts, strict=True)
