@@ -9,14 +9,18 @@ The flow runs in this process without Prefect's server, whose cost does not depe
 import sys
 import tempfile
 import time
+from contextlib import ExitStack
 from pathlib import Path
 
-import duckdb
 import numpy as np
 import pandas as pd
 from harness import real_stocks
 
 from tailwatch import flows
+from tailwatch.config import load_settings
+from tailwatch.tasks.data.desks import load_desks
+from tailwatch.tasks.risk.desks import update_desks
+from tailwatch.tasks.store import Store, Workspace, open_working
 from tailwatch.tasks.tools.validate import validate_files
 
 CONFIG = """
@@ -51,11 +55,16 @@ def desk_rows(desks: int, first: str, last: str) -> pd.DataFrame:
     return pd.concat(parts).sort_index(kind="stable")
 
 
-def run_night(folder: Path, rows: pd.DataFrame, name: str) -> tuple[float, float]:
-    """Deliver a file and run the nightly flow; return its wall and CPU seconds."""
+def deliver(folder: Path, rows: pd.DataFrame, name: str) -> None:
+    """Write a file whose dates have the day first, so that many could be read in two ways."""
     (folder / "inbox").mkdir(parents=True, exist_ok=True)
     (folder / "tailwatch.toml").write_text(CONFIG)
     rows.to_csv(folder / "inbox" / f"{name}.csv", date_format="%d/%m/%Y")
+
+
+def run_night(folder: Path, rows: pd.DataFrame, name: str) -> tuple[float, float]:
+    """Deliver a file and run the nightly flow; return its wall and CPU seconds."""
+    deliver(folder, rows, name)
     wall, cpu = time.monotonic(), time.process_time()
     flows.nightly.fn(folder)
     return time.monotonic() - wall, time.process_time() - cpu
@@ -78,16 +87,23 @@ def night(desks: int = 200, trials: int = 3) -> None:
 
 
 def year(nights: int = 250) -> None:
-    """Deliver 2020 night by night, with late files, empty cells and restatements, and compare."""
+    """Deliver 2020 night by night, with late files, empty cells and restatements, and compare.
+
+    Only the two steps that store and judge the desks are run.
+    """
     rows, random = desk_rows(4, "2019-09-01", "2020-12-31"), np.random.default_rng(1)
     days, figures = rows.loc["2020":].index.unique()[:nights], rows.columns[:-1]
     late, restated, agreed = list[pd.Timestamp](), 0, 0
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory() as scratch, ExitStack() as stack:
         folder, whole = Path(scratch), Path(scratch) / "whole.csv"
         run_night(folder, rows[:"2019"], "history")
+        settings, store = (
+            load_settings(folder),
+            stack.enter_context(open_working(Workspace.at(folder))),
+        )
         for number, day in enumerate(days):
             event, sent = random.integers(12), [day]
-            if event == 0:
+            if event == 0 and day != days[-1]:
                 late.append(day)
                 continue
             if event == 1:
@@ -102,16 +118,19 @@ def year(nights: int = 250) -> None:
                 restated += 1
             if late and event > 8:
                 sent.append(late.pop(0))
-            run_night(folder, rows[rows.index.isin(sent)], f"{number:03}")
-            rows[(rows.index <= day) & ~rows.index.isin(late)].to_csv(whole)
-            if number % 5 == 0 or day == days[-1]:
-                agreed += _same_as_validate(folder, whole)
-        print(f"\n{len(days)} days and {restated} restatements: {agreed} checks all agreed")
-        with duckdb.connect(folder / "tailwatch.duckdb", read_only=True) as database:
-            print(database.sql(f"SELECT symbol, {VERDICT}, restated_away FROM desk_verdicts"))
+            deliver(folder, rows[rows.index.isin(sent)], f"{number:03}")
+            outcome = load_desks(store, folder, settings, number + 2)
+            outcome.include(update_desks(store, settings, number + 2))
+            if outcome.failures:
+                raise SystemExit(outcome.causes)
+            if number % 20 == 0 or day == days[-1]:
+                rows[(rows.index <= day) & ~rows.index.isin(late)].to_csv(whole)
+                agreed += _same_as_validate(store, whole)
+        print(f"{len(days)} days and {restated} restatements: {agreed} checks, and all agreed")
+        print(*store.rows(f"SELECT symbol, {VERDICT}, restated_away FROM desk_verdicts"), sep="\n")
 
 
-def _same_as_validate(folder: Path, whole: Path) -> bool:
+def _same_as_validate(store: Store, whole: Path) -> bool:
     validation, fields = validate_files([whole]), VERDICT.split(", ")
     expected = (
         sorted(
@@ -121,14 +140,10 @@ def _same_as_validate(folder: Path, whole: Path) -> bool:
             (it.desk, it.date, it.level, it.pnl, it.loss, it.var) for it in validation.exceptions
         ),
     )
-    with duckdb.connect(folder / "tailwatch.duckdb", read_only=True) as database:
-        stored = tuple(
-            database.sql(f"SELECT symbol, {columns} ORDER BY ALL").fetchall()
-            for columns in (
-                f"{VERDICT} FROM desk_verdicts",
-                "date, level, pnl, loss, var FROM desk_exceptions",
-            )
-        )
+    stored = (
+        store.rows(f"SELECT symbol, {VERDICT} FROM desk_verdicts ORDER BY 1"),
+        store.rows("SELECT symbol, date, level, pnl, loss, var FROM desk_exceptions ORDER BY ALL"),
+    )
     if stored != expected:
         raise SystemExit(f"They differ:\n{stored[0]}\n{expected[0]}")
     return True

@@ -216,6 +216,7 @@ def _store_verdicts(
 ) -> Outcome:
     """Store the exceptions, verdicts and rules, and point out the breaches that have gone."""
     found = concatenated([part for each in histories.items() for part in exceptions_of(*each)])
+    levels = {desk: [each.level for each in own.series] for desk, own in histories.items()}
     issues = [
         Issue(
             "exception_removed",
@@ -226,7 +227,7 @@ def _store_verdicts(
             each.date,
             origin=f"run {run_id}",
         )
-        for each in sql.set_exceptions(store, run_id, list(histories), found)
+        for each in sql.set_exceptions(store, run_id, levels, found)
     ]
     add_issues(store, run_id, issues)
     removed = sql.breaches_restated_away(store)

@@ -14,6 +14,7 @@ from .journal import note_changes
 
 RESTATED = "restated"
 DAY_ADDED = "day added"  # a late day takes the place of the one that followed a forecast's `as_of`
+_REREAD = "settings changed"
 _SAME_FIGURE = """
     old.symbol = new.symbol AND old.date = new.date AND old.figure = new.figure
     AND old.level IS NOT DISTINCT FROM new.level
@@ -59,6 +60,7 @@ class FileCover(NamedTuple):
     first: date
     last: date
     days: int
+    reread: bool  # it is the same file, read with other settings
 
 
 def merge_figures(
@@ -89,7 +91,7 @@ def merge_figures(
             FROM given
         ) new"""
         covered = f"""
-            SELECT old.rowid AS place, symbol, origin, date, figure, level, days
+            SELECT old.rowid AS place, symbol, origin, date, figure, level, days, reread
             FROM desk_figures old JOIN covers USING (symbol, origin)
             WHERE {recent} AND date BETWEEN first::DATE AND last::DATE
         """
@@ -97,7 +99,10 @@ def merge_figures(
             f"""
             CREATE OR REPLACE TEMP TABLE _touched AS
             SELECT old.rowid AS place, old.symbol, old.date, new.origin, new.reading,
-                if(old.value IS DISTINCT FROM new.value, '{RESTATED}', NULL) AS because
+                CASE
+                    WHEN old.value IS NOT DISTINCT FROM new.value THEN NULL
+                    ELSE if(reread::BOOLEAN, '{_REREAD}', '{RESTATED}')
+                END AS because
             FROM desk_figures old JOIN {new} ON {_SAME_FIGURE}
             JOIN covers ON covers.origin = new.origin AND covers.symbol = new.symbol
             LEFT JOIN arrivals ON arrivals.origin = old.origin
@@ -105,7 +110,8 @@ def merge_figures(
                 AND (old.value, old.origin, old.reading)
                     IS DISTINCT FROM (new.value, new.origin, new.reading)
             UNION ALL
-            SELECT place, old.symbol, old.date, NULL, NULL, 'removed'
+            SELECT place, old.symbol, old.date, NULL, NULL,
+                if(reread::BOOLEAN, '{_REREAD}', 'removed')
             FROM ({covered}) old
             SEMI JOIN (
                 SELECT symbol, origin FROM ({covered}) GROUP BY symbol, origin, days
@@ -162,8 +168,9 @@ def restatements(store: Store, run_id: int) -> list[Restatement]:
     """Return what a run has restated. Filling an empty cell is no restatement."""
     rows = store.rows(
         "SELECT symbol, count(DISTINCT date), min(date), max(date) FROM replaced_desk_figures "
-        "WHERE replaced_by_run_id = ? AND value IS NOT NULL GROUP BY symbol ORDER BY symbol",
-        [run_id],
+        "WHERE replaced_by_run_id = ? AND replaced_because <> ? AND value IS NOT NULL "
+        "GROUP BY symbol ORDER BY symbol",
+        [run_id, _REREAD],
     )
     return list(map(Restatement._make, rows))
 
@@ -250,17 +257,24 @@ class DeskException(NamedTuple):
 
 
 def set_exceptions(
-    store: Store, run_id: int, desks: Sequence[str], found: Columns
+    store: Store, run_id: int, levels: Mapping[str, Collection[float]], found: Columns
 ) -> list[DeskException]:
-    """Make `found` the exceptions of some desks, and return the breaches that are no more."""
+    """Make `found` the exceptions of desks that have these levels; return the removed breaches.
+
+    Those of a level that is no longer tested, or of a P&L that has been named since, just go.
+    """
     new = "(SELECT * REPLACE (date::DATE AS date) FROM found) new"
     same = " AND ".join(f"old.{key} = new.{key}" for key in _SAME_EXCEPTION.split(", "))
     with store.transaction(), as_table(store, "found", found):
         gone = store.rows(
             f"DELETE FROM desk_exceptions old WHERE symbol IN (SELECT unnest(?)) "
             f"AND NOT EXISTS (FROM {new} WHERE {same}) RETURNING *",
-            [list(desks)],
+            [list(levels)],
         )
+        renamed = set(found["symbol"][found["pnl"] != ""]) if gone else set()
+        gone = [
+            row for row in gone if row[2] in levels[row[0]] and (row[3] or row[0] not in renamed)
+        ]
         columns = transposed([*DeskException._fields, "run_id"], gone)
         insert(store, "removed_desk_exceptions", columns, removed_by_run_id=run_id)
         store.execute(

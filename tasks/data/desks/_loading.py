@@ -294,9 +294,10 @@ class _Inbox:
         now, before = file.mark, self._marks.get(file.origin)
         last = max(now.last, before.last) if before and before.first == now.first else now.last
         span = date.fromisoformat(now.first), date.fromisoformat(last)
+        reread = bool(before and before.digest == now.digest)
         for desk, figures in file.figures.items():
             days = max(len(figure.dates) for figure, _ in figures)
-            yield sql.FileCover(file.origin, desk, now.sequence, *span, days)
+            yield sql.FileCover(file.origin, desk, now.sequence, *span, days, reread)
 
 
 def _refuse_future(every: Sequence[DeskSeries]) -> None:

@@ -43,7 +43,7 @@ COMMENT ON COLUMN replaced_desk_figures.value IS 'The value that was replaced';
 COMMENT ON COLUMN replaced_desk_figures.origin IS 'The file that gave it';
 COMMENT ON COLUMN replaced_desk_figures.run_id IS 'The run that stored it';
 COMMENT ON COLUMN replaced_desk_figures.replaced_by_run_id IS 'The run that replaced it';
-COMMENT ON COLUMN replaced_desk_figures.replaced_because IS 'restated, or removed';
+COMMENT ON COLUMN replaced_desk_figures.replaced_because IS 'restated, removed, or settings changed';
 
 CREATE TABLE _desk_readings (
     reading BIGINT NOT NULL,

@@ -198,3 +198,11 @@ def test_two_desks_without_a_desk_column_do_not_restate_each_other(workspace, ro
         deliver(workspace, desk, rows[rows.Desk == desk].drop(columns="Desk")[:"2007-08"])
     assert "as if for another desk" in configure(workspace).night().failures["inbox/Steady.csv"]
     assert workspace.column("SELECT DISTINCT origin FROM desk_figures") == ["inbox/Slow.csv"]
+
+
+@pytest.mark.slow
+def test_testing_fewer_levels_is_no_restatement(bank):
+    assert configure(bank, "level = 0.99").night().notes == []
+    assert bank.sql("FROM removed_desk_exceptions") == []
+    for table in ("forecasts", "backtests", "desk_exceptions"):
+        assert bank.column(f"SELECT DISTINCT level FROM {table}") == [0.99]
