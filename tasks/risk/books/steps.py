@@ -36,11 +36,15 @@ _COST_OF_A_DAY = 4  # in days of forecasting
 class _BookStep(Step):
     """A step for the configured books, whose results are named rows."""
 
+    @cached_property
+    def _model_ids(self) -> list[int | None]:
+        ids = definition_ids(self.store, self.settings)
+        return [ids.get(name) for name in self.settings.active_models]
+
     def _key(self, of_books: set[str], *more: Any) -> str:
         """Return what any result depends on, with some keys of each book's settings."""
-        settings, ids = self.settings, definition_ids(self.store, self.settings)
+        settings, models = self.settings, self._model_ids
         books = {name: book.model_dump(include=of_books) for name, book in settings.books.items()}
-        models = [ids.get(name) for name in settings.active_models]
         return json.dumps([_REVISION, models, settings.alert_level, books, *more], default=str)
 
     @abstractmethod
