@@ -243,7 +243,7 @@ def _closing_hour(calendar: str, day: date) -> float:
 def possible_splits(store: Store, valued: ValuedBook) -> Iterator[Issue]:
     """Find quantities that jump as in a split, while the closes they were valued at do not."""
     funded = set(valued.names[valued.book.market.kinds == Kind.FUNDED])
-    since = date.min if valued.whole else valued.book.dated[0].date.item()
+    since = date.min if valued.whole else valued.book.dated[0].date.astype(date)
     jumps = sql.quantity_jumps(store, valued.name, [*_SPLITS, *(-by for by in _SPLITS[3:])], since)
     # What was found in earlier holdings still stands.
     yield from (

@@ -79,7 +79,9 @@ class LatePrices:
     def issues(self, since: date) -> Iterator[Issue]:
         """Yield an issue for each day from a date on which too much of the book is not priced."""
         book, market = self._valued.book, self._market
-        for day in np.flatnonzero((book.dates >= np.datetime64(since)) & (book.history > 0)):
+        for day in np.flatnonzero(
+            (book.dates >= np.datetime64(since)) & (book.history > 0)
+        ).tolist():
             columns, row = book.period_of(day).holdings.columns, book.rows[day]
             used = np.append(market.quoted_by(columns, row), market.rates[columns])
             fresh = self._moved[used[used < len(market.sources)], row].all()
@@ -113,7 +115,7 @@ class LatePrices:
             for source in np.unique(rates[no_rate])
             if self._verdict(source, row, past, np.nan, None) is _Verdict.LATE
         ]
-        abroad = np.isin(rates, late_rates).any(axis=1)
+        abroad = np.asarray(np.isin(rates, late_rates).any(axis=1))
         if share(late | abroad) > small or share(late | abroad | unknown) > max(
             small, _LARGE_SHARE
         ):
@@ -311,7 +313,7 @@ class LatePrices:
                 f"after {book.dates[-1]}. No breach since then is ruled out. Load those prices and "
                 "run again."
             )
-            yield book_issue(LATE_PRICES, message, None, share, True, day.item())
+            yield book_issue(LATE_PRICES, message, None, share, True, day.astype(date))
 
 
 def _open_on(calendar: str, days: np.ndarray) -> np.ndarray | None:

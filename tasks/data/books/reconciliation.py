@@ -131,7 +131,7 @@ def unreconciled(
     past: list[np.ndarray] = []
     sound, doubt = periods[0] if periods else None, None
     for previous, period in pairwise(periods):
-        day, step = period.holdings.date.item(), _Change(valued, previous, period)
+        day, step = period.holdings.date.astype(date), _Change(valued, previous, period)
         if days[period.rows[0]].item() in unpriced and day not in configured.confirmed:
             if doubt:
                 yield period, doubt

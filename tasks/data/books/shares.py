@@ -67,7 +67,7 @@ class Exposures:
         self.sizes = sizes_of(self.market, self.columns, self.values)
         self.names = [self.market.instruments[column].name for column in self.columns]
 
-    def issue(self, code: str, place: int, predicate: str, urgent: bool) -> Issue:
+    def issue(self, code: str, place: int | np.integer, predicate: str, urgent: bool) -> Issue:
         """Return an issue whose message begins with one holding's name and share."""
         symbol, share = self.names[place], share_of(self.sizes, [place])
         return book_issue(code, f"{symbol}{of_the_book(share)} {predicate}", symbol, share, urgent)

@@ -83,7 +83,10 @@ def _month_before(day: date) -> date:
 def _first_new(store: Store, run_id: int, valued: ValuedBook) -> date:
     """Return the date from which holdings are reconciled: they are recent, restated or in doubt."""
     book, name = valued.book, valued.name
-    dates = [book.dates[-1].item() - timedelta(DAYS_NEW), book.periods[-1].holdings.date.item()]
+    dates = [
+        book.dates[-1].item() - timedelta(DAYS_NEW),
+        book.periods[-1].holdings.date.astype(date),
+    ]
     dates += [it.date for it in sql.stored_issues(store, name) if it.code == UNRECONCILED]
     restated = sql.first_restated(store, name, run_id)
     if restated and (known := sql.first_known_before(store, name, run_id)):

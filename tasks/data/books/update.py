@@ -98,7 +98,7 @@ def refresh_books(
 
 def _of_its_files(store: Store, settings: Settings, valued: ValuedBook) -> list[Issue]:
     periods = valued.book.periods
-    since = periods[-1].holdings.date.item() if periods else date.min
+    since = periods[-1].holdings.date.astype(date) if periods else date.min
     return holdings.holdings_issues(store, settings, valued.name, since, set(valued.names))
 
 
@@ -252,7 +252,8 @@ def _write_days(
             days.append(row | {"as_of": day, "history": int(history[at]), "fingerprint": mark})
             if period.valued:
                 exposed.append((np.full(len(columns), dates[at]), columns, exposures[at]))
-    if changed := [*outdated, *(row["as_of"] for row in days), *[since] * corrected]:
+    changed: list[Any] = [*outdated, *(row["as_of"] for row in days), *[since] * corrected]
+    if changed:
         journal.note_changes(store, "inputs", {valued.name: min(changed)}, journal.PRICES_CHANGED)
     sql.delete_days(store, valued.name, sorted(outdated))
     empty = (np.empty(0, "datetime64[D]"), np.empty(0, np.int64), np.empty(0))
@@ -272,7 +273,7 @@ def _figures(
     gross = float(sizes_of(market, period.holdings.columns, values).sum())
     return {
         "currency": valued.currency,
-        "holdings_date": period.holdings.date.item(),
+        "holdings_date": period.holdings.date.astype(date),
         "net_value": net if period.valued else None,
         "gross_value": gross if period.valued else None,
         "proxied_share": proxied,

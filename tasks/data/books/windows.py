@@ -68,8 +68,8 @@ def forecast_book(
         for model in models:
             parts[model].append(replace(made[model.name], days=position))
     results = {model.name: joined(own) for model, own in parts.items()}
-    for made in results.values():
-        _cap_at_value(book, made)
+    for forecasts in results.values():
+        _cap_at_value(book, forecasts)
     _add_caveats(book, wanted, results)
     return results
 
@@ -117,7 +117,7 @@ def forecast_book_horizon(
 def _cap_at_value(book: Book, made: Forecasts) -> None:
     """Keep VaR and ES within what longs can lose. A tail that is fitted to money has no end."""
     most = book.largest_losses(made.days)[:, None]
-    for row in np.flatnonzero(((made.var > most) | (made.es > most)).any(axis=1)):
+    for row in np.flatnonzero(((made.var > most) | (made.es > most)).any(axis=1)).tolist():
         made.var[row], made.es[row] = np.minimum([made.var[row], made.es[row]], most[row])
         _flag(made, row, "the fitted tail goes beyond the holdings' value, and was cut off there")
 
