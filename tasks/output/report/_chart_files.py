@@ -154,7 +154,7 @@ class ChartFiles:
     ) -> Iterator[tuple[str, TrackRecord, queries.BacktestTexts]]:
         active = [*self._settings.active_models, models.headline]
         tests = queries.backtests_as_json(
-            self._store, symbols, models.headline, active, _RANKING_TESTS, COUNT_TESTS
+            self._store, symbols, models.headline, active, _RANKING_TESTS, list(COUNT_TESTS)
         )
         histories = queries.read_histories(self._store, symbols, since, models)
         for symbol, history in zip(symbols, histories, strict=True):
