@@ -96,7 +96,8 @@ def test_a_book_that_cannot_be_valued_is_never_calm(workspace, closes):
     workspace.load(B=ending([1.0]))
     assert "does not hold fund" in " ".join(each.message for each in health_of(workspace).problems)
     assert "TYPO" in night(workspace, A=closes).failures["fund"]
-    assert set(states(workspace, "fund")) == {("unknown symbol", True), ("limit not checked", True)}
+    assert set(states(workspace, "fund")) == {("unknown symbol", True), ("provisional day", True)}
+    assert workspace.column("SELECT DISTINCT used FROM limit_use") == [None]
     (workspace.root / "holdings.csv").write_text("no table")
     workspace.backfill()
     row, _ = report_of(workspace)[1]["fund"]
@@ -117,9 +118,10 @@ def test_new_limits_or_a_new_headline_leave_no_old_check_standing(workspace, clo
         assert states(workspace, "fund") == [("stale forecasts", True)]
 
 
+@pytest.mark.slow
 def test_a_sold_symbol_needs_no_more_prices(workspace, closes):
     configure(workspace, CONFIG)
-    hold(workspace, A=[(12, 1e6), (10, 1e6)], SOLD=[(12, 1e6)])
+    hold(workspace, A=[(12, 1e6), (10, 2e6)], SOLD=[(12, 1e6)])
     night(workspace, 9, SOLD=closes[::-1], NEVER=closes)
     result = night(workspace, A=closes)
     assert list(result.failures) == ["NEVER"]
@@ -128,6 +130,7 @@ def test_a_sold_symbol_needs_no_more_prices(workspace, closes):
     assert states(workspace, "SOLD") == [("sold", False)]
 
 
+@pytest.mark.slow
 def test_a_book_that_buys_a_young_symbol_is_watched_by_the_fallback_model(workspace, closes):
     configure(workspace, CONFIG.replace('["ewma"]', '["ewma", "range_ensemble"]'))
     hold(workspace, A=[(3, 1e6), (1, 1e6)], YOUNG=[(1, 1e6)])

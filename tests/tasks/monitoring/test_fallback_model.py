@@ -65,7 +65,7 @@ def test_a_workspace_of_young_symbols_is_healthy_and_says_what_stands_in(workspa
         line = sections(store, workspace.settings)[0].rows[-1]
         table = full_outlook(store, workspace.settings, [], ["range_ensemble", "range_evt"])
     assert (line[:2], line[4]) == (["YOUNG", "range_ensemble (stand-in)"], f"{var:.2%}")
-    assert {(row[1], row[-1]) for row in table.rows} == {
+    assert {(row[1], row[table.columns.index("stand_in")]) for row in table.rows} == {
         ("range_ensemble", True),
         ("range_evt", False),
     }
