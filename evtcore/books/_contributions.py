@@ -9,7 +9,6 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache
-from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -169,18 +168,16 @@ def _smooth_figures(windows: Floats, closes: Dates, model: Definition, levels: F
     holding's rare large losses over all levels. A model that never looks at its residuals is
     smooth as it is.
     """
-    members = getattr(model := _confined(model, windows.shape[1]), "members", (model,))
+    model = _confined(model, windows.shape[1])
+    members = (model,) if isinstance(model, Model) else model.members
     if all(member.estimator.name == "parametric" for member in members):
         return _figures(windows, closes, model, levels)
     filters: dict[tuple[Filter, Window, bool], float] = defaultdict(float)
-    for member, weight in zip(
-        members, getattr(model, "weights", None) or repeat(1.0), strict=False
-    ):
+    weights = getattr(model, "weights", None) or [1.0] * len(members)
+    for member, weight in zip(members, weights, strict=True):
         filters[member.filter, member.window, not member.textbook] += weight
-    figures, weights_of = (
-        np.zeros((len(windows), 2 * len(levels))),
-        cache(lambda n: _tail_weights(n, levels)),
-    )
+    figures = np.zeros((len(windows), 2 * len(levels)))
+    weights_of = cache(lambda count: _tail_weights(count, levels))
     for rows, series, days in _end_to_end(windows, closes):
         for (spec, window, repair), weight in filters.items():
             block, tails = (

@@ -128,12 +128,17 @@ def test_the_first_night_recomputes_no_forecast_of_a_book(workspace, version):
     assert workspace.sql(stored) == before != []
     assert workspace.value("SELECT count(*) FROM replaced_fits") == replaced
     assert not any(count for name, count in counts.items() if name.startswith(("fits", "forec")))
-    # Version 0.5.0 computes forecasts over several days again, and keeps the earlier ones.
-    assert record.lost() <= RECOMPUTED
+    # Version 0.5.0 computes books' forecasts over several days again, and keeps the earlier ones.
+    # It also measures contributions and relative limits in another way, for the same days.
+    assert record.lost() <= RECOMPUTED | {"contributions", "limit_use"}
     if version >= 3:
+        for table in ("contributions", "limit_use"):
+            assert workspace.value(f"SELECT count(*) FROM {table}") == len(record.before[table])
         figures = "SELECT symbol, model, horizon, as_of, level FROM horizon_forecast_history"
-        earlier = workspace.sql(f"{figures} WHERE replaced_because IS NOT NULL ORDER BY ALL")
-        assert len(earlier) >= len(record.before["horizon_forecasts"]) > 0
+        earlier = workspace.sql(f"{figures} WHERE replaced_because LIKE 'corrected%' ORDER BY ALL")
+        of_books = "WHERE symbol IN (SELECT book FROM book_days) ORDER BY ALL"
+        now = figures.replace("horizon_forecast_history", "horizon_forecasts")
+        assert earlier == workspace.sql(f"{now} {of_books}") != []
         assert workspace.value("SELECT count(*) FROM horizon_forecasts") == len(
             record.before["horizon_forecasts"]
         )

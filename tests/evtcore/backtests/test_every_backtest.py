@@ -96,6 +96,7 @@ def test_results_do_not_depend_on_the_process_or_on_earlier_work(backtest, corre
     assert printed.strip() == str(list(backtest(**model, simulated=True).values()))
 
 
+@pytest.mark.slow
 def test_p_values_of_a_correct_model_are_not_too_small_or_too_large(backtest, correct_model):
     samples, below = 600, Counter()
     for seed in range(samples):

@@ -14,6 +14,7 @@ from evtcore.backtests._worst_ranks import acerbi_szekely_quantile
         (min_bias_relative, 0.95, -0.056072),
     ],
 )
+@pytest.mark.slow
 def test_the_critical_values_are_those_of_matlab(test, level, published):
     """MathWorks' esbacktestbysim example has 1,966 days of a t(10) law, and 1,000 scenarios.
 

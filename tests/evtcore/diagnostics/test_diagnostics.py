@@ -63,6 +63,7 @@ def test_an_infeasible_fit_has_no_anderson_darling_p_value():
     assert (result.anderson_darling, result.anderson_darling_p) == (math.inf, None)
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_true_var_and_es_about_as_often_as_they_claim():
     var = stats.genpareto.ppf(0.99, 0.1)
     es = (var + 1) / 0.9
