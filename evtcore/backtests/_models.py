@@ -116,12 +116,12 @@ def score_models(
         for name, own in models.items():
             if tested is None or name in tested:
                 days, span = scored[name], _span(scored[name])
+                es, volatility, shape, pit = (
+                    None if each is None else each[days] for each in own[1:5]
+                )
+                missing_days = missing_flags(days, own.period, unpriced)
                 record = ForecastRecord(
-                    level,
-                    loss[days],
-                    own.var[days],
-                    *(None if column is None else column[days] for column in own[1:5]),
-                    missing=missing_flags(days, own.period, unpriced),  # type: ignore[misc]
+                    level, loss[days], own.var[days], es, volatility, shape, pit, missing_days
                 )
                 for result in run_backtests(
                     record, simulated=name in simulated, significance=significance

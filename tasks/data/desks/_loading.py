@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from copy import deepcopy
-from datetime import date, timedelta
+from datetime import date
 from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -161,7 +161,10 @@ class _Inbox:
         if not (files or self._own):
             raise RefusalError(f"{self._desk.path}: no file matches. Check its `path`.")
         key = str(text_hash(self._desk.model_dump_json(exclude=_NOT_FOR_READING)))
-        sequence, touched = max((mark.sequence for mark in marks.values()), default=0), {}
+        sequence, touched = (
+            max((mark.sequence for mark in marks.values()), default=0),
+            dict[str, _Mark](),
+        )
         # So a file that is moved to an archive folder, or copied, restates nothing.
         by_digest = {mark.digest: mark for mark in marks.values()}
         with naming(self._desk.path):
@@ -303,9 +306,8 @@ class _Inbox:
 def _refuse_future(every: Sequence[DeskSeries]) -> None:
     for series in every:
         has_pnl = ~np.isnan(list(series.outcomes.values())).all(axis=0)
-        today = last_possible_day()
-        latest = np.where(has_pnl, today, today + timedelta(_DAYS_TO_NEXT_FORECAST))
-        for row in np.flatnonzero(series.dates > latest.astype("datetime64[D]"))[:1]:
+        latest = np.datetime64(last_possible_day()) + _DAYS_TO_NEXT_FORECAST * ~has_pnl
+        for row in np.flatnonzero(series.dates > latest)[:1]:
             raise RefusalError(
                 f"{series.place(row)}: {series.dates[row]} has not come. Correct it."
             )

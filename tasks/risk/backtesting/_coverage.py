@@ -168,7 +168,7 @@ def _rolling_hits(
     start = int(dates.searchsorted(np.datetime64(since)))
     counts = np.full((len(records), len(dates) - start), -1, np.int16)
     for row, record in zip(counts, records, strict=True):
-        first = max(record.scored.searchsorted(start), window - 1)
+        first = max(int(record.scored.searchsorted(start)), window - 1)
         so_far = np.append(0, record.hit[first - window + 1 :].cumsum())
         row[record.scored[first:] - start] = so_far[window:] - so_far[:-window]
     return RollingHits(since, dates[start:], [record[:2] for record in records], counts)

@@ -77,4 +77,4 @@ def recheck_exceptions(store: Store) -> list[Recheck]:
         ORDER BY ALL
         """
     )
-    return [Recheck(EntryKey(*row[:6]), *row[6:], RESTATED) for row in rows]
+    return [Recheck._make((EntryKey(*row[:6]), *row[6:], RESTATED)) for row in rows]
