@@ -14,6 +14,14 @@ from .journal import note_changes
 
 RESTATED = "restated"
 DAY_ADDED = "day added"  # a late day takes the place of the one that followed a forecast's `as_of`
+# The level of each desk's alerts and exception log: the alert level, if the desk supplies it.
+WATCHED = f"""(
+    SELECT symbol, if(symbol IN (
+        SELECT symbol FROM backtests
+        WHERE model = '{SUPPLIED}' AND test = 'traffic_light' AND level = $level
+    ), $level, level) AS level
+    FROM desk_verdicts
+) watched"""
 _REREAD = "settings changed"
 _SAME_FIGURE = """
     old.symbol = new.symbol AND old.date = new.date AND old.figure = new.figure

@@ -6,16 +6,7 @@ from typing import NamedTuple
 
 from ....config import SUPPLIED
 from ..database import Store
-from ..desks import DeskException, DeskVerdict
-
-# The level of each desk's alerts and exception log: the alert level, if the desk supplies it.
-WATCHED = f"""(
-    SELECT symbol, if(symbol IN (
-        SELECT symbol FROM backtests
-        WHERE model = '{SUPPLIED}' AND test = 'traffic_light' AND level = $level
-    ), $level, level) AS level
-    FROM desk_verdicts
-) watched"""
+from ..desks import WATCHED, DeskException, DeskVerdict
 
 
 def watched_levels(store: Store, level: float) -> dict[str, float]:

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 from ....config import SUPPLIED
 from ..database import Store
-from ..desks import RESTATED, DeskException
-from ..queries.desks import WATCHED
+from ..desks import RESTATED, WATCHED, DeskException
 from .exceptions import BREACH, Recheck
 from .notes import EntryKey
 

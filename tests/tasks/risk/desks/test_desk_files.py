@@ -79,6 +79,7 @@ def test_a_restatement_keeps_the_old_figures_and_is_pointed_out(bank, rows):
 
 
 @pytest.mark.slow
+@pytest.mark.soak
 def test_a_late_day_does_not_lend_its_place_to_another_days_forecast(bank, rows):
     deliver(bank, "monday", rows.loc[["2008-09-29"]]).night()
     deliver(bank, "friday", rows.loc[["2008-09-26"]]).night()
@@ -92,6 +93,7 @@ def test_a_late_day_does_not_lend_its_place_to_another_days_forecast(bank, rows)
 
 
 @pytest.mark.slow
+@pytest.mark.soak
 def test_rows_go_only_when_their_own_file_is_edited(bank, rows):
     days = "SELECT count(*) FROM losses WHERE symbol = 'Slow'"
     count, edited = bank.value(days), rows[:"2008-09-24"].drop(pd.Timestamp("2008-03-03"))
@@ -103,6 +105,7 @@ def test_rows_go_only_when_their_own_file_is_edited(bank, rows):
     assert bank.value(days) == count - 1
 
 
+@pytest.mark.slow
 def test_a_refused_file_fails_every_night_and_holds_up_no_other(bank, rows):
     bank.load(Rates=pd.Series([1.0, 1.01], pd.to_datetime(["2008-09-24", "2008-09-25"])))
     day = rows.loc[["2008-09-26"]]
@@ -126,6 +129,7 @@ def test_a_refused_file_fails_every_night_and_holds_up_no_other(bank, rows):
     ]
 
 
+@pytest.mark.slow
 def test_a_desk_can_start_with_one_ambiguous_row_of_as_of_var(workspace):
     configure(workspace, 'level = 0.99\nvar_dated = "as-of"')
     workspace.write("inbox/a.csv", "Date;P&L;VaR\n12/03/2020;-1.000;2.000\n")
@@ -168,6 +172,7 @@ def test_green_is_withheld_for_a_column_that_nightly_files_show_only_together(ba
 
 
 @pytest.mark.slow
+@pytest.mark.soak
 def test_a_desk_is_removed_whole_and_cannot_be_given_prices(bank, closes):
     refused = bank.command("ingest", bank.write("Slow", closes), status=2)
     assert "Slow is the name of a desk" in refused.stderr
@@ -193,6 +198,7 @@ def test_settings_that_cannot_work_are_refused(workspace, keys, cause):
         _ = configure(workspace, keys).settings
 
 
+@pytest.mark.slow
 def test_two_desks_without_a_desk_column_do_not_restate_each_other(workspace, rows):
     for desk in ("Slow", "Steady"):
         deliver(workspace, desk, rows[rows.Desk == desk].drop(columns="Desk")[:"2007-08"])
@@ -201,6 +207,7 @@ def test_two_desks_without_a_desk_column_do_not_restate_each_other(workspace, ro
 
 
 @pytest.mark.slow
+@pytest.mark.soak
 def test_testing_fewer_levels_is_no_restatement(bank):
     assert configure(bank, "level = 0.99").night().notes == []
     assert bank.sql("FROM removed_desk_exceptions") == []
