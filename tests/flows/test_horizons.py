@@ -8,6 +8,7 @@ from evtcore import LossSeries
 from evtcore.backtests import run_backtests
 from evtcore.horizons import extend_forecasts, forecast_horizon
 from tailwatch.flows import RunFailedError
+from tailwatch.notebook import forecast_book
 from tailwatch.tasks.risk.forecasting import HorizonForecasting
 
 FEW = 'models = ["garch_evt", "historical"]\n'
@@ -228,9 +229,13 @@ def test_a_book_is_forecast_and_scored_on_the_holdings_of_the_day(workspace, mar
     growth = prices.shift(-10) / prices - 1
     assert workspace.value(lost, first) == pytest.approx(-1e6 * growth["SP500"][first])
     assert workspace.value(lost, traded) == pytest.approx(3e6 * growth["NASDAQ"][traded])
-    held = -3e6 * prices["NASDAQ"].iloc[-1] / prices["NASDAQ"][traded]
-    days = prices.index.to_numpy().astype("datetime64[D]")
-    losses = -held * prices["NASDAQ"].pct_change().to_numpy()[1:]
-    series = LossSeries(days[1:], losses, days[:-1], "money")
-    assert_as_in_a_notebook(workspace, "fund", series, "garch_evt", 10, days=[len(series) - 1])
+    # The last forecast is that of a book which has never held anything but the short.
+    short = pd.DataFrame({"date": [traded], "symbol": "NASDAQ", "value": -3e6})
+    made = forecast_book(short, prices, "garch_evt", horizon=10, window=300, start=prices.index[-1])
+    stored = workspace.sql(
+        "SELECT var, es FROM horizon_forecasts WHERE (symbol, model, as_of) = (?, ?, ?) "
+        "ORDER BY level",
+        *("fund", "garch_evt", prices.index[-1].date()),
+    )
+    np.testing.assert_allclose(stored, made[["var", "es"]], rtol=1e-6)
     assert workspace.sql("SELECT DISTINCT n FROM horizon_backtests WHERE test = 'kupiec'") == [(1,)]
