@@ -64,6 +64,7 @@ nav:
       - how-to/promote-a-model.md
       - how-to/yields-futures-pegs.md
       - how-to/validate.md
+      - how-to/desks.md
       - how-to/extend.md
   - Reference:
       - Running: [reference/commands.md, reference/health.md, reference/alerts.md]
@@ -81,6 +82,7 @@ nav:
           - reference/schema.md
           - reference/backtests.md
           - reference/validate.md
+          - reference/desks.md
           - reference/studies.md
   - API:
       - api/index.md
