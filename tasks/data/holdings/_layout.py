@@ -54,6 +54,7 @@ class Context:
     aliases: Mapping[str, str] = field(default_factory=dict)
     priced: Collection[str] = ()
     closes: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
+    omitted: range = range(0)  # lines that were cut out of the file before it was read
     configured: bool = True  # false for a file that is tried with no book, and so no currency
 
     def stored_name(self, written: str) -> str:

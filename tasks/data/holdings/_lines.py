@@ -52,10 +52,9 @@ def mark_lines(layout: Layout) -> None:
     )
     rows["total"] |= (counts == 1) & (numbers == 1) & ~rows["named"]
     rows["sparse"] = (counts < np.median(counts)) | known.any()
-    first = layout.columns[0].cells
-    rows["total"] |= (
-        first.worded & first.mapped(is_total, bool) & (layout.columns[0].kind == "date")
-    )
+    if (first := layout.columns[0]).kind == "date":
+        worded = first.cells.worded
+        rows["total"][worded] |= first.cells.take(worded).mapped(is_total, bool)
     ticker = each_distinct(is_ticker, rows["symbol"], bool)
     whole = rows["width"] >= len(layout.columns)
     rows["listed"] = (

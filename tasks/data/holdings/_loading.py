@@ -1,14 +1,11 @@
 """Bringing the stored holdings in line with a book's files."""
 
-import datetime
 import json
-import re
-from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -16,28 +13,20 @@ from ....config import Book, PriceSettings, ReadOptions, RefusalError
 from ...base.hashing import text_hash
 from ...base.outcome import Outcome
 from ...store import Store, books as book_sql, holdings as sql, prices as price_sql
-from ...store.bulk import concatenated, rows_of
-from ...store.holdings import Fact, Part
-from ...store.journal import note_causes, note_changes
+from ...store.holdings import Fact
+from ...store.journal import note_causes
 from ..prices import expand
-from ..tables import naming
+from ..tables import naming, refuse_if_too_large
+from ._growth import Bookmark, bookmark, read_growth
 from ._instruments import aliases_of, completed, price_file_facts, read_instruments
-from ._layout import Context, OtherAccountsError, quoted
+from ._layout import Context, OtherAccountsError
 from ._reading import HoldingsFile, read_holdings_file
 from ._resolving import cash_currency, rate_scale, route
+from ._storing import HOLDINGS_CHANGED, FileMark, store_files
 
-HOLDINGS_CHANGED = "holdings changed"
 _READ, _NAMES, _LAYOUTS = "holdings file", "holdings names", "holdings layout"
 _READING_KEYS = {"currency", "read", "value_column", "quantity_column", "nav_column", "columns"}
 _READING_KEYS |= {"accounts", "short", "repeats", "tables", "date", "nav"}
-
-
-class _Mark(NamedTuple):
-    """A file as it was last read: its state and settings, and its first and last date."""
-
-    state: str
-    first: str
-    last: str
 
 
 def _context(
@@ -90,28 +79,23 @@ def load_holdings(
         name for name, was in _meanings(context, before[1]).items() if was != before[1][name]
     ]
     namings = sql.namings(store, book, changed) if changed else []
-    due = {each.origin for each in namings} | {
-        at for at in files if at not in marks or marks[at].state != states[at]
-    }
-    if not due:
+    whole = {each.origin for each in namings} if before[0] == how else files.keys()
+    due = [at for at in files if at in whole or at not in marks or marks[at].state != states[at]]
+    if not (due or namings):
         return Outcome()
     read, seen = {}, {}
-    for origin in filter(due.__contains__, files):
+    for origin in due:
+        mark = None if origin in whole else marks.get(origin)
         try:
             with naming(origin):
-                read[origin] = file = read_holdings_file(files[origin], context)
+                read[origin], seen[origin] = _read(
+                    store, files[origin], origin, context, states[origin], mark
+                )
         except OtherAccountsError:
             if len(seen) + 1 == len(files) and not read:
                 raise
-            seen[origin] = _Mark(states[origin], "", "")
-            continue
-        first, last = file.rows["date"].min().item(), file.rows["date"].max().item()
-        # The closes of its date may yet answer a question, so such a file is read again.
-        waits = any(not each.date for each in file.issues) and not sql.priced_on(
-            store, set(file.rows["symbol"]), last
-        )
-        seen[origin] = _Mark("" if waits else states[origin], str(first), str(last))
-    outcome = _store(store, run_id, context, read, files, marks, seen) if read else Outcome()
+            seen[origin] = FileMark(states[origin], "", "")
+    outcome = store_files(store, run_id, context, read, files, marks, seen) if read else Outcome()
     for each in namings:
         symbol = context.stored_name(each.stated)
         cash = cash_currency(each.symbol, "") is not None and (
@@ -131,10 +115,28 @@ def load_holdings(
     return outcome
 
 
+def _read(
+    store: Store, path: Path, origin: str, context: Context, state: str, mark: FileMark | None
+) -> tuple[HoldingsFile, FileMark]:
+    """Read a file, or only its end if it has grown since `mark`. Return its new mark too."""
+    refuse_if_too_large(path.stat().st_size, context.limits)
+    content, place = path.read_bytes(), mark and mark.bookmark and Bookmark(*mark.bookmark)
+    grown = read_growth(store, content, path.name, origin, context, place) if place else None
+    file = grown or read_holdings_file(path, context)
+    first, last = file.rows["date"].min().item(), file.rows["date"].max().item()
+    # The closes of its date may yet answer a question, so such a file is read again.
+    asks = any(not each.date for each in file.issues)
+    waits = asks and not sql.priced_on(store, set(file.rows["symbol"]), last)
+    place = bookmark(content, file, place if grown and place else None)
+    return file, FileMark(
+        "" if waits else state, mark.first if grown and mark else str(first), str(last), place
+    )
+
+
 def _meanings(context: Context, names: Collection[str]) -> dict[str, str]:
     """Return what a reading may depend on for each name. A file is read again if that changes."""
     everything = str(text_hash(repr((sorted(context.priced), sorted(context.aliases.items())))))
-    meanings = {}
+    meanings, none_known = {}, not any(map(context.knows, names))
     for name in names:
         own, symbol = context.declared(name), context.stored_name(name)
         # While a name is unknown, another column may turn out to hold the symbols.
@@ -144,7 +146,7 @@ def _meanings(context: Context, names: Collection[str]) -> dict[str, str]:
             and " " not in name
             and cash_currency(name, "") is None
         )
-        unknown |= not any(map(context.knows, list(names)[:20]))
+        unknown |= none_known
         said = (
             symbol,
             symbol in context.priced,
@@ -155,118 +157,6 @@ def _meanings(context: Context, names: Collection[str]) -> dict[str, str]:
         )
         meanings[name] = repr((*said, "multiplier" in own.model_fields_set, everything * unknown))
     return meanings
-
-
-def _store(
-    store: Store,
-    run_id: int,
-    context: Context,
-    read: Mapping[str, HoldingsFile],
-    files: Collection[str],
-    marks: Mapping[str, _Mark],
-    seen: Mapping[str, _Mark],
-) -> Outcome:
-    """Store what files say. A date stays when its file has gone or now has only later dates."""
-    book, outcome = context.name, Outcome()
-    rows = concatenated(
-        [
-            file.rows | {"origin": np.full(len(file.rows["date"]), at, object)}
-            for at, file in read.items()
-        ]
-    )
-    rows["quantity"] = np.where(rows["by_value"], np.nan, rows["quantity"])
-    stored, given = sql.stored_parts(store, book), sql.parts_of(store, rows)
-    wanted = _agreed_parts(
-        [each for each in stored if each.origin in files and each.origin not in read] + given,
-        context,
-    )
-    new = {each[:3]: each for own in wanted.values() for each in own if each.origin in read}
-    # A file that has some dates of one that is away is its successor, as after a renaming.
-    heirs = {
-        old.origin: each.origin
-        for old in stored
-        if old.origin not in files
-        for each in wanted.get(old.date, ())
-        if each.origin in read and _overlap(old, each)
-    }
-    gone, moves = [], []
-    for old in stored:
-        if new.pop(old[:3], None) or (old.origin in files and old.origin not in read):
-            continue
-        rivals, heir = wanted.get(old.date, []), heirs.get(old.origin, old.origin)
-        if same := next(
-            (each for each in rivals if each.digest == old.digest and new.pop(each[:3], None)), None
-        ):
-            moves.append((old, same.origin))
-        elif any(_overlap(old, each) for each in rivals) or (
-            heir in read and _covers(seen[heir], marks.get(old.origin), old.date)
-        ):
-            gone.append(old)
-    sql.archive_parts(store, run_id, book, gone)
-    sql.move_parts(store, book, moves)
-    added = np.zeros(len(rows["date"]), bool)
-    dates, start = defaultdict(list), 0
-    for part in new.values():
-        dates[part.origin].append(part.date)
-    for origin, file in read.items():
-        own = slice(start, start := start + len(file.rows["date"]))
-        added[own] = np.isin(file.rows["date"], np.array(dates[origin], "datetime64[D]"))
-    sql.add_holdings(store, run_id, book, rows_of(rows, added))
-    sql.replace_file_issues(store, book, given, {at: file.issues for at, file in read.items()})
-    archived = {each[:2] for each in gone}
-    last = max([*(each for each in stored if each[:2] not in archived), *given])
-    if last.date not in wanted:
-        message = (
-            f"{book}: its newest holdings are still those of {last.date}, which no file has any "
-            f"more. If that date was a mistake, run `tailwatch remove {book}` and then `tailwatch "
-            "run`."
-        )
-        outcome.note("holdings", [message])
-    known, changed = {each.date for each in stored}, {each.date for each in (*new.values(), *gone)}
-    newest = max(book_sql.day_fingerprints(store, book), default=datetime.date.min)
-    if any(day <= newest + datetime.timedelta(2 * (newest.weekday() == 4)) for day in changed):
-        # A weekend's holdings are those of Friday's close.
-        first = min(changed) - datetime.timedelta(max(min(changed).weekday() - 4, 0))
-        note_changes(store, "inputs", {book: first}, HOLDINGS_CHANGED)
-    outcome.counts.update(
-        holdings_dates_added=len(changed - known), holdings_dates_restated=len(changed & known)
-    )
-    return outcome
-
-
-def _overlap(one: Part, other: Part) -> bool:
-    return "" in (*one.accounts, *other.accounts) or not set(one.accounts).isdisjoint(
-        other.accounts
-    )
-
-
-def _agreed_parts(parts: Sequence[Part], context: Context) -> dict[datetime.date, list[Part]]:
-    """Sort parts by date. Two files may have the same account on a date only if they agree."""
-    agreed: dict[datetime.date, list[Part]] = {}
-    for part in parts:
-        own = agreed.setdefault(part.date, [])
-        if not (rival := next((each for each in own if _overlap(each, part)), None)):
-            own.append(part)
-        elif rival.digest != part.digest:
-            stems = [
-                re.sub(r"[\W_]*\d[\d._-]{5,}", "", Path(each.origin).stem).strip("_- ")
-                for each in (rival, part)
-            ]
-            accounts = f"accounts = [{', '.join(map(quoted, stems))}]"
-            joined = f" If they are parts of one book, {context.paste(accounts)}."
-            raise RefusalError(
-                f"{rival.origin} and {part.origin} give different holdings for {part.date}. Each "
-                "date is the whole book, so put that date's holdings into one file, or take the "
-                "older file "
-                f"away.{joined * (all(stems) and stems[0] != stems[1] and part.accounts == [''])}"
-            )
-    return agreed
-
-
-def _covers(now: _Mark, before: _Mark | None, day: datetime.date) -> bool:
-    """Tell whether a day lies within a file, or has been cut from the end of it."""
-    last = max(now.last, before.last) if before and before.first == now.first else now.last
-    return now.first <= day.isoformat() <= last
 
 
 def _store_facts(store: Store, book: str, read: Mapping[str, HoldingsFile], afresh: bool) -> None:
@@ -293,7 +183,7 @@ def _how_read(store: Store, book: str, read: Mapping[str, HoldingsFile]) -> Iter
     for origin, file in read.items():
         roles = [f"{each.heading} as {each.role}" for each in file.columns if each.role != "unused"]
         unused = [each.heading for each in file.columns if each.role == "unused"]
-        layout = str(text_hash(repr([each[:2] for each in file.columns if each.reason != "empty"])))
+        layout = file.layout
         obvious = all(each.heading == each.role for each in file.columns)
         if layout not in known and not obvious:
             known.append(layout)
@@ -340,12 +230,14 @@ def _key(book: str, origin: str) -> str:
     return json.dumps([book, origin])
 
 
-def _marks(store: Store, book: str) -> dict[str, _Mark]:
+def _marks(store: Store, book: str) -> dict[str, FileMark]:
     """Return what is known of each file that has been read for a book."""
     start = json.dumps([book])[:-1] + ","
     marks = price_sql.load_marks(store, _READ).items()
     return {
-        json.loads(key)[1]: _Mark(*json.loads(text)) for key, text in marks if key.startswith(start)
+        json.loads(key)[1]: FileMark(*json.loads(text))
+        for key, text in marks
+        if key.startswith(start)
     }
 
 

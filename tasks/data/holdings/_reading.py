@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....config import RefusalError
+from ...base.hashing import text_hash
 from ...base.outcome import Issue, Severity
 from ...store.bulk import concatenated, rows_of
 from ..tables import (
@@ -61,6 +62,13 @@ class HoldingsFile:
     checks: list[str] = field(default_factory=list)
     issues: list[Issue] = field(default_factory=list)
     facts: dict[tuple[str, str], str] = field(default_factory=dict)
+    appendable: bool = False  # it is one table of text, in which each line has its date
+    partial: bool = False  # only its end was read
+
+    @property
+    def layout(self) -> str:
+        """A key that changes with the headings or their roles."""
+        return str(text_hash(repr([each[:2] for each in self.columns])))
 
     def shown(self, day: datetime.date | None) -> list[tuple[Any, ...]]:
         """Return each line's date, symbol, quantity, value and that value's currency."""
@@ -72,13 +80,15 @@ class HoldingsFile:
             raise RefusalError(
                 f"it has no holdings of {day}. Give --date one of: {listed(dates, 5)}."
             )
-        names = ("date", "symbol", "quantity", "shown", "shown_in")
+        names = ("date", "symbol", "shown_quantity", "shown", "shown_in")
         return list(zip(*(rows[name].tolist() for name in names), strict=True))
 
 
 def read_holdings_file(path: Path, context: Context) -> HoldingsFile:
     """Read the rows of one book, or refuse the file: a lost row would be a holding lost."""
     sheets = read_sheets(path, context.options, context.limits)
+    lines = sheets[0].lines
+    lines[lines >= context.omitted.start] += len(context.omitted)
     sections = [each for sheet in sheets for each in find_sections(sheet, context.options)]
     if not sections:
         raise RefusalError("it has no holdings: no line has a name and a number. Export it again.")
@@ -90,7 +100,9 @@ def read_holdings_file(path: Path, context: Context) -> HoldingsFile:
     numbered = dict(enumerate(sections, 1))
     tables, titles = _read_tables(numbered, path.name, context)
     used = list(tables) if wanted else _distinct_tables(tables, numbered)
-    whole = HoldingsFile({})
+    dated = tables[used[0]].layout.column("date")
+    appendable = len(sections) == 1 and bool(sheets[0].separator and dated and dated.key)
+    whole = HoldingsFile({}, appendable=appendable, partial=bool(context.omitted))
     worth = {at: float(np.nansum(tables[at].layout.rows["worth"])) for at in used}
     for number in used:
         tables[number].layout.other_tables = sum(worth.values()) - worth[number]
@@ -247,8 +259,11 @@ def _stored_rows(layout: Layout) -> dict[str, np.ndarray]:
         "date": rows["date"],
         "symbol": rows["symbol"],
         "value": np.where(waits, np.nan, value),
-        "quantity": rows["quantity"],
-        "by_value": rows.get("by_value", False) & ~np.isnan(value),
+        "quantity": np.where(
+            rows.get("by_value", False) & ~np.isnan(value), np.nan, rows["quantity"]
+        ),
+        "line": rows["line"],
+        "shown_quantity": rows["quantity"],
         "shown": np.where(np.isnan(value), local, value),
         "shown_in": np.where(
             np.isnan(value) & rows["foreign"],

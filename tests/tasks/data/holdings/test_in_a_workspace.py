@@ -3,6 +3,7 @@
 import re
 from unittest import mock
 
+import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
@@ -217,3 +218,30 @@ def test_a_file_that_came_before_its_prices_is_read_again_with_them(fund):
         ("M", 8, 112.5),
         ("N", 40, 12.5),
     ]
+
+
+def test_a_long_file_that_grows_gives_what_a_reading_of_all_of_it_gives(fund):
+    days = pd.bdate_range(end=LAST, periods=1100).strftime("%d/%m/%Y")
+    lines = [
+        f"{day},{name},10,{price},{10 * price}"
+        for day in days
+        for name, price in (("A", 100), ("B", 50))
+    ]
+    columns, stored = (
+        "date,symbol,qty,price,value",
+        "SELECT date, symbol, value FROM holdings ORDER BY ALL",
+    )
+    fund.hold(*lines[:-3], columns=columns).update()
+    lines[-1] = lines[-1].replace(",500", ",5000")
+    with mock.patch("numpy.frombuffer", side_effect=np.frombuffer) as scanned:
+        outcome = fund.hold(*lines, columns=columns).update()
+    # The lines are counted once, and only the last of them are split into cells.
+    assert sorted(len(call.args[0]) for call in scanned.call_args_list)[-2] < 5000
+    assert "line 2201 values B at 5,000" in outcome.failures["fund"]
+    assert (outcome.counts["holdings_dates_added"], outcome.counts["holdings_dates_restated"]) == (
+        1,
+        1,
+    )
+    assert [row[2] for row in fund.sql(stored)] == [1000, 500] * 1099 + [1000, 5000]
+    fund.hold(*lines[:2], *lines[4:], columns=columns).update()
+    assert len(fund.sql(stored)) == 2198
