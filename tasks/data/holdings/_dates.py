@@ -10,6 +10,7 @@ from ..tables import SheetColumn, Texts, date_readings, listed, only_reading
 from ._layout import Column, Layout, group_numbers
 from ._words import OTHER_DATE, dates_in, is_book_date
 
+_NAME = "the file's name"
 _AS_OF = r"(?i)\bas.?(?:of|at)\b|\bper\b|stichtag"
 # The share of a date's symbols that the date before has too, above which dates are whole books.
 _CARRIED_OVER = 0.6
@@ -27,12 +28,9 @@ def settle_dates(layout: Layout) -> None:
     if plain:
         _use(layout, plain[0], "its heading says so")
         _question_plain_dates(layout, plain, held)
-    elif books := [each for each in candidates if _repeats_the_book(layout, each, held)]:
-        _use(layout, books[0], "each of its dates repeats the book")
-    elif outside := _outside(layout):
-        layout.rows["date"] = np.full(len(layout), outside[0])
-        layout.notes.append(f"the date is {outside[0]}, from {outside[1]}")
-    elif not _use_doubtful(layout, candidates, held):
+    elif not _use_repeating(layout, candidates, held) and (outside := _outside(layout)):
+        _use_outside(layout, *outside, candidates, held)
+    elif not layout.column("date") and not _use_doubtful(layout, candidates, held):
         example = f"date = {np.datetime64('today')}"
         hint = "".join(
             f" The dates under {each.label} are those of single lines; if each is a whole book, "
@@ -102,11 +100,52 @@ def _lenient(layout: Layout, column: Column, held: np.ndarray) -> np.ndarray | N
     return days[named] if dated[named].all() and named.any() else None
 
 
-def _repeats_the_book(layout: Layout, column: Column, held: np.ndarray) -> bool:
-    days = _lenient(layout, column, held)
-    if days is None or column.words & OTHER_DATE or not 1 < len(np.unique(days)) <= len(days) / 2:
-        return False
-    return _carried_over(days, layout.rows["symbol"][held & layout.rows["named"]]) >= _CARRIED_OVER
+def _use_repeating(layout: Layout, candidates: list[Column], held: np.ndarray) -> bool:
+    """Use a column with an unknown heading whose dates each have much the same symbols."""
+    symbols = layout.rows["symbol"][held & layout.rows["named"]]
+    for column in candidates:
+        days = None if column.words & OTHER_DATE else _lenient(layout, column, held)
+        if days is None or (count := len(np.unique(days))) == 1:
+            continue
+        several, carried = 2 * count <= len(days), _carried_over(days, symbols)
+        if carried >= (_HARDLY_ANY if several else _CARRIED_OVER):
+            _use(layout, column, "each of its dates repeats the book")
+            if not several or carried < _CARRIED_OVER:
+                _ask_if_whole(layout, column, "though its lines may be purchases")
+            return True
+    return False
+
+
+def _ask_if_whole(layout: Layout, column: Column, doubt: str) -> None:
+    paste = layout.context.paste
+    layout.questions["date"] = (
+        f"each date under {column.label} is taken as the whole book, {doubt}. If the dates are "
+        f"whole books, {paste(column.setting('date'))}. If all lines are held together, "
+        f"{paste(column.setting('ignore'))}."
+    )
+
+
+def _use_outside(
+    layout: Layout, day: np.datetime64, where: str, candidates: list[Column], held: np.ndarray
+) -> None:
+    symbols = layout.rows["symbol"][held & layout.rows["named"]]
+    for column in [] if layout.context.book.date else candidates:
+        days = None if column.words & OTHER_DATE else _lenient(layout, column, held)
+        if days is None:
+            continue
+        # A file is often named after the day of its export, which follows that of its holdings.
+        if where == _NAME and not np.ptp(days) and day - _DAYS_OF_A_WEEKEND <= days[0] <= day:
+            _use(layout, column, "all lines have one date")
+            return
+        if group_numbers(symbols, days).max() > group_numbers(symbols).max():
+            layout.questions["date"] = (
+                f"all lines are taken to be held on {day}, though a symbol has several dates under "
+                f"{column.label}. If they are lots, "
+                f"{layout.context.paste(column.setting('ignore'))}. If each date is a whole book, "
+                f"{layout.context.paste(column.setting('date'))}."
+            )
+    layout.rows["date"] = np.full(len(layout), day)
+    layout.notes.append(f"the date is {day}, from {where}")
 
 
 def _question_plain_dates(layout: Layout, plain: list[Column], held: np.ndarray) -> None:
@@ -121,12 +160,7 @@ def _question_plain_dates(layout: Layout, plain: list[Column], held: np.ndarray)
                 f"the book's? To say, {paste(chosen.setting('date'), other.setting('date'))}."
             )
     if _carried_over(days, layout.rows["symbol"][held]) < _HARDLY_ANY:
-        layout.questions["date"] = (
-            f"each date under {chosen.label} is taken as the whole book, yet it has hardly any "
-            f"holding of the date before, as in a list of purchases. If the dates are whole books, "
-            f"{paste(chosen.setting('date'))}. If all lines are held together, "
-            f"{paste(chosen.setting('ignore'))}."
-        )
+        _ask_if_whole(layout, chosen, "yet it has hardly any holding of the date before")
 
 
 def _outside(layout: Layout) -> tuple[np.datetime64, str] | None:
@@ -140,7 +174,7 @@ def _outside(layout: Layout) -> tuple[np.datetime64, str] | None:
     places = (
         (as_of, "the title"),
         (lines, "the title"),
-        ([layout.file_name], ""),
+        ([layout.file_name], _NAME),
         (below, "a footnote"),
     )
     for texts, where in places:
@@ -154,7 +188,7 @@ def _outside(layout: Layout) -> tuple[np.datetime64, str] | None:
                     f"is taken as the book's. To say which is, "
                     f"{layout.context.paste(f'date = {days[-1]}')}."
                 )
-            return days[-1], where or "the file's name"
+            return days[-1], where
     return None
 
 

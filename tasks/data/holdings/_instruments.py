@@ -90,7 +90,9 @@ def _instrument(
     if "symbol" not in row:
         raise RefusalError("it has no symbol. Give one, or remove the line.")
     if "aliases" in row:
-        row["aliases"] = ";".join(filter(None, map(str.strip, re.split("[;|,]", row["aliases"]))))
+        row["aliases"] = ";".join(
+            " ".join(each.split()) for each in re.split("[;|,]", row["aliases"]) if each.strip()
+        )
     if "currency" in row:
         row["currency"] = currency_of(row["currency"]) or row["currency"]
     if is_number(written := row.get("multiplier", "")):

@@ -173,7 +173,8 @@ def _read_sides(layout: Layout) -> None:
         said = column.cells.take(~rows["total"])
         cells = {plain(cell): cell.strip() for cell in said.distinct[said.present] if plain(cell)}
         traded = cells.keys() <= TRADES and (cells.keys() - {"s", "b"} or len(cells) == 2)
-        if traded and not (column.answer or shorts & cells.keys()):
+        opinion = column.words & {"rating", "recommendation", "signal", "view", "last"}
+        if traded and not (column.answer or opinion or shorts & cells.keys()):
             first = next((cell for word, cell in cells.items() if word in _SOLD), cells[min(cells)])
             raise NoHoldingsError(
                 f"line {rows['line'][column.text == first][0]}: the side {first[:60]!r} under "

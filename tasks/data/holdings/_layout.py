@@ -59,8 +59,10 @@ class Context:
 
     def stored_name(self, written: str) -> str:
         """Return the symbol that a file means by a name."""
-        if written in self.aliases or written in self.priced or written in self.symbols:
-            return self.aliases.get(written, written)
+        if (spaced := " ".join(written.split())) in self.aliases:
+            return self.aliases[spaced]
+        if written in self.priced or written in self.symbols:
+            return written
         # Only in the United States is the plain ticker sure to mean the same listing.
         found = re.fullmatch(r"(\S+) U[SNWQ] (?i:equity)", written)
         return found[1] if found and found[1] in self.priced else written
@@ -71,7 +73,7 @@ class Context:
 
     def knows(self, written: str) -> bool:
         """Tell whether a name has prices, an alias or a proxy."""
-        priced = written in self.aliases or self.stored_name(written) in self.priced
+        priced = (symbol := self.stored_name(written)) != written or symbol in self.priced
         return priced or bool(self.declared(written).proxy)
 
     def paste(self, *settings: str) -> str:

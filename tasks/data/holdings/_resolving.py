@@ -96,7 +96,8 @@ def _in_currency(
     if (rates := route(currency, own, settings.fx)) is None:
         detail = (
             f"is in {currency}, and there is no rate to {own}. Add {currency}{own} = "
-            f'"SYMBOL" under [fx], naming the prices of one {currency} in {own}'
+            f'"SYMBOL" under [fx], naming the prices of one {currency} in {own}. If the book '
+            f"is kept in {currency}, set its `currency`"
         )
         return Resolved(instrument, multiplier, Issue("missing rate", detail))
     for symbol, _ in rates:

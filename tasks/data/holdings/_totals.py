@@ -198,7 +198,7 @@ def check_totals(layout: Layout, totals: Mapping[str, np.ndarray]) -> None:
         np.where(headed, group_sums(dates, np.abs(worth))[near], sums[0]),
         sums[0] + layout.other_tables,
     ]
-    gaps = np.array(sums) - stated
+    gaps = np.array([*sums, np.full(len(stated), worth.sum())]) - stated
     gross = np.maximum(np.abs(stated), group_sums(dates, np.abs(worth))[near])
     allowed = IMMATERIAL * gross + np.bincount(dates)[dates[near]] * layout.scale * layout.step / 2
     rounding = allowed - IMMATERIAL * gross

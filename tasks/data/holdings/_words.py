@@ -2,6 +2,7 @@
 
 import re
 from functools import lru_cache
+from itertools import chain
 
 from ....config import HUNDREDTHS, ReadOptions
 from ..tables import SYMBOL_ROLES, gist, is_currency_code, plain, role_of, stamp_of
@@ -115,7 +116,11 @@ def suggestion(heading: str, numeric: bool) -> tuple[str | None, int]:
             return role, headings.split().index(whole)
     if (known := role_of(heading)) in SYMBOL_ROLES:
         return "symbol", SYMBOL_ROLES.index(known)
-    if words & _ACCOUNT and not words & {"value", "weight", "type", "currency", "nav", "assets"}:
+    if "book" in words and words & {"value", "price"}:
+        return "other", 100
+    if words & _ACCOUNT and not words.intersection(
+        chain({"type", "currency", "balance"}, *_OF_NUMBERS.values())
+    ):
         return "account", 100
     if whole in ("holding", "name") or (words & {"ticker", "symbol"} and "underlying" not in words):
         return "symbol", 10 if whole in ("holding", "name") else 5

@@ -93,6 +93,22 @@ def test_blocks_under_dates_of_their_own_are_separate_books(workspace):
     assert shown(workspace, text, "--date", "2024-03-15")[0] == {"AAA": 101, "BBB": 5}
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Trade Date,Ticker,Value\n2024-03-14,A,1\n2024-03-15,A,2\n",
+        "Rebalanced,Ticker,Value\n2024-03-14,A,1\n2024-03-14,B,1\n2024-03-15,A,2\n2024-03-15,C,2\n",
+        "Date,Ticker,Value,Book "
+        "Cost,Rating\n2024-03-14,A,1,5,Buy\n2024-03-15,A,2,7,Sell\nTotal,,3,,\n",
+        "Date,Code,Value\n45365,7203,1\n45366,7203,2\n",
+        "date symbol value\n2024-03-14 A 1\n2024-03-15 A 2\n",
+        "timestamp,name,exposure\n2024-03-14 16:00,NA,1\n2024-03-15 16:00,NA,2\n",
+    ],
+)
+def test_a_history_keeps_its_own_dates_in_a_file_named_after_another(workspace, text):
+    assert shown(workspace, text, file="export_20240318.csv")[1] == ["2024-03-14", "2024-03-15"]
+
+
 def test_the_date_may_come_from_the_name_or_the_user_and_settle_the_order(workspace):
     undated, ambiguous = "symbol,value\nAAA,5\n", "date,symbol,value\n12/03/2021,AAA,5\n"
     assert shown(workspace, undated, file="fund_2024-03-15.csv")[1] == ["2024-03-15"]
