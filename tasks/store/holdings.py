@@ -22,7 +22,15 @@ INSTRUMENT_COLUMNS = (
     "implied",
 )
 GROUP = "group "  # before the name of a grouping, among the facts
-_STATED = ("date", "symbol", "value", "quantity", "price", "stated_symbol", "account")
+_STATED: tuple[str, ...] = (
+    "date",
+    "symbol",
+    "value",
+    "quantity",
+    "price",
+    "stated_symbol",
+    "account",
+)
 _STATED += ("local_value", "local_currency", "nav", "origin")
 _PARTS = """
     SELECT date::DATE, origin::VARCHAR,

@@ -81,7 +81,9 @@ def _doubtful_values(valued: ValuedBook, day: int) -> Iterator[Issue]:
         judged &= (np.abs(factor / 100 - 1) < 2 * _USUAL_DIFFERENCE) & (
             np.abs(worth) < np.abs(at_close)
         )
-    recent = day + _RECENT_DAYS >= valued.book.dates[-1].astype(np.int64)
+    # A split may lie between an earlier date and today's adjusted closes.
+    standing = day == valued.book.periods[-1].holdings.date.astype(np.int64)
+    recent = standing and day + _RECENT_DAYS >= valued.book.dates[-1].astype(np.int64)
     fresh = market.traded[
         market.price[position], np.searchsorted(market.days.astype(np.int64), day, "right") - 1
     ]

@@ -48,8 +48,8 @@ def _base_currency(layout: Layout) -> str:
     for column in layout.hinted("value", "number")[:1]:
         signs = {currency_in(cell) for cell in column.cells.distinct[column.cells.present[:50]]}
         named += [*signs] if len(signs) == 1 else []
-    if column := layout.column("base currency"):
-        named.append(whole_currency(column.contents[0].upper()))
+    if stated := layout.column("base currency"):
+        named.append(whole_currency(stated.contents[0].upper()))
     for rate in layout.hinted("rate", "number")[:1]:
         ones = set(currencies[layout.numbers(rate) == 1]) - {""}
         named += [whole_currency(min(ones))] if len(ones) == 1 else []
@@ -225,6 +225,8 @@ def _settle_currency(
         is_base &= bool(other.answer) or not other.words & {"notional", "exposure"}
         if not differ.any() and same.any():
             other.use("unused", f"it agrees with {value.label}")
+            lacking = np.isnan(rows["value"]) & ~rows["foreign"]
+            rows["value"] = np.where(lacking, theirs, rows["value"])
         elif not (differ & ~unfunded).any() and other.words & {"notional", "exposure"}:
             other.use("notional", "the exposure of futures")
             rows["notional"] = np.where(differ, theirs, np.nan)

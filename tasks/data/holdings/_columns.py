@@ -21,7 +21,7 @@ def table_columns(section: Section, context: Context) -> list[Column]:
     counts = np.sum([each.codes > 0 for each in cells], axis=0)
     figures = np.any([each.numeric for each in cells], axis=0)
     core = figures & (2 * counts >= counts.max()) if figures.any() else counts > 0
-    answers = dict(book.columns)
+    answers: dict[str, str] = {**book.columns}
     required = {
         "symbol": options.symbol_column,
         "date": options.date_column,

@@ -175,7 +175,7 @@ def with_instruments(store: Store, settings: _AnySettings) -> _AnySettings:
     for each in sql.holdings_facts(store, groups=False):
         if each.text:
             parse = {"multiplier": float, "future": "1".__eq__}.get(each.fact, str)
-            held.setdefault(each.symbol, {})[each.fact] = parse(each.text)  # type: ignore[operator]
+            held.setdefault(each.symbol, {})[each.fact] = parse(each.text)
     symbols = completed(settings.symbols, listed_, price_file_facts(store, settings), held)
     return settings.model_copy(update={"symbols": symbols})
 

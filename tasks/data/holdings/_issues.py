@@ -142,7 +142,7 @@ def _contradictions(
             exclude_unset=True
         )
     priced = price_file_facts(store, settings)
-    for symbol in sorted(declared.keys() & priced.keys() & held):
+    for symbol in sorted(declared.keys() & priced.keys() & set(held)):
         ours, theirs = declared[symbol].get("currency"), priced[symbol].get("currency")
         in_pence = ours in HUNDREDTHS or declared[symbol].get("multiplier") == 0.01
         if (

@@ -194,10 +194,8 @@ def _read_sides(layout: Layout) -> None:
                 f"short: {paste(f'short = [{quoted(cells[word])}]')}, if it is this one."
             )
         column.use("side", "it says long or short")
-        short = {word for word, sign in signs.items() if sign < 0}
-        rows["short"] |= each_distinct(
-            lambda cell, own=short: plain(cell) in own, column.text, bool
-        )  # type: ignore[misc]
+        short = {cell for cell in column.contents if signs.get(plain(cell)) == -1}
+        rows["short"] |= each_distinct(short.__contains__, column.text, bool)
 
 
 def _sign(column: Column, cell: str) -> int:

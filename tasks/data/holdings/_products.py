@@ -177,11 +177,14 @@ def _products(sample: Sample, with_closes: bool) -> Iterator[Product]:
                     if quantity.hint and value.hint and price and price.hint
                     else sample.from_closes(implied)
                 )
+                by, at, power = options[option]
                 yield Product(
                     quantity,
                     price,
                     value,
-                    *options[option],
+                    by,
+                    at,
+                    power,
                     scale,
                     support[option, place],
                     distance,

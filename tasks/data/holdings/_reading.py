@@ -40,6 +40,8 @@ from ._sections import Section, find_sections
 from ._totals import check_net_assets, check_products, check_totals, check_weights, set_worth
 from ._words import whole_currency
 
+_NULL = np.array(None, object)
+
 
 class ColumnRole(NamedTuple):
     """What a column was taken for, and why."""
@@ -271,9 +273,9 @@ def _stored_rows(layout: Layout) -> dict[str, np.ndarray]:
             unit,
         ),
         "price": np.where(in_base, np.nan, rows["price"] * rows.get("to_close", 1.0)),
-        "stated_symbol": np.where(rows["stated"] != rows["symbol"], rows["stated"], None),
-        "account": np.where(rows["account"] != "", rows["account"], None),
+        "stated_symbol": np.where(rows["stated"] != rows["symbol"], rows["stated"], _NULL),
+        "account": np.where(rows["account"] != "", rows["account"], _NULL),
         "local_value": np.where(waits, value, np.nan),
-        "local_currency": np.where(waits, unit, None),
+        "local_currency": np.where(waits, unit, _NULL),
         "nav": rows["nav"],
     }

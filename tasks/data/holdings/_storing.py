@@ -69,9 +69,9 @@ def store_files(
             continue
         rivals, heir = wanted.get(old.date, []), heirs.get(old.origin, old.origin)
         if same := next(
-            (each for each in rivals if each.digest == old.digest and new.pop(each[:3], None)), None
+            (each for each in rivals if each.digest == old.digest and each[:3] in new), None
         ):
-            moves.append((old, same.origin))
+            moves.append((old, new.pop(same[:3]).origin))
         elif any(_overlap(old, each) for each in rivals) or (
             heir in read
             and not read[heir].partial

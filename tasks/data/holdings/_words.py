@@ -113,7 +113,7 @@ def suggestion(heading: str, numeric: bool) -> tuple[str | None, int]:
         return "weight", 100
     for role, headings in _HEADINGS.items():
         if whole in headings.split():
-            return role, headings.split().index(whole)
+            return role, headings.split().index(whole) + 50 * ("local" in words)
     if (known := role_of(heading)) in SYMBOL_ROLES:
         return "symbol", SYMBOL_ROLES.index(known)
     if "book" in words and words & {"value", "price"}:

@@ -187,7 +187,8 @@ def _separator(path: Path, encoding: str, options: ReadOptions, headed: bool) ->
 
     A comma or a space also occurs inside numbers and text, so those are tried last.
     """
-    numbered, widths = {}, {}
+    numbered: dict[str, int] = {}
+    widths: dict[str, int] = {}
     for separator in DELIMITERS:
         if separator == " " and (headed or any(numbered.values())):
             break

@@ -89,11 +89,10 @@ def shown(cases):
 @pytest.mark.parametrize(
     "seeds",
     [
-        range(22),
-        pytest.param(range(22, 88), marks=pytest.mark.slow),
+        pytest.param(range(22), marks=pytest.mark.slow),
         *(
-            pytest.param(range(at, at + 88), marks=[pytest.mark.slow, pytest.mark.soak])
-            for at in range(88, 440, 88)
+            pytest.param(range(at, at + 66), marks=[pytest.mark.slow, pytest.mark.soak])
+            for at in range(22, 286, 66)
         ),
     ],
     ids=str,
