@@ -3,10 +3,14 @@
 import re
 from unittest import mock
 
-import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
+from swapping import replace_everywhere
+
+from tailwatch.tasks.data import tables
+
+pytestmark = pytest.mark.slow
 
 DAYS = pd.bdate_range("2024-03-13", periods=3)
 LAST = "2024-03-15"
@@ -220,7 +224,7 @@ def test_a_file_that_came_before_its_prices_is_read_again_with_them(fund):
     ]
 
 
-def test_a_long_file_that_grows_gives_what_a_reading_of_all_of_it_gives(fund):
+def test_a_long_file_that_grows_gives_what_a_reading_of_all_of_it_gives(fund, monkeypatch):
     days = pd.bdate_range(end=LAST, periods=1100).strftime("%d/%m/%Y")
     lines = [
         f"{day},{name},10,{price},{10 * price}"
@@ -233,10 +237,15 @@ def test_a_long_file_that_grows_gives_what_a_reading_of_all_of_it_gives(fund):
     )
     fund.hold(*lines[:-3], columns=columns).update()
     lines[-1] = lines[-1].replace(",500", ",5000")
-    with mock.patch("numpy.frombuffer", side_effect=np.frombuffer) as scanned:
-        outcome = fund.hold(*lines, columns=columns).update()
-    # The lines are counted once, and only the last of them are split into cells.
-    assert sorted(len(call.args[0]) for call in scanned.call_args_list)[-2] < 5000
+    sizes = []
+
+    def measured(path, *arguments):
+        sizes.append(path.stat().st_size)
+        return original(path, *arguments)
+
+    replace_everywhere(monkeypatch, original := tables.read_sheets, measured)
+    outcome = fund.hold(*lines, columns=columns).update()
+    assert len(sizes) == 1 and sizes[0] < 2000  # only the end is split into cells
     assert "line 2201 values B at 5,000" in outcome.failures["fund"]
     assert (outcome.counts["holdings_dates_added"], outcome.counts["holdings_dates_restated"]) == (
         1,
