@@ -13,6 +13,7 @@ NEWEST = """
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("values", "unit", "size"),
     [("levels", "level", 0.04), pytest.param("pnl", "money", 5e4, marks=pytest.mark.slow)],

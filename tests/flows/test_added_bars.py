@@ -1,3 +1,7 @@
+import pytest
+
+
+@pytest.mark.slow
 def test_loading_a_file_again_with_its_bars_renews_only_the_range_models(workspace, closes):
     workspace.load(X=closes[:310])
     assert workspace.backfill().counts["fits"]

@@ -34,6 +34,7 @@ def test_a_breach_is_sent_once_and_history_never(workspace, closes, receiver):
     assert alert["date"] == str(closes.index[397].date()) and "exceeded VaR" in alert["text"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("end", [None, 320])
 def test_no_backfill_silences_a_new_breach(workspace, closes, receiver, end):
     workspace.configure(hook("breach"), forecast=FAST)
@@ -43,6 +44,7 @@ def test_no_backfill_silences_a_new_breach(workspace, closes, receiver, end):
     assert [alert["date"] for alert in receiver.received] == [str(closes.index[399].date())]
 
 
+@pytest.mark.slow
 def test_breaches_long_past_share_one_alert(workspace, market, receiver):
     workspace.configure(hook("breach"), forecast=FAST)
     workspace.load(A=market["SP500"][1700:2010]).night()
@@ -101,6 +103,7 @@ def test_a_failed_run_alerts_once(workspace, closes, receiver):
     assert len(receiver.received) == 1
 
 
+@pytest.mark.slow
 def test_a_prefect_notification_block(workspace, closes, receiver, api_url):
     from prefect.blocks.notifications import CustomWebhookNotificationBlock
 
@@ -121,6 +124,7 @@ def test_a_prefect_notification_block(workspace, closes, receiver, api_url):
     )
 
 
+@pytest.mark.slow
 def test_a_backfill_that_skips_a_new_day_does_not_silence_it(workspace, closes, receiver):
     workspace.configure(hook("breach"), forecast=FAST)
     workspace.load(A=closes[:395]).night()
@@ -129,6 +133,7 @@ def test_a_backfill_that_skips_a_new_day_does_not_silence_it(workspace, closes, 
     assert [alert["date"] for alert in receiver.received] == [str(closes.index[397].date())]
 
 
+@pytest.mark.slow
 def test_alerts_that_are_never_accepted_do_not_block_newer_ones(workspace, closes, receiver):
     workspace.configure(hook("stale_data"), forecast=FAST)
     receiver.status = 400
@@ -150,6 +155,7 @@ def test_a_night_lost_to_the_lock_is_reported(workspace, closes, receiver):
     assert "failed_run" in (workspace.root / "exports" / "alerts.csv").read_text()
 
 
+@pytest.mark.slow
 def test_a_breach_in_days_that_arrive_late(workspace, closes, receiver):
     workspace.configure(hook("breach"), forecast=FAST)
     prices = crashed(closes, 385)
@@ -159,6 +165,7 @@ def test_a_breach_in_days_that_arrive_late(workspace, closes, receiver):
     assert [alert["date"] for alert in receiver.received].count(str(closes.index[385].date())) == 1
 
 
+@pytest.mark.slow
 def test_a_new_headline_does_not_repeat_a_breach(workspace, closes, receiver):
     workspace.configure(hook("breach"), forecast=FAST)
     workspace.load(A=closes[:398]).night()
@@ -170,6 +177,7 @@ def test_a_new_headline_does_not_repeat_a_breach(workspace, closes, receiver):
     assert len(receiver.received) == 1
 
 
+@pytest.mark.slow
 def test_a_breach_while_the_headline_model_was_broken(workspace, closes, receiver, monkeypatch):
     mine = '[models.mine]\nestimator = "pwmu"'
     workspace.configure(hook("breach") + mine, forecast='models = ["mine"]')

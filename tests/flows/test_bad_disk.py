@@ -122,6 +122,7 @@ def test_three_damaged_copies_mend_each_other(workspace):
     assert workspace.state() == state
 
 
+@pytest.mark.slow
 def test_the_verified_copy_is_restored_with_the_record_of_the_later_ones(workspace, live):
     state, record = workspace.state(), record_of(workspace)
     assert len({row[2] for row in record["reported"]}) == 2 and record["exception_entries"]

@@ -57,6 +57,7 @@ def last_flow_run(tasks_wanted):
         return artifact, wait_for(finished), "\n".join(wait_for(log))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("close", [0.0, pytest.param(-3.0, marks=pytest.mark.slow)])
 def test_a_close_of_zero_or_less_is_loud_until_it_is_dealt_with(workspace, live, receiver, close):
     workspace.configure(HOOK, forecast=FAST)
@@ -79,6 +80,7 @@ def test_a_close_of_zero_or_less_is_loud_until_it_is_dealt_with(workspace, live,
     assert workspace.command("status").stderr == "Healthy.\n"
 
 
+@pytest.mark.slow
 def test_a_breach_says_when_it_may_rest_on_a_wrong_price(workspace, live, receiver):
     workspace.configure(HOOK + 'kinds = ["breach"]', forecast=FAST)
     workspace.load(SLIP=live[:-1], FALL=live[:-1]).night()
@@ -92,6 +94,7 @@ def test_a_breach_says_when_it_may_rest_on_a_wrong_price(workspace, live, receiv
     assert doubted == {"SLIP": True, "FALL": False}
 
 
+@pytest.mark.slow
 def test_a_row_from_the_future_hides_no_breach(workspace, live, receiver):
     workspace.configure(HOOK + 'kinds = ["breach"]', forecast=FAST)
     workspace.load(A=live[:-2]).night()
@@ -104,6 +107,7 @@ def test_a_row_from_the_future_hides_no_breach(workspace, live, receiver):
     assert [alert["date"] for alert in receiver.received] == [str(live.index[-1].date())]
 
 
+@pytest.mark.slow
 def test_an_unset_webhook_variable_fails_the_night_and_loses_no_alert(
     workspace, live, receiver, monkeypatch
 ):
@@ -120,6 +124,7 @@ def test_an_unset_webhook_variable_fails_the_night_and_loses_no_alert(
     assert len(receiver.received) == 1 and workspace.command("status").stderr == "Healthy.\n"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["[backtest]\nrolling_windwo = 20", "[backtest\n", "server"])
 def test_a_refused_night_is_recorded_and_alerted(workspace, live, receiver, fault, api_url):
     workspace.configure(HOOK, forecast=FAST)

@@ -15,6 +15,7 @@ limits = [{ var = 50_000 }, { share_of_value = 0.9, horizon = 10 }]
 NAME = "a fund's <book>"
 
 
+@pytest.mark.slow
 def test_a_book_from_its_first_day_to_a_breach_and_an_exceeded_limit(workspace, market):
     index, hedge = (market[name][2000:2330] for name in ("SP500", "NASDAQ"))
     today = f"[health]\ntoday = {index.index[-1].date()}\n"

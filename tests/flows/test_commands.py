@@ -64,6 +64,7 @@ def test_commands_that_read_or_import_start_no_server(workspace, closes, tmp_pat
     assert not (tmp_path / "prefect").exists()
 
 
+@pytest.mark.slow
 def test_the_version_is_the_one_that_runs_record(ready):
     printed = CliRunner().invoke(app, ["--version"]).stdout
     assert printed == f"tailwatch {ready.value('SELECT max(version) FROM runs')}\n"
@@ -95,6 +96,7 @@ def test_refusals(ready, arguments, message):
     assert message in result.stderr and result.stdout == ""
 
 
+@pytest.mark.slow
 def test_backtest_prints_the_stored_verdicts(ready):
     rows = json.loads(ready.command("backtest", "--symbol", "SP500", "--format", "json").stdout)
     stored = ready.sql("SELECT model, level, test, p_value FROM backtests WHERE symbol = 'SP500'")
@@ -132,6 +134,7 @@ def test_status_sees_old_prices_corrections_and_failed_runs(workspace, closes):
     assert "the last `run`" in workspace.load(A=fresh).command("status", status=1).stderr
 
 
+@pytest.mark.slow
 def test_horizons_are_shown_only_with_the_forecast_they_rest_on(workspace, closes):
     fresh = up_to_today(closes[-325:])
     workspace.configure(forecast='models = ["garch_evt"]\nhorizons = [10]')

@@ -85,6 +85,7 @@ def test_stored_backtests_by_hand(workspace, market):
     )
 
 
+@pytest.mark.slow
 def test_simulated_p_values_are_for_the_headline_and_on_request(workspace, market):
     workspace.load(A=market["SP500"][1900:2600]).backfill()
     query = (
@@ -117,6 +118,7 @@ def test_a_range_and_forecasts_as_first_issued(workspace, closes):
     assert workspace.sql("FROM backtests ORDER BY ALL") == revised
 
 
+@pytest.mark.slow
 def test_forecasts_for_a_removed_series_are_not_scored_on_its_successor(workspace, closes):
     workspace.configure(forecast='models = ["historical"]')
     workspace.load(A=closes**0.1).backfill()
@@ -144,6 +146,7 @@ def test_var_per_calendar_day_says_that_it_cannot_be_backtested(workspace, close
     assert workspace.sql("SELECT DISTINCT n FROM backtests WHERE model = 'omit'") == [(99,)]
 
 
+@pytest.mark.slow
 def test_too_little_history(workspace, closes):
     with pytest.raises(RefusalError, match="needs 251 prices, and NEW has 40"):
         workspace.load(NEW=closes[:40]).backfill()
@@ -152,6 +155,7 @@ def test_too_little_history(workspace, closes):
     assert any(note.startswith(said) for note in result.notes)
 
 
+@pytest.mark.slow
 def test_positions_and_portfolios_are_forecast_in_money(workspace, market):
     workspace.configure(
         "[portfolios.book]\nweights = { A = 0.7, B = 0.3 }\n[positions]\n"
@@ -226,6 +230,7 @@ def test_sixty_nights_equal_one_backfill(new_workspace, market):
     ]
 
 
+@pytest.mark.slow
 def test_a_dropped_portfolio_leaves_no_current_forecast(workspace, closes):
     workspace.configure("[portfolios.half]\nweights = { A = 0.5 }", forecast=FAST)
     workspace.load(A=closes).night()

@@ -98,6 +98,7 @@ def test_the_first_format_keeps_every_row_and_needs_no_refit(workspace):
     assert not record.lost()
 
 
+@pytest.mark.slow
 def test_every_reading_command_works_before_the_first_run_and_changes_nothing(workspace):
     restore(workspace, "1-book", "book")
     before = (workspace.root / "tailwatch.duckdb").read_bytes()
@@ -145,6 +146,7 @@ def test_the_first_night_recomputes_no_forecast_of_a_book(workspace, version):
     assert_old_duckdb_agrees(workspace)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("refused", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_a_migration_says_so_once_and_keeps_the_old_file(workspace, closes, refused):
     restore(workspace, "1")
@@ -191,6 +193,7 @@ def test_a_kill_during_the_migration_loses_nothing(workspace):
     assert not record.lost()
 
 
+@pytest.mark.slow
 def test_an_upgrade_recomputes_what_a_correction_touches_and_says_why(workspace):
     restore(workspace, "1-faults", "faults")
     clean = "SELECT symbol, model, as_of, var, run_id FROM forecasts WHERE symbol = 'CLEAN'"

@@ -83,6 +83,7 @@ def test_backtests_score_the_tested_periods_without_the_one_day_rules(backfilled
     assert "quantile_loss" in tests and not tests & {"traffic_light", "frtb_desk"}
 
 
+@pytest.mark.slow
 def test_nights_that_gain_horizons_one_by_one_equal_a_backfill(backfilled, workspace, closes):
     workspace.configure(forecast="horizons = [10]")
     workspace.load(SPX=closes[:393]).backfill()
@@ -129,6 +130,7 @@ def test_the_life_of_a_horizon_leaves_a_record_and_the_one_day_forecasts_alone(w
     assert on_record(workspace)["horizon removed"] == 60 * each_day
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("saved", [False, True])
 def test_a_method_that_was_tried_stopped_and_taken_back_leaves_nothing(workspace, closes, saved):
     def stop(step, rows, save=HorizonForecasting.save):
@@ -149,6 +151,7 @@ def test_a_method_that_was_tried_stopped_and_taken_back_leaves_nothing(workspace
     assert horizon_state(workspace) == before
 
 
+@pytest.mark.slow
 def test_verdicts_lost_to_an_error_return_under_the_earlier_settings(workspace, closes):
     workspace.configure(forecast=FEW + "horizons = [5]")
     workspace.load(SPX=closes[:330]).backfill()
@@ -163,6 +166,7 @@ def test_verdicts_lost_to_an_error_return_under_the_earlier_settings(workspace, 
     assert horizon_state(workspace) == before
 
 
+@pytest.mark.slow
 def test_a_portfolio_that_is_no_longer_configured_loses_its_horizons(workspace, closes):
     workspace.configure("[portfolios.P]\nweights = { SPX = 0.5 }", forecast=FEW + "horizons = [5]")
     workspace.load(SPX=closes[:330]).backfill()
@@ -174,6 +178,7 @@ def test_a_portfolio_that_is_no_longer_configured_loses_its_horizons(workspace, 
     assert on_record(workspace) == {None: 30 * 2 * 3, "removed": 30 * 2 * 3}
 
 
+@pytest.mark.slow
 def test_failures_are_stored_counted_as_missing_and_errors_tried_again(
     workspace, closes, monkeypatch
 ):

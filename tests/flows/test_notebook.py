@@ -62,6 +62,7 @@ def assert_same_backtests(made, stored):
     assert_same(pd.concat([plain, simulated]), stored, keys)
 
 
+@pytest.mark.slow
 def test_forecasts_and_backtests_equal_the_workspaces(root, prices):
     made = in_notebook(root, prices, 1)
     stored = read(

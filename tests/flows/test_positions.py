@@ -28,6 +28,7 @@ def breaches(workspace, symbol):
     return dict(workspace.sql(query, symbol))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ratio", [-2.02, 0.0])
 def test_a_member_that_closes_at_zero_or_less_is_a_loss_and_a_breach(
     workspace, closes, other, ratio
@@ -43,6 +44,7 @@ def test_a_member_that_closes_at_zero_or_less_is_a_loss_and_a_breach(
     assert "member B" in failures["fund"] and "corrections" in failures["B"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("fault", "state"), [("stale run", "frozen"), ("likely split", "suspect")])
 def test_a_portfolio_and_a_short_carry_their_members_issues(workspace, closes, other, fault, state):
     workspace.configure(FUND + '[positions]\nB = { side = "short" }', forecast=FAST)
@@ -96,6 +98,7 @@ def test_old_forecasts_are_scored_on_the_weights_they_were_made_for(workspace, c
     assert causes == [("fund", "portfolio changed")]
 
 
+@pytest.mark.slow
 def test_a_short_whose_price_doubles_keeps_its_record_and_goes_on(workspace, closes):
     workspace.configure('[positions]\nA = { side = "short", value = 1e6 }', forecast=FAST)
     workspace.load(A=closes[:395]).night()
@@ -145,6 +148,7 @@ def test_a_nested_portfolio_loses_what_the_same_flat_one_does(workspace, closes,
     assert nested == pytest.approx(flat) and max(nested) > 0.05
 
 
+@pytest.mark.slow
 def test_new_weights_on_the_night_of_a_breach_neither_hide_nor_invent_one(workspace, closes, other):
     other[397:] *= 0.95
     workspace.configure("[portfolios.fund]\nweights = { A = 0.95, B = 0.05 }", forecast=FAST)
@@ -158,6 +162,7 @@ def test_new_weights_on_the_night_of_a_breach_neither_hide_nor_invent_one(worksp
     assert day == closes.index[-1].date() and "with its earlier weights" in message
 
 
+@pytest.mark.slow
 def test_what_is_configured_but_not_stored_is_unhealthy(workspace, closes, other):
     settings = "[health]\nstale_after_weekdays = 200\n[positions]\nA = { value = 1e6 }\n" + FUND
     today = pd.bdate_range(end=pd.Timestamp.now().normalize(), periods=len(closes))

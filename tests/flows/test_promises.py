@@ -54,6 +54,7 @@ def test_later_prices_do_not_change_earlier_forecasts(new_workspace, closes):
     assert long.sql(f"{FORECASTS} WHERE as_of <= ? ORDER BY ALL", closes.index[349]) == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, pytest.param(2, marks=pytest.mark.slow)])
 def test_order_workers_and_kind_of_run_do_not_matter(new_workspace, market, workers):
     prices = {symbol: market[symbol][1000:1600] for symbol in ("SP500", "NASDAQ")}
@@ -134,6 +135,7 @@ def test_force_keeps_what_it_replaces(after_a_night, closes):
     ) == [("garch_evt", "forced", 10)]
 
 
+@pytest.mark.slow
 def test_a_constant_series_fails_with_a_reason_and_the_others_run(workspace, closes):
     workspace.load(PEG=pd.Series(1.9558, closes.index), A=closes)
     with pytest.raises(RunFailedError, match=r"PEG.*price changed on only 0") as failure:
@@ -207,6 +209,7 @@ def test_an_open_connection_does_not_block_a_run(workspace, closes, read_only):
         analyst.kill()
 
 
+@pytest.mark.slow
 def test_a_notebook_may_hold_the_database_while_it_runs_a_flow(workspace, closes):
     workspace.configure(forecast=FAST).load(A=closes[:-1]).backfill()
     with duckdb.connect(str(workspace.root / "tailwatch.duckdb"), read_only=True):
@@ -215,6 +218,7 @@ def test_a_notebook_may_hold_the_database_while_it_runs_a_flow(workspace, closes
     assert str(closes.index[-1].date()) in page
 
 
+@pytest.mark.slow
 def test_the_published_copy_restores_a_workspace(new_workspace, closes):
     original, restored = (new_workspace().configure(forecast=FAST) for _ in range(2))
     original.load(A=closes[:-5]).backfill()
@@ -232,6 +236,7 @@ def test_duckdb_1_reads_every_table_and_view(workspace, closes):
     assert_old_duckdb_agrees(workspace)
 
 
+@pytest.mark.slow
 def test_a_model_dropped_from_the_config_keeps_only_forecasts_that_hold(workspace, closes):
     workspace.configure(AWKWARD_MODELS)
     workspace.load(A=closes).night()
@@ -245,6 +250,7 @@ def test_a_model_dropped_from_the_config_keeps_only_forecasts_that_hold(workspac
     ]
 
 
+@pytest.mark.slow
 def test_outdated_forecasts_are_neither_scored_nor_reported_as_current(workspace, closes):
     workspace.configure(forecast=FAST).load(A=closes, B=closes).night()
     verdicts = workspace.sql("FROM backtests ORDER BY ALL")

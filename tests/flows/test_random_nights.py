@@ -97,6 +97,7 @@ class Expectation:
         return self.workspace.command("status", status=None).returncode == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", seeds(quick=1, slow=2, soak=5))
 def test_every_new_breach_alerts_once_and_healthy_means_nothing_is_outstanding(
     workspace, receiver, seed

@@ -25,6 +25,7 @@ def holdings():
     )
 
 
+@pytest.mark.slow
 def test_the_figures_are_those_of_a_workspace(workspace, prices):
     prices, (first, second) = prices.assign(RATE=prices.WTI**0.3), prices.index[[-12, -4]]
     lines = pd.DataFrame(

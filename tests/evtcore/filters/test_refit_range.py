@@ -17,6 +17,7 @@ def test_the_regression_recovers_known_coefficients():
     assert refit_range.fit(samples, np.zeros(3))[1] == pytest.approx(true, abs=0.05)
 
 
+@pytest.mark.slow
 def test_a_folder_of_bars_gives_a_table_for_the_config(tmp_path, capsys):
     from arch.data import sp500
 

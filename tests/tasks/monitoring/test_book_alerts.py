@@ -41,6 +41,7 @@ def states(workspace, symbol):
     ]
 
 
+@pytest.mark.slow
 def test_each_breach_of_each_limit_alerts_once_and_fails_nothing(workspace, closes):
     configure(workspace, CONFIG + LIMITS + '[alerts]\nkinds = ["breach"]')
     hold(workspace, A=[(9, 9e6), (8, 1e6), (5, 9e6), (3, 1e6), (2, 9e6), (1, 1e6)])
@@ -65,6 +66,7 @@ def test_each_breach_of_each_limit_alerts_once_and_fails_nothing(workspace, clos
     assert len(alerts(workspace, "limit")) == 4 and states(workspace, "fund") == []
 
 
+@pytest.mark.slow
 def test_limit_alerts_have_their_own_switch(workspace, closes):
     configure(workspace, CONFIG + LIMITS + "[alerts]\nlimits = false")
     hold(workspace, A=[(0, 9e6)])
@@ -79,6 +81,7 @@ def test_limit_alerts_have_their_own_switch(workspace, closes):
         configure(workspace, CONFIG + "limits = [{ var = 1, horizon = 10 }]")
 
 
+@pytest.mark.slow
 def test_a_breach_is_in_money_and_a_holdings_fault_is_the_books(workspace, closes):
     configure(workspace, CONFIG)
     hold(workspace, A=[(1, 1e6)])

@@ -83,6 +83,7 @@ def test_the_fallback_models_faults_are_the_symbols(workspace, closes):
     assert "prices changed" in health_of(workspace).symbols[0].detail
 
 
+@pytest.mark.slow
 def test_the_switch_loses_no_breach_or_zone_and_repeats_none(workspace, closes):
     configure(workspace, CONFIG)
     # The 301st price gives the headline its first forecast, so only the stand-in forecast that day.

@@ -102,6 +102,7 @@ def test_every_breach_and_exceeded_limit_is_an_entry(after_the_crash, prices):
     assert "above the ES" in explanation
 
 
+@pytest.mark.slow
 def test_a_second_run_adds_nothing_and_missed_nights_are_caught_up(fund, prices):
     before = record(fund)
     fund.night(full_check=True)
@@ -135,11 +136,13 @@ def test_a_correction_undoes_a_breach_and_another_restores_it(fund, prices):
     assert any("fund: the breach of 2008-09-29 stands again" in each for each in follow_ups(fund))
 
 
+@pytest.mark.slow
 def test_a_correction_that_makes_a_breach_is_an_entry(fund):
     configure(fund, more="[symbols.SP500]\ncorrections = { 2008-09-24 = 1100.0 }\n").night()
     assert entry(fund, "state", day=date(2008, 9, 24)) == ("unsigned",)
 
 
+@pytest.mark.slow
 def test_a_raised_limit_and_a_new_headline_rewrite_nothing(fund):
     before = record(fund)
     configure(fund, 900_000, '["historical", "garch_normal"]', "garch_normal").night()
@@ -151,6 +154,7 @@ def test_a_raised_limit_and_a_new_headline_rewrite_nothing(fund):
     ) == [(40_000,), (900_000,)]
 
 
+@pytest.mark.slow
 def test_changed_holdings_undo_an_exceeded_limit(fund):
     before, (loss,) = record(fund), entry(fund, "loss")
     fund.hold("2008-09-02,SP500,700", columns="date,symbol,quantity").night()
@@ -160,6 +164,7 @@ def test_changed_holdings_undo_an_exceeded_limit(fund):
     assert fund.column("SELECT DISTINCT cause FROM restated") == ["holdings changed"]
 
 
+@pytest.mark.slow
 def test_new_weights_keep_the_entries_of_the_old_ones(workspace, market):
     def night(day, share):
         weights = f"[portfolios.mix]\nweights = {{ SP500 = {share}, WTI = {1 - share} }}"
@@ -217,6 +222,7 @@ def test_a_wrong_note_is_refused(after_the_crash, arguments, cause):
     assert not (after_the_crash.paths.private / "notes").exists()
 
 
+@pytest.mark.slow
 def test_a_note_made_during_a_run_is_not_lost(fund):
     (fund.paths.private / "writer.txt").write_text("a night")
     with FileLock(fund.paths.private / "writer.lock"):

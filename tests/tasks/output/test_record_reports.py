@@ -71,6 +71,7 @@ def story(new_workspace, market):
     return SimpleNamespace(workspace=workspace, pages=pages, var=var, before=before)
 
 
+@pytest.mark.slow
 def test_each_days_report_comes_back_byte_for_byte(story):
     for day, page in story.pages.items():
         assert reissued(story.workspace, day).read_bytes() == page
@@ -195,6 +196,7 @@ def test_an_incomplete_night_stays_in_the_period_after_its_prices_come(workspace
     assert restated[["as_of", "cause"]].to_numpy().tolist() == [["2018-02-02", "prices changed"]]
 
 
+@pytest.mark.slow
 def test_a_report_with_a_data_folder_comes_back_and_damage_is_named(story, new_workspace):
     workspace = new_workspace(like=story.workspace)
     page = write_report(workspace.paths, workspace.settings, single_file=False, issued_by=99)

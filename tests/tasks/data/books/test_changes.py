@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 from pytest import approx
 
 VALUED = (
@@ -16,6 +17,7 @@ def valued(fund):
     return [fund.sql(f"{query} ORDER BY ALL") for query in VALUED]
 
 
+@pytest.mark.slow
 def test_changes_that_reach_back_before_their_date(new_fund, real):
     days = real.index
     saturday = days[days.day_of_week == 4][-3] + pd.Timedelta(days=1)
@@ -52,6 +54,7 @@ def test_a_change_of_settings_reaches_every_day(fund, real):
     assert fund.losses == approx(50 * before)
 
 
+@pytest.mark.slow
 def test_an_issue_of_old_holdings_stays_until_their_prices_come(fund, real):
     days = real.index
     rows = [(days[-21], "OLD", 1e6), *((day, "A", 1e6) for day in days[-20:])]
@@ -80,6 +83,7 @@ def test_a_correction_before_the_books_first_date_outdates_its_forecast(fund, re
     assert fund.column(status) != ["outdated"]
 
 
+@pytest.mark.slow
 def test_a_close_that_is_dropped_and_comes_back_values_its_quantity_again(fund, real):
     day = real.index[-3]
     fund.load(A=real.SP500).hold((day, "A", 10), columns=QUANTITIES).update()

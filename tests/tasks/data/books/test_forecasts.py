@@ -55,6 +55,7 @@ def test_one_long_holding_agrees_with_its_symbol(fund, real):
     assert ratios == approx([1] * 60, rel=0.03)
 
 
+@pytest.mark.slow
 def test_nights_equal_one_backfill_and_so_nothing_looks_ahead(new_fund, real):
     days = real.index
     prices = {"SP500": real.SP500, "WTI": real.WTI.drop(days[-4]), "NEW": real.NASDAQ[-25:]}
@@ -84,6 +85,7 @@ def test_nights_equal_one_backfill_and_so_nothing_looks_ahead(new_fund, real):
     assert not any(whole.night().counts.values())
 
 
+@pytest.mark.slow
 def test_a_restated_date_renews_only_the_forecasts_that_rested_on_it(fund, real):
     days = real.index
     rows = [(days[-30], "SP500", 1e6), (days[-20], "SP500", 2e6), (days[-10], "WTI", 1e6)]
@@ -108,6 +110,7 @@ def test_a_corrected_price_renews_only_the_days_that_held_it(fund, real):
     assert fund.value("SELECT count(*) FROM replaced_fits WHERE symbol = 'fund'") == 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("symbol", "settings", "kind", "remedy"),
     [
@@ -154,6 +157,7 @@ def test_a_proxy_is_scaled_to_the_holdings_own_volatility(fund, real):
     assert fund.value("SELECT proxied_share FROM book_days") == 0.25
 
 
+@pytest.mark.slow
 def test_a_stale_price_is_named_until_the_holding_is_sold(fund, real):
     days = real.index
     fund.load(SP500=real.SP500, WTI=real.WTI[:-8])
@@ -176,12 +180,14 @@ def test_a_suspect_price_flags_the_days_on_which_it_is_held(fund, real):
     assert found == [None, None, *[f"member WTI: spike on {days[-50].date()}"] * 2, None]
 
 
+@pytest.mark.slow
 def test_holdings_that_came_daily_are_stale_within_days(fund, real):
     fund.load(**real).hold(*[(day, "SP500", 1e6) for day in real.index[-12:-6]])
     assert "stale holdings" in fund.night().failures["fund"]
     assert not fund.configure(book="stale_after_weekdays = 20").night().failures
 
 
+@pytest.mark.slow
 def test_markets_that_close_far_apart_are_found_in_the_data_or_by_their_calendars(fund, real):
     returns = real.pct_change().fillna(0)
     tokyo = (1 + 0.7 * returns.SP500.shift(fill_value=0) + 0.2 * returns.WTI).cumprod()
@@ -197,12 +203,14 @@ def test_markets_that_close_far_apart_are_found_in_the_data_or_by_their_calendar
     assert fund.issues["time zones", None][2].startswith("NASDAQ (25.0% of the book) closes hours")
 
 
+@pytest.mark.slow
 def test_a_book_that_is_all_cash_has_no_risk(fund, real):
     fund.load(**real).hold((real.index[-5], "SP500", 1e6), (real.index[-2], "USD", 1e6))
     assert not fund.night().failures
     assert (fund.var() > 0).tolist() == [True] * 3 + [False] * 2
 
 
+@pytest.mark.slow
 def test_a_book_taken_out_of_the_settings_goes_on_record(fund, real):
     fund.load(**real).hold((real.index[-5], "SP500", 1e6)).night()
     (fund.root / "tailwatch.toml").write_text('[forecast]\nwindow = 300\nmodels = ["ewma_lme"]')

@@ -116,6 +116,7 @@ def test_a_trading_day_that_never_comes_stays_provisional_with_a_warning(fund):
     assert fund.issues["late prices", None][1] is False
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("closes", ["repeated", "missing", "all missing", "holiday"])
 def test_the_holdings_files_prices_show_whether_it_traded(fund, closes):
     days = pd.bdate_range(end="2024-03-15", periods=30)

@@ -103,6 +103,7 @@ def test_a_weekend_counts_only_if_every_holding_trades_on_it(fund):
     assert fund.losses == approx([0, 0, 0, 0, 20, 10, 10])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("replace", [False, True])
 def test_a_quantity_keeps_its_value_when_a_split_rescales_the_prices(fund, real, replace):
     closes = real["SP500"].round(2)

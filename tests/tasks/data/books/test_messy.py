@@ -47,6 +47,7 @@ def test_worthless_unpriced_and_rarely_priced_holdings_are_named(fund, real):
     }
 
 
+@pytest.mark.slow
 def test_a_symbol_cannot_be_in_the_currency_of_each_of_two_books(fund, real):
     second = '[books.euro]\nholdings = "holdings.csv"\ncurrency = "EUR"\n[fx]\nEURUSD = "WTI"\n'
     fund.configure(second).load(**real).hold((real.index[-1], "SP500", 1e6))
@@ -63,6 +64,7 @@ def test_a_young_holding_is_named_as_the_bound_of_the_search_for_stress(fund, re
     assert note.startswith(f"searched only since {real.index[-49].date()}, when the history of NEW")
 
 
+@pytest.mark.slow
 def test_what_if_checks_limits_with_no_stored_use_and_refuses_a_dead_series(fund, real):
     fund.load(OLD=real.WTI[:-20], A=real.SP500[:-1]).hold((real.index[-2], "A", 1e6)).night()
     limits = "limits = [{ var = 30_000 }, { times = 2, reference = 'X' }]"

@@ -20,6 +20,7 @@ def in_doubt(fund):
 CUT = {"NASDAQ": None, "WTI": None}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("past", "damage", "named"),
     [
@@ -40,6 +41,7 @@ def test_a_jump_is_held_until_it_is_corrected_or_confirmed(fund, real, past, dam
     assert not fund.configure().hold(*rows, *book(days[-1:]), columns=COLUMNS).update().failures
 
 
+@pytest.mark.slow
 def test_a_doubt_outlasts_later_dates_and_ends_where_the_book_is_whole_again(fund, real):
     days = real.index
     rows = [*book(days[-40:-30]), *book(days[-30:-28], **CUT), *book(days[-28:])]

@@ -86,6 +86,7 @@ def shown(cases):
     return "\n".join(f"{each.name} ({each.damage}): {said}\n{each.text}" for each, said in cases)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "seeds",
     [

@@ -22,6 +22,7 @@ def stated(fund):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "text",
     [
@@ -40,6 +41,7 @@ def test_dialects(fund, text):
     assert stated(fund) == ["13 A 1500.5", "13 B -200"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("columns", "line", "cause"),
     [
@@ -96,6 +98,7 @@ def test_a_file_changed_under_its_old_size_and_time_is_read_again(fund):
     assert stated(fund) == ["13 A 2"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("together", [True, False])
 def test_two_files_that_differ_on_a_date_are_refused(fund, together):
     fund.configure(holdings="held").hold("2024-03-13,A,1", file="held/shares.csv")
@@ -132,6 +135,7 @@ def test_a_file_written_over_with_earlier_dates_leaves_the_later_ones(fund):
     assert stated(fund) == ["12 A 2", "13 A 2", "14 A 1"]
 
 
+@pytest.mark.slow
 def test_a_file_that_the_settings_return_to_is_read_again(fund):
     fund.hold("2024-03-13,A,1").update()
     fund.configure(holdings="trial.csv").hold("2024-03-13,A,2", file="trial.csv").update()

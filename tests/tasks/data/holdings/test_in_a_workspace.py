@@ -60,6 +60,7 @@ def test_the_instruments_file_gives_aliases_currencies_multipliers_and_groups(fu
     assert held(fund) == {"A": 1000, "E": 800, "B": 450}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
@@ -86,6 +87,7 @@ def test_an_alias_reaches_the_dates_of_a_file_that_has_gone(fund):
     assert fund.column("SELECT symbol FROM replaced_holdings") == ["Alpha"]
 
 
+@pytest.mark.slow
 def test_a_currency_on_a_line_need_not_be_typed_and_local_values_follow_the_rate(fund):
     columns = "date,symbol,ccy,Market Value (Local)"
     fund.hold(f"{LAST},A,usd,100", f"{LAST},E,EUR,100", columns=columns)
@@ -96,6 +98,7 @@ def test_a_currency_on_a_line_need_not_be_typed_and_local_values_follow_the_rate
     assert held(fund) == {"A": 100, "E": 111}
 
 
+@pytest.mark.slow
 def test_the_closes_show_whether_a_value_is_local_and_a_price_in_pounds(fund):
     fund.configure(RATES + '[symbols]\nE = { currency = "EUR" }\nL = { currency = "GBp" }')
     for value in (800, 880):
@@ -106,6 +109,7 @@ def test_the_closes_show_whether_a_value_is_local_and_a_price_in_pounds(fund):
         assert held(fund) == {"L": 5850} and not fund.issues
 
 
+@pytest.mark.slow
 def test_a_price_file_states_a_currency_or_the_unit_of_a_rate(fund):
     days = [str(day.date()) for day in DAYS]
     for name, columns, cells in (
@@ -121,6 +125,7 @@ def test_a_price_file_states_a_currency_or_the_unit_of_a_rate(fund):
     assert "its price file has it in HUF" in failures["fund"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("symbol", ["USDJPY=X", "YEN"])
 def test_an_inverted_rate_is_refused_with_the_line_that_corrects_it(fund, symbol):
     yen = '[symbols.F]\ncurrency = "JPY"\n[fx]\n'
@@ -196,6 +201,7 @@ def test_a_date_goes_when_the_file_is_saved_without_it_under_a_new_name(fund):
     assert fund.column("SELECT value FROM holdings ORDER BY date") == [1, 3]
 
 
+@pytest.mark.slow
 def test_a_question_stays_without_reading_again_and_its_answer_holds_for_the_layout(fund):
     fund.hold(f"{LAST},A,5,7", f"{LAST},B,6,3", columns="date,symbol,value,Foo")
     assert "has a layout that is new to fund" in fund.update().notes[0]

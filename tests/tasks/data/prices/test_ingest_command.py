@@ -100,6 +100,7 @@ def test_a_row_from_the_future_is_reported_and_counted_as_dropped(workspace, wal
     assert "future_date: X 2162-03-25" in done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("together", [False, True])
 def test_tonight_s_row_is_read_in_the_dialect_of_its_history(workspace, together):
     workspace.write("a/X.csv", "Datum;Kurs\n28.02.2024;1.230,5\n29.02.2024;1.231,5\n")
@@ -121,6 +122,7 @@ def test_a_corrected_return_is_of_the_kind_that_was_loaded(workspace, kind):
     assert loss == pytest.approx(0.1 if kind == "log_returns" else -np.log(0.9))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("place", "error"),
     [

@@ -54,6 +54,7 @@ def test_a_non_positive_close_that_stands_becomes_an_unusable_price_on_today_s_s
     assert store.value("SELECT count(*) FROM data_issues") == 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "detail", "last", "remedy"),
     [

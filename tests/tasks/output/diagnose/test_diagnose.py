@@ -126,6 +126,7 @@ def test_levels_and_money_are_shown_in_their_own_units(workspace, values, size, 
     assert plots and b"%</text>" not in plots
 
 
+@pytest.mark.slow
 def test_a_repaired_window_is_explained_as_it_was_forecast(workspace, sp500_closes):
     days, closes = sp500_closes.index[-1010:], sp500_closes.to_numpy()[-1010:].copy()
     closes[500:] /= 4
@@ -140,6 +141,7 @@ def test_a_repaired_window_is_explained_as_it_was_forecast(workspace, sp500_clos
     assert not np.isin(days[-12:-2].to_numpy(), seen.dates).any()
 
 
+@pytest.mark.slow
 def test_the_page_is_complete_offline_and_keeps_a_symbol_as_text(stored):
     before = stored.paths.published.read_bytes()
     page = page_of(stored, HOSTILE)

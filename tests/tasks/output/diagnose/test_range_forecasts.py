@@ -63,6 +63,7 @@ def stored(new_workspace, bars):
     return workspace
 
 
+@pytest.mark.slow
 def test_a_short_reads_its_instruments_bars_and_a_portfolio_none(stored, bars):
     with open_published(stored.paths) as store:
         read = read_losses(store, SYMBOLS, ["high", "low", "open", "side"])

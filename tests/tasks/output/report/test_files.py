@@ -80,6 +80,7 @@ def test_only_the_files_that_the_page_names_stay_and_others_are_left_alone(copie
     assert not left.exists()
 
 
+@pytest.mark.slow
 def test_days_without_a_forecast_leave_no_zone_green(workspace, sp500_closes):
     workspace.configure(forecast='models = ["historical"]')
     closes = sp500_closes[900:1500]

@@ -41,6 +41,7 @@ def visit(browser):
     assert not faults
 
 
+@pytest.mark.slow
 def test_the_first_screen_and_a_symbol_agree_with_sql(troubled, visit):
     workspace = troubled
     page = visit(workspace)

@@ -94,6 +94,7 @@ def check_against_requests(workspace):
     check_rolling(workspace)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", seeds(quick=1, slow=0, soak=4, first=1))
 def test_a_replay_of_nights_equals_a_full_scoring_and_one_backfill(
     new_workspace, sp500_closes, seed
@@ -144,6 +145,7 @@ def test_a_correction_reruns_the_full_backtests_only_if_they_cover_it(workspace,
         assert reruns(workspace.load(A=corrected).night()) == rerun
 
 
+@pytest.mark.slow
 def test_a_backtest_on_request_reaches_the_newest_day_and_is_not_taken_back(workspace, closes):
     assert [reruns(workspace.backtest()) for _ in range(2)] == [1, 0]
     assert reruns(workspace.load(A=closes[:"2005-03-08"]).night()) == 0

@@ -29,6 +29,7 @@ def test_contributions_add_up_and_a_hedge_is_negative(fund, real):
     assert parts["USD"] == (0, 0)
 
 
+@pytest.mark.slow
 def test_the_change_in_var_is_split_between_markets_and_trades(fund, real):
     fund.load(**real).hold(*hedged(real.index[-3])).night()
     untraded = fund.var()
@@ -108,6 +109,7 @@ def test_settings_that_cannot_work_are_refused(fund, book, cause):
         fund.configure(book=book).night()
 
 
+@pytest.mark.slow
 def test_what_if_gives_the_forecast_that_the_trade_then_gets(fund, real):
     day = real.index[-1]
     fund.configure(book="limits = [{ var = 30_000 }]").load(**real)
@@ -123,6 +125,7 @@ def test_what_if_gives_the_forecast_that_the_trade_then_gets(fund, real):
     assert result.holdings[0][:4] == ("NASDAQ", 0, -5e5, 0)
 
 
+@pytest.mark.slow
 def test_what_if_refuses_what_it_cannot_price(fund, real):
     fund.load(NEW=real.WTI[-9:], **real).hold((real.index[-4], "SP500", 1e6)).night()
     with pytest.raises(RefusalError, match="did you mean WTI"):

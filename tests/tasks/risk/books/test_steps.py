@@ -1,11 +1,13 @@
 """Book analysis follows the journal, and ends as one backfill would."""
 
+import pytest
 from pytest import approx
 
 ANALYSIS = ("FROM contributions", "FROM var_changes", "FROM stress", "FROM limit_use")
 LIMITS = "limits = [{ var = 30_000 }, { times = 2, reference = 'WTI' }]"
 
 
+@pytest.mark.slow
 def test_nights_with_a_late_reference_and_a_restatement_equal_one_backfill(new_fund, real):
     days = real.index
     nightly, at_once = (new_fund(name).configure(book=LIMITS) for name in ("nightly", "at once"))
@@ -19,6 +21,7 @@ def test_nights_with_a_late_reference_and_a_restatement_equal_one_backfill(new_f
     assert nightly.state(*ANALYSIS) == at_once.state(*ANALYSIS)
 
 
+@pytest.mark.slow
 def test_a_night_leaves_earlier_checks_alone_until_the_limits_change(fund, real):
     fund.configure(book=LIMITS).load(**real[:-1]).hold((real.index[-4], "SP500", 1e6)).night()
     fund.plant("UPDATE limit_use SET note = 'planted'")
@@ -29,6 +32,7 @@ def test_a_night_leaves_earlier_checks_alone_until_the_limits_change(fund, real)
     assert rows == [(approx(var / 10_000), None) for var in fund.var()]
 
 
+@pytest.mark.slow
 def test_a_dividend_rewrites_no_earlier_check_or_loss(fund, real):
     fund.configure(book=LIMITS).load(**real[:-1]).hold((real.index[-4], "SP500", 1e6)).night()
     fund.plant("UPDATE limit_use SET note = 'planted'")

@@ -27,6 +27,7 @@ def test_each_var_is_stored_for_the_close_before_its_day(bank, rows):
     assert bank.sql("SELECT DISTINCT model, unit FROM latest_forecasts") == [("supplied", "money")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", seeds(quick=1, slow=0, soak=3))
 def test_nightly_files_equal_validate_and_one_file(new_workspace, bank, rows, seed):
     random, late = np.random.default_rng(seed), []

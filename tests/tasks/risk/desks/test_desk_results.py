@@ -17,6 +17,7 @@ ALERTS = "SELECT kind, symbol, date::VARCHAR FROM alerts ORDER BY ALL"
 LOG = "SELECT date::VARCHAR, kind, state FROM exceptions WHERE symbol = 'Steady' AND run_id > 1"
 
 
+@pytest.mark.slow
 def test_a_breach_on_actual_pnl_alone_and_a_missing_day_are_announced_and_logged(bank, rows):
     assert bank.sql(ALERTS) == []
     rows = rows.query("Desk == 'Steady'").copy()
@@ -49,6 +50,7 @@ def test_a_breach_on_actual_pnl_alone_and_a_missing_day_are_announced_and_logged
     assert "the actual loss of 4,000,000 on 2008-09-29 exceeded VaR" in notes
 
 
+@pytest.mark.slow
 def test_an_overdue_desk_needs_action(bank, rows):
     deliver(bank, "a", rows["2008-09-26":"2008-10-02"].query("Desk == 'Steady'"))
     failures = configure(bank, today="2008-10-02").night().failures

@@ -149,6 +149,7 @@ def assert_equal_to_a_backfill(events, fresh):
     assert all(state.tables.values()) and state == fresh.state(*HORIZONS)
 
 
+@pytest.mark.slow
 def test_nights_that_follow_changes_equal_one_backfill(workspace, new_workspace, market):
     events = Events(workspace, market)
     # A new definition or a removal starts from scratch, which would hide the others' faults.

@@ -79,6 +79,7 @@ SLOW = pytest.param(range(50, 200), marks=pytest.mark.slow)
 SOAK = pytest.param(range(200, 500), marks=[pytest.mark.slow, pytest.mark.soak])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seeds", [range(50), SLOW, SOAK])
 def test_no_damaged_red_desk_is_green(market, tmp_path, seeds):
     verdicts = {}

@@ -109,6 +109,7 @@ def test_a_var_dated_at_its_own_close_gives_itself_away(validate, historical):
     assert outcome(validate(both)) == ("yellow", expected, 250)
 
 
+@pytest.mark.slow
 def test_no_year_of_a_historical_var_is_falsely_green_or_falsely_doubted(validate, historical):
     right = historical.assign(VaR=historical["VaR"].shift())
     for end in range(520, len(historical), 450):

@@ -46,6 +46,7 @@ def test_a_desk_in_each_file_is_not_taken_for_a_restatement(verdicts, desk):
     ]
 
 
+@pytest.mark.slow
 def test_a_period_has_the_verdict_of_its_own_rows(verdicts, desk):
     frame = desk(range(5, 250, 40), days=600)
     days = [str(day.date()) for day in frame.index]
