@@ -3,6 +3,7 @@
 python benchmarks/book_figures.py contributions   against trades of a quarter of each holding
 python benchmarks/book_figures.py jumps           the share of a holding that jumps
 python benchmarks/book_figures.py one-holding     20-day VaR against the symbol's own
+python benchmarks/book_figures.py rebalanced-short    a kept short against one under [positions]
 python benchmarks/book_figures.py simulated       20-day VaR of long/short books by brute force
 python benchmarks/book_figures.py reference       a fund of only its reference, in 2008 and 2020
 python benchmarks/book_figures.py speed           contributions of 500 holdings
@@ -18,7 +19,15 @@ import pandas as pd
 from harness import measure, new_workspace, real_stocks, resampled_closes
 
 from evtcore import LossSeries
-from evtcore.books import Book, Holdings, Instrument, Market, Quotes, risk_shares, standalone_var
+from evtcore.books import (
+    Book,
+    Holdings,
+    Instrument,
+    Market,
+    Quotes,
+    marginal_shares,
+    standalone_var,
+)
 from evtcore.horizons import forecast_horizon
 from tailwatch.config import Settings
 from tailwatch.notebook import read
@@ -53,7 +62,7 @@ def shares_and_trades(closes: pd.DataFrame, values: np.ndarray) -> tuple[np.ndar
         figures(book_of(closes, values + trade)) - figures(book_of(closes, values - trade))
         for trade in np.diag(values / 4)
     ]
-    ours = np.vstack(risk_shares(book, 0, MODELS["ensemble"], LEVELS))
+    ours = np.vstack(marginal_shares(book, 0, MODELS["ensemble"], LEVELS))
     return ours, (2 * np.array(traded) / figures(book)).T
 
 
@@ -96,7 +105,8 @@ def jumping_book(seed: int) -> Book:
 def jumps(samples: int = 100) -> None:
     """Print the jumping holding's share of VaR and ES over many samples."""
     shares = [
-        risk_shares(jumping_book(seed), 0, MODELS["ensemble"], LEVELS) for seed in range(samples)
+        marginal_shares(jumping_book(seed), 0, MODELS["ensemble"], LEVELS)
+        for seed in range(samples)
     ]
     table = pd.DataFrame([np.vstack(each)[:, 1] for each in shares])
     print(table.describe(percentiles=[0.1, 0.5]).round(2).to_string())
@@ -123,6 +133,24 @@ def one_holding() -> None:
         table = pd.Series(ratios)
         print(f"side {side:+}: {((table - 1).abs() < 0.1).sum()} of {len(table)} within 10%")
         print(table.groupby(level=0).agg(["min", "median", "max"]).round(3).to_string())
+
+
+def rebalanced_short() -> None:
+    """Print a kept short's 20-day VaR over that of a short that is restored at every close."""
+    stocks, ratios = real_stocks(), []
+    for day in DAYS:
+        for name in stocks.columns[::2]:
+            closes = stocks[:day][-1001:][[name]]
+            short = (1 - closes[name].pct_change().fillna(0)).cumprod()
+            series = LossSeries.from_closes(closes.index, short)
+            made = forecast_horizon(series, [MODELS["ensemble"]], 20, LEVELS, [len(series) - 1])
+            own, kept = made["ensemble"].var[0, 2], figures(book_of(closes, -np.ones(1)), 20)[2]
+            ratios.append(
+                {"1 - exp(-v)": kept / -np.expm1(-own), "exp(v) - 1": kept / np.expm1(own)}
+            )
+    table = pd.DataFrame(ratios)
+    print(table.describe().round(2).to_string())
+    print("within 10%:", ((table - 1).abs() < 0.1).sum().to_dict())
 
 
 def known_process(random: np.random.Generator, volatility: float, *shape: int) -> np.ndarray:
@@ -196,12 +224,12 @@ def speed(holdings: int = 500) -> None:
     values = np.random.default_rng(0).normal(2e4, 2e4, holdings)
     book = book_of(resampled_closes(holdings, 1001), values)
     figures(book, 20)  # loads the kernels
-    for function in (risk_shares, standalone_var):
+    for function in (marginal_shares, standalone_var):
         start = time.process_time()
         function(book, 0, MODELS["ensemble"], LEVELS)
         print(f"{function.__name__}: {time.process_time() - start:.2f} s")
 
 
 if __name__ == "__main__":
-    parts = (contributions, jumps, one_holding, simulated, reference, speed)
+    parts = (contributions, jumps, one_holding, rebalanced_short, simulated, reference, speed)
     {part.__name__.replace("_", "-"): part for part in parts}[sys.argv[1]]()

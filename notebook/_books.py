@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from evtcore import Integers, LossSeries
-from evtcore.books import Book, risk_shares, standalone_var
+from evtcore.books import Book, marginal_shares, standalone_var
 from evtcore.models import Definition
 
 from ..config import RefusalError
@@ -186,7 +186,7 @@ def contributions(
     names = [book.market.instruments[column].name for column in columns]
     groups = _groups(lines[lines["date"] == book.period_of(day).holdings.date], names, by)
     _warn([*doubts, *filter(None, made.reasons)])
-    shares = risk_shares(book, day, chosen, grid)
+    shares = marginal_shares(book, day, chosen, grid)
     alone = standalone_var(book, day, chosen, grid, list(groups.values()))
     rows = [
         (level, label, values[own].sum(), var * of_var[own].sum(), es * of_es[own].sum(), single)

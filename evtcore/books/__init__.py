@@ -6,14 +6,12 @@ These names serve the pipeline, and are not part of the public interface.
 from ._book import Book as Book, Holdings as Holdings, Period as Period
 from ._compounding import compound as compound
 from ._contributions import (
-    Shares as Shares,
-    risk_shares as risk_shares,
-    shares_of as shares_of,
+    MarginalShares as MarginalShares,
+    marginal_shares as marginal_shares,
     standalone_var as standalone_var,
-    var_of as var_of,
-    window_losses as window_losses,
 )
 from ._market import Instrument as Instrument, Kind as Kind, Market as Market, Quotes as Quotes
+from ._scenario_shares import Shares as Shares, risk_shares as risk_shares
 from ._shocks import shock_losses as shock_losses
 from ._stress import (
     kept_loss as kept_loss,

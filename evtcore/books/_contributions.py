@@ -32,7 +32,7 @@ _ALPHA, _GAMMA, _BETA = 0.03, 0.10, 0.90
 _BAND = 0.35
 
 
-class Shares(NamedTuple):
+class MarginalShares(NamedTuple):
     """Fractions of VaR and of ES, each (levels, holdings).
 
     A row adds up to one, or is zero throughout if nothing is at risk. A hedge's share is negative.
@@ -42,7 +42,7 @@ class Shares(NamedTuple):
     es: Floats
 
 
-def window_losses(book: Book, day: int, model: Definition) -> tuple[Floats, Dates]:
+def _window_losses(book: Book, day: int, model: Definition) -> tuple[Floats, Dates]:
     """Return each holding's losses in a model's window, (days, holdings), and their closes.
 
     There is one close more than losses.
@@ -51,11 +51,6 @@ def window_losses(book: Book, day: int, model: Definition) -> tuple[Floats, Date
     start = model.first_inputs(book.calendar_series(book.period_of(day)), end - 1)
     rows, losses = book.scenarios(day, (end - start).item())
     return losses, book.market.days[rows]
-
-
-def risk_shares(book: Book, day: int, model: Definition, levels: ArrayLike) -> Shares:
-    """Share out a model's forecast at a position among the holdings of `book.exposures_on`."""
-    return shares_of(*window_losses(book, day, model), model, levels)
 
 
 def standalone_var(
@@ -70,29 +65,25 @@ def standalone_var(
     A group is positions among the day's holdings. By default each holding is one. The VaR is NaN
     where the model gives none, and is never more than a group of longs can lose.
     """
-    losses, closes = window_losses(book, day, model)
+    losses, closes = _window_losses(book, day, model)
     columns, values = book.exposures_on(day)
     groups = list(np.arange(len(values))[:, None]) if groups is None else groups
     totals = np.array([losses[:, group].sum(axis=1) for group in groups]).reshape(-1, len(losses))
     most = [book.market.largest_loss(columns[group], values[group]) for group in groups]
-    return np.minimum(var_of(totals.T, closes, model, levels), most)
-
-
-def var_of(losses: Floats, closes: Dates, model: Definition, levels: ArrayLike) -> Floats:
-    """Return the VaR, (levels, columns), of each column of a window of losses in money."""
     grid = np.asarray(levels, dtype=np.float64)
-    return _figures(losses.T, closes, model, grid)[:, : len(grid)].T
+    return np.minimum(_figures(totals, closes, model, grid)[:, : len(grid)].T, most)
 
 
-def shares_of(losses: Floats, closes: Dates, model: Definition, levels: ArrayLike) -> Shares:
-    """Share out the forecast of a sum of losses in money, (days, parts), among its parts.
+def marginal_shares(book: Book, day: int, model: Definition, levels: ArrayLike) -> MarginalShares:
+    """Share out a model's forecast at a position among the holdings of `book.exposures_on`.
 
-    Beyond 30 parts, only the riskiest are measured singly. The rest are measured in two baskets,
+    Beyond 30 holdings, only the riskiest are measured singly. The rest are measured in two baskets,
     those that add risk and those that hedge, and each basket is split by `_approximate_shares`.
     """
+    losses, closes = _window_losses(book, day, model)
     grid, total = np.asarray(levels, dtype=np.float64), losses.sum(axis=1)
     if not total.std() > 0.0:
-        return Shares(*np.zeros((2, len(grid), losses.shape[1])))
+        return MarginalShares(*np.zeros((2, len(grid), losses.shape[1])))
     sizes, shares = _relative_sizes(losses, total), _approximate_shares(losses, total, model, grid)
     moving = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
     singles, rest = moving[:_MOST_MEASURED], moving[_MOST_MEASURED:]
@@ -113,7 +104,7 @@ def shares_of(losses: Floats, closes: Dates, model: Definition, levels: ArrayLik
     for basket, step in zip(baskets, steps[:, 0], strict=True):
         errors[basket] = sizes[basket] / sizes[basket].sum() / step**2
     shares += np.outer(1.0 - shares.sum(axis=1), errors / errors.sum())
-    return Shares(*np.split(shares, 2))
+    return MarginalShares(*np.split(shares, 2))
 
 
 def _relative_sizes(losses: Floats, total: Floats) -> Floats:

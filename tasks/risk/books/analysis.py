@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from evtcore.books import Book, risk_shares, standalone_var
+from evtcore.books import Book, marginal_shares, standalone_var
 from evtcore.models import Definition
 
 from ....config import Book as BookSettings, RefusalError
@@ -55,7 +55,7 @@ def contributions(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Share out a day's VaR and ES in money, as (levels, holdings). A missing ES gives NaN."""
     levels, var, es = np.array(risks, dtype=float).T
-    shares = risk_shares(book, day, model, levels)
+    shares = marginal_shares(book, day, model, levels)
     return var[:, None] * shares.var + 0.0, es[:, None] * shares.es + 0.0
 
 

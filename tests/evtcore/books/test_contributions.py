@@ -13,7 +13,7 @@ from book_figures import (
 from pytest import approx
 
 from evtcore import Ensemble
-from evtcore.books import risk_shares, standalone_var
+from evtcore.books import Shares, marginal_shares, risk_shares, standalone_var
 
 ENSEMBLE = MODELS["ensemble"]
 CORRELATION = np.array([[1, 0.6, 0.7, 0.1], [0.6, 1, 0.5, 0], [0.7, 0.5, 1, 0.2], [0.1, 0, 0.2, 1]])
@@ -32,7 +32,9 @@ def closed_form(values):
 @pytest.mark.parametrize("model", ["ensemble", "historical", "garch_normal"])
 def test_shares_add_up_and_agree_with_the_closed_form(model):
     books = [book_of(closes_of(returns(seed)), VALUES) for seed in range(12)]
-    shares = np.array([np.vstack(risk_shares(book, 0, MODELS[model], LEVELS)) for book in books])
+    shares = np.array(
+        [np.vstack(marginal_shares(book, 0, MODELS[model], LEVELS)) for book in books]
+    )
     assert shares.sum(axis=2) == approx(1)
     assert shares.mean(axis=0) == approx(np.tile(closed_form(VALUES), (6, 1)), abs=0.04)
 
@@ -55,7 +57,9 @@ def test_a_hedge_that_turned_last_month_is_negative():
 
 
 def test_a_holding_that_jumps_gets_most_of_the_far_tail_and_little_of_the_near():
-    shares = [np.vstack(risk_shares(jumping_book(seed), 0, ENSEMBLE, LEVELS)) for seed in range(9)]
+    shares = [
+        np.vstack(marginal_shares(jumping_book(seed), 0, ENSEMBLE, LEVELS)) for seed in range(9)
+    ]
     at_95, _, at_99, *_, es_at_99 = np.median(shares, axis=0)[:, 1]
     assert at_95 < 0.2 and at_99 > 0.7 and es_at_99 > 0.7
 
@@ -63,8 +67,8 @@ def test_a_holding_that_jumps_gets_most_of_the_far_tail_and_little_of_the_near()
 def test_holdings_beyond_those_measured_singly_add_up_to_what_their_groups_get():
     whole, copies = returns(0), 25
     parts = book_of(closes_of(whole.repeat(copies, axis=1)), VALUES.repeat(copies) / copies)
-    grouped = risk_shares(parts, 0, ENSEMBLE, LEVELS).var.reshape(3, 4, copies).sum(axis=2)
-    direct = risk_shares(book_of(closes_of(whole), VALUES), 0, ENSEMBLE, LEVELS).var
+    grouped = marginal_shares(parts, 0, ENSEMBLE, LEVELS).var.reshape(3, 4, copies).sum(axis=2)
+    direct = marginal_shares(book_of(closes_of(whole), VALUES), 0, ENSEMBLE, LEVELS).var
     assert grouped == approx(direct, abs=0.1)
 
 
@@ -83,15 +87,25 @@ def test_what_never_moves_has_no_share_and_a_perfect_hedge_nothing_to_share():
     stock = returns(2)[:, 0]
     closes = closes_of(np.c_[stock, stock, 0 * stock])
     book = book_of(closes, np.array([2.0, -1.0, 5.0]))
-    assert np.vstack(risk_shares(book, 0, ENSEMBLE, LEVELS)) == approx(np.tile([2, -1, 0], (6, 1)))
+    assert np.vstack(marginal_shares(book, 0, ENSEMBLE, LEVELS)) == approx(
+        np.tile([2, -1, 0], (6, 1))
+    )
     assert not standalone_var(book, 0, ENSEMBLE, LEVELS)[:, 2].any()
     hedged = book_of(closes, np.array([1.0, -1.0, 5.0]))
-    assert not np.vstack(risk_shares(hedged, 0, ENSEMBLE, LEVELS)).any()
+    assert not np.vstack(marginal_shares(hedged, 0, ENSEMBLE, LEVELS)).any()
 
 
 def test_an_ensemble_that_learns_is_shared_out_with_equal_weights():
     book = book_of(closes_of(returns(3)), VALUES)
     learned = Ensemble.define("learned", ENSEMBLE.members, combine="learned")
-    assert risk_shares(book, 0, learned, LEVELS).var == approx(
-        risk_shares(book, 0, ENSEMBLE, LEVELS).var
+    assert marginal_shares(book, 0, learned, LEVELS).var == approx(
+        marginal_shares(book, 0, ENSEMBLE, LEVELS).var
     )
+
+
+def test_the_released_function_of_scenarios_and_levels_still_works():
+    shares = [risk_shares(losses=returns(seed) * VALUES, levels=[0.99]) for seed in range(12)]
+    var, es, alone = (np.mean(each, axis=0) for each in zip(*shares, strict=True))
+    assert isinstance(shares[0], Shares) and Shares._fields == ("var", "es", "standalone")
+    assert np.array([var, es]) == approx(np.tile(closed_form(VALUES), (2, 1)), abs=0.02)
+    assert alone[0] == approx(np.abs(VALUES) / np.sqrt(VALUES @ CORRELATION @ VALUES), rel=0.05)
