@@ -22,4 +22,15 @@ def lagging(losses: Floats, values: Floats) -> Booleans:
     if not len(late):
         return np.zeros(len(values), dtype=bool)
     correlation = (late * early).mean(axis=0) - late.mean(axis=0) * early.mean(axis=0)
-    return correlation > max(_LEAST_CORRELATION, _STANDARD_ERRORS / math.sqrt(len(late)))
+    return correlation > _threshold(len(late))
+
+
+def out_of_step(moves: Floats, others: Floats) -> Booleans:
+    """Tell which series move a day after some other, or a day before. Both are (days, series)."""
+    own, theirs = (np.sign(each) - np.sign(each).mean(axis=0) for each in (moves, others))
+    products = np.hstack([own[1:].T @ theirs[:-1], own[:-1].T @ theirs[1:]])
+    return np.abs(products).max(axis=1) / (len(own) - 1) > _threshold(len(own) - 1)
+
+
+def _threshold(days: int) -> float:
+    return max(_LEAST_CORRELATION, _STANDARD_ERRORS / math.sqrt(days))

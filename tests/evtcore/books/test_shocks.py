@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from book_figures import closes_of
+from book_figures import book_of, closes_of
 from pytest import approx
 
 from evtcore import EvtError, LossSeries
@@ -63,6 +63,15 @@ def test_the_others_move_by_their_regression_on_the_named(book, moves, shocks):
     assert shock_losses(book, 0, shocks) == by_hand(*np.expm1(logs[:5]), logs[5])
 
 
+def test_a_market_that_closes_hours_earlier_takes_the_whole_shock():
+    """Both follow one world market, of whose daily move Tokyo sees three quarters a day late."""
+    by_day, overnight = np.random.default_rng(0).normal(0, 0.01, (2, 1001)) * [[0.87], [0.5]]
+    new_york, tokyo = (overnight + by_day)[1:], overnight[1:] + by_day[:-1]
+    book = book_of(closes_of(np.c_[new_york, tokyo]), np.ones(2))
+    assert shock_losses(book, 0, {"0": -0.2}) == approx([0.2, 0.18], abs=0.02)
+    assert shock_losses(book, 0, {"1": -0.2}) == approx([0.18, 0.2], abs=0.02)
+
+
 def test_twins_that_are_shocked_apart_do_not_blow_up_the_rest(book):
     apart = shock_losses(book, 0, {"INDEX": -0.2, "TWIN": -0.1})
     assert apart[0] == approx(shock_losses(book, 0, {"INDEX": -0.15})[0], rel=0.03)
@@ -73,6 +82,7 @@ def test_twins_that_are_shocked_apart_do_not_blow_up_the_rest(book):
     ("shocks", "message"),
     [
         ({"A": -20}, "as -0.2"),
+        ({"A": -1}, 'goes to zero; add others = "stay"'),
         ({"A": np.nan}, "cannot move"),
         ({"Z": 0.1}, "Z is neither"),
         ({"USD": 0.1}, "USD is cash"),
