@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from evtcore.books import Book, Holdings, Instrument, Market
+from evtcore.books import Book, Holdings, Instrument, Kind, Market, Period
 
 from ....config import PriceSettings
 from ...base.outcome import Issue
@@ -84,7 +84,7 @@ def combined(
     It has new holdings whenever one of them has. What cancels stays in it with no value.
     """
     series, own = load_series(store), settings.books[name].currency
-    labelled = _with_currencies(settings, own, parts)
+    labelled = _with_currencies(settings, own, parts, CASH in series)
     currencies = {part.currency for part in parts} | {it for each in labelled for _, it in each}
     cash = {each: resolve(f"{CASH}:{each}", name, settings, series) for each in sorted(currencies)}
     instruments = {each: resolve(each, name, settings, series).instrument for each in more} | {
@@ -133,9 +133,9 @@ def combined(
 
 
 def _with_currencies(
-    settings: PriceSettings, own: str, parts: Sequence["ValuedBook"]
+    settings: PriceSettings, own: str, parts: Sequence["ValuedBook"], cash_is_a_symbol: bool
 ) -> list[list[tuple[Instrument, str]]]:
-    """Return each part's instruments with their currencies.
+    """Return each part's instruments, and last its own cash, with their currencies.
 
     What a part takes to be in its own currency stays in that currency. Its name says so where it
     would otherwise stand for two things, as CASH does.
@@ -149,7 +149,11 @@ def _with_currencies(
             name=f"{each.name}:{currency}"
         ), currency
 
-    return [[labelled(each, part) for each in part.book.market.instruments] for part in parts]
+    def with_cash(part: "ValuedBook") -> tuple[Instrument, ...]:
+        name = f"{CASH}:{part.currency}" if cash_is_a_symbol else CASH
+        return (*part.book.market.instruments, Instrument(name))
+
+    return [[labelled(each, part) for each in with_cash(part)] for part in parts]
 
 
 def _holdings_dates(parts: Sequence["ValuedBook"]) -> tuple[np.ndarray, bool]:
@@ -168,20 +172,34 @@ def _converted(
 ) -> Iterator[Holdings]:
     """Yield what a part holds on each of some rising days, in a total's market and currency.
 
-    `places` are its instruments in that market, or -1, and `rates` convert each of its own days.
+    `places` are its instruments and then its cash in that market, or -1. `rates` convert each of
+    its own days.
     """
     for period, own in part.by_period(np.searchsorted(part.dates, days, side="right") - 1):
-        columns, exposures = places[period.holdings.columns], part.exposures(period)
+        exposures = part.exposures(period)
+        profits = _unpaid_profits(part, period, exposures)
         for at in own:
+            place = np.searchsorted(period.rows, part.rows[at])
+            columns, values = places[period.holdings.columns], exposures[place] * rates[at]
+            # Or else new holdings of another part would take this profit out of the total's value.
+            if profit := profits[place]:
+                columns = np.append(columns, places[-1])
+                values = np.append(values, profit * rates[at])
             day, days = days[0], days[1:]
             if not period.valued or np.isnan(rates[at]) or (columns < 0).any():
                 yield Holdings(day, columns[:0], np.empty(0), False)
                 continue
-            values = exposures[np.searchsorted(period.rows, part.rows[at])] * rates[at]
             if part.dates[at] < day:  # exchange rates move on its holidays too
                 rows = np.searchsorted(market.days, [part.dates[at], day])
                 values = values * market.moves(rows, columns).growth[0]
             yield Holdings(day, columns, values)
+
+
+def _unpaid_profits(part: Book, period: Period, exposures: np.ndarray) -> np.ndarray:
+    """Return what futures and levels have made by each of a period's days. No holding shows it."""
+    unfunded = part.market.kinds[period.holdings.columns] != Kind.FUNDED
+    losses = part.period_losses(period, exposures * unfunded)
+    return -np.cumsum(np.append(0.0, losses))
 
 
 def states_of_parts(store: Store, settings: PriceSettings, total: str) -> dict[date, DayState]:
