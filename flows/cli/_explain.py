@@ -1,5 +1,6 @@
 """`tailwatch explain`."""
 
+import math
 from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
@@ -70,6 +71,11 @@ def _headlines(book: str, result: "Explanation") -> list[str]:
 
     total, change, worth = result.total, result.change, result.net_value
     lines = [f"{printable(book)} at the close of {result.as_of}, by {printable(result.model)}"]
+    if worth is not None:
+        # Otherwise the table's total would seem to contradict the shares of value.
+        apart = not math.isclose(worth, total.value or 0.0, rel_tol=1e-6, abs_tol=0.005)
+        note = ", which counts the profit of futures and levels, and not their size" * apart
+        lines.append(f"Net value: {amount(worth)}{note}")
     for name, value in (("VaR", total.var_contribution), ("ES", total.es_contribution)):
         if value is not None:
             subject = f"One-day {level_name(result.level)} {name}"
@@ -83,7 +89,7 @@ def _headlines(book: str, result: "Explanation") -> list[str]:
         gain = total.standalone_var - total.var_contribution
         lines.append(f"Gain from diversification among these lines: {amount(gain)}")
     if total.loss is not None:
-        line = f"{'Loss' if total.loss > 0 else 'Gain'} that day: {amount(abs(total.loss))}"
+        line = f"{'Loss' if total.loss >= 0 else 'Gain'} that day: {amount(abs(total.loss))}"
         if (before := result.previous_var) is not None:
             verdict = "a breach of" if total.loss > before else "against"
             line += f", {verdict} the day before's VaR of {amount(before)}"

@@ -65,7 +65,7 @@ def whatif(
     )
     workspace, settings = open_workspace(directory)
     for path in files or ():
-        asked.add_file(path, settings)
+        asked.add_file(path, settings, book)
     with open_published(workspace) as store:
         result = what_if(store, settings, book, asked)
         problems = judge(store, workspace, settings, just_updated=True).problems

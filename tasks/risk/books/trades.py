@@ -10,6 +10,7 @@ import numpy as np
 from evtcore.books import Kind
 
 from ....config import RefusalError, Settings
+from ...base.arguments import require_known
 from ...data.books.combined import rate_on
 from ...data.books.valuation import ValuedBook
 from ...data.holdings import resolve
@@ -21,7 +22,9 @@ _HEADINGS = {
     "symbol": ("symbol", "ticker", "instrument", "security", "holding"),
     "quantity": ("quantity", "qty", "shares", "units", "contracts", "lots"),
     "value": ("value", "amount", "marketvalue", "notional"),
-    "side": ("side", "action", "direction", "buysell", "bs"),
+    "side": ("side", "action", "direction", "buysell", "bs", "transactiontype", "tradetype"),
+    "currency": ("currency", "ccy"),
+    "book": ("book", "fund", "portfolio"),
 }
 _SIDES = dict.fromkeys(["buy", "b", "bought", "long", "cover", "buytocover"], 1) | dict.fromkeys(
     ["sell", "s", "sold", "short", "sellshort", "shortsell"], -1
@@ -52,8 +55,9 @@ class Trades:
             for alias in [each for each in amounts if aliases.get(each, each) != each]:
                 amounts[aliases[alias]] += amounts.pop(alias)
 
-    def add_file(self, path: Path, settings: Settings) -> None:
-        """Add a file's lines: a symbol, a quantity or else a value, and perhaps a side."""
+    def add_file(self, path: Path, settings: Settings, book: str) -> None:
+        """Add a book's lines of a file: a symbol, a quantity or a value, and perhaps a side."""
+        require_known("book", [book], settings.books)
         options = settings.ingest.model_copy(update={"sheet": None, "skip_rows": 0})
         with naming(str(path)):
             sheet, *more = read_sheets(path, options, settings.limits, headed=True)
@@ -62,7 +66,11 @@ class Trades:
             rows = [row for row in range(len(sheet.lines)) if any(sheet.row(row))]
             if len(rows) < 2:
                 raise RefusalError("it has no trades. Write a heading line, and a line for each.")
-            columns, rows = _columns(sheet.row(rows[0])), rows[1:]
+            headings, *lines = map(sheet.row, rows)
+            columns = _columns(headings, lines)
+            names = [line[columns["book"]] if "book" in columns else "" for line in lines]
+            owners = dict(zip(rows[1:], _owners(names, book, settings), strict=True))
+            rows = [row for row, owner in owners.items() if owner]
             sizes = [role for role in ("quantity", "value") if role in columns]
             figures = [sheet.columns[columns[role]].take(rows) for role in sizes]
             numbers = parse_numbers(figures_of(figures, sheet.lines[rows]), options.decimal)
@@ -76,8 +84,16 @@ class Trades:
                         f"{' or '.join(sizes)}."
                     )
                 amount = _signed(float(amounts[given[0]]), cells.get("side"), sheet.lines[row])
-                kept_in = self.quantities if sizes[given[0]] == "quantity" else self.values
-                kept_in[cells["symbol"]] += amount
+                stated = cells.get("currency") or settings.books[owners[row]].currency
+                if sizes[given[0]] == "quantity":
+                    self.quantities[cells["symbol"]] += amount
+                elif stated.upper() == (own := settings.books[book].currency):
+                    self.values[cells["symbol"]] += amount
+                else:
+                    raise RefusalError(
+                        f"line {sheet.lines[row]}: its value seems to be in {stated[:20]}. Give "
+                        f"its quantity, or its value with {own} in a column currency."
+                    )
 
     def in_money(
         self, store: Store, settings: Settings, valued: ValuedBook, day: np.datetime64
@@ -102,7 +118,7 @@ class Trades:
         return amounts
 
 
-def _columns(headings: list[str]) -> Mapping[str, int]:
+def _columns(headings: list[str], lines: list[list[str]]) -> Mapping[str, int]:
     found = {
         role: [at for at, heading in enumerate(headings) if gist(heading) in words]
         for role, words in _HEADINGS.items()
@@ -116,7 +132,36 @@ def _columns(headings: list[str]) -> Mapping[str, int]:
             f"its first line has {listed(headings)}. Call one column symbol, and one quantity or "
             "value. A column side may say buy or sell."
         )
-    return {role: columns[0] for role, columns in found.items() if columns}
+    read = {role: columns[0] for role, columns in found.items() if columns}
+    for at, heading in enumerate(headings):
+        sells = any(_SIDES.get(plain(line[at])) == -1 for line in lines)
+        if sells and "side" not in read and at not in read.values():
+            raise RefusalError(
+                f"the column {heading[:40]!r} seems to tell purchases from sales. Call it side, or "
+                "remove it if sales are negative already."
+            )
+    return read
+
+
+def _owners(names: list[str], book: str, settings: Settings) -> list[str]:
+    """Return the book or part that each line belongs to, or "" for a line of another book.
+
+    A file that names only one fund may call it anything but the name of another book.
+    """
+    known = {name.casefold(): name for name in settings.books} | {n: n for n in settings.books}
+    found = [known.get(name, known.get(name.casefold())) for name in names]
+    if len(set(names)) == 1 and not found[0]:
+        return [book] * len(names)
+    if None in found:
+        raise RefusalError(
+            f"it names several books, and {names[found.index(None)][:40]!r} is not under [books]. "
+            f"Correct that name, or keep only the lines of {book}."
+        )
+    parts = {name: {*(settings.books_within(name) or [name])} for name in settings.books}
+    own = {name for name in parts if parts[name] <= parts[book]}
+    if not own.intersection(found):
+        raise RefusalError(f"its trades are for {listed(sorted(set(names)))}, and not for {book}.")
+    return [name if name and name in own else "" for name in found]
 
 
 def _signed(amount: float, side: str | None, line: int) -> float:

@@ -23,6 +23,9 @@ from .analysis import contributions, forecast_day, position_of
 from .limits import LimitChange, limits_with_trades
 from .trades import Trades
 
+# What rounding leaves of a holding that is sold whole, as a share of it.
+_DUST = 1e-7
+
 
 class RiskChange(NamedTuple):
     """The one-day forecast at one level, before the trades and after."""
@@ -83,6 +86,7 @@ def what_if(store: Store, settings: Settings, name: str, trades: Trades) -> What
     amounts = trades.in_money(store, settings, valued, as_of)
     traded = np.searchsorted(valued.names, np.array(list(amounts), dtype=object))
     new[traded] += list(amounts.values())
+    new[np.abs(new) < _DUST * np.abs(old)] = 0.0
     after, day_after, model = _traded_book(valued, day, new, settings, notes)
 
     books, levels = ((before, day), (after, day_after)), settings.forecast.levels

@@ -11,7 +11,8 @@ from pytest import approx
 
 from tailwatch.config import RefusalError
 from tailwatch.tasks.output.summary import sections
-from tailwatch.tasks.store import open_published
+from tailwatch.tasks.risk.books.trades import Trades
+from tailwatch.tasks.store import open_published, open_working
 
 HISTORY = ("contribution_history", "var_change_history", "stress_history", "part_contributions")
 WHOLE = ("holding_losses", "exposures", "book_days", "limit_use", "contributions", "stress")
@@ -251,6 +252,18 @@ def test_a_total_is_provisional_while_a_part_is(firm, prices, tmp_path):
     assert doubted.value(status) != "provisional"
 
 
+def test_a_total_keeps_the_profit_of_a_future_when_another_part_trades(fund, real):
+    more = '[books.other]\nholdings = "other.csv"\n[books.firm]\nbooks = ["fund", "other"]\n'
+    fund.configure(more + "[symbols.WTI]\nfuture = true").load(**real[-12:])
+    days = real.index[[-9, -6, -3]]
+    fund.hold((days[0], "WTI", 5e6), (days[0], "SP500", 1e6))
+    fund.hold(*((day, "NASDAQ", 1e6) for day in days[1:]), file="other.csv").update()
+    with open_working(fund.paths) as store:
+        rows = store.rows("SELECT as_of, book, net_value FROM book_days")
+    worth = pd.DataFrame(rows).pivot(index=0, columns=1, values=2).dropna()
+    assert len(worth) == 6 and [*worth.firm] == approx([*(worth.fund + worth.other)])
+
+
 @pytest.mark.parametrize(
     ("more", "cause"),
     [
@@ -283,6 +296,42 @@ def test_quantities_and_a_file_are_priced_at_the_last_close(firm, prices, tmp_pa
     assert what_if(firm, "--trades", file).var_after == approx(expected)
     file.write_text("symbol,side,quantity\nWTI,hold,5\n")
     assert "line 2" in firm.command("whatif", "fund", "--trades", file, status=2).stderr
+
+
+def trades_in(fund, text, book="fund"):
+    trades = Trades()
+    trades.add_file(fund.write("trades.csv", text), fund.settings, book)
+    return dict(trades.quantities), dict(trades.values)
+
+
+def test_a_file_of_trades_gives_each_book_its_own_lines(firm):
+    text = "Fund,Ticker,Transaction Type,Shares\nFUND,WTI,SELL,30\neuro,WTI,BUY,5\n"
+    found = [trades_in(firm, text, book)[0]["WTI"] for book in ("fund", "euro", "firm")]
+    assert found == [-30, 5, -25]
+    text = "portfolio,symbol,quantity,value,ccy\nAlpha,WTI,3,9,EUR\nAlpha,SP500,,-7,USD\n"
+    assert trades_in(firm, text) == ({"WTI": 3}, {"SP500": -7})
+
+
+@pytest.mark.parametrize(
+    ("text", "book", "cause"),
+    [
+        ("symbol,order,quantity\nWTI,Sell,5", "fund", "'order' seems to tell purchases from sales"),
+        ("symbol,value,currency\nWTI,5,EUR", "fund", "seems to be in EUR"),
+        ("book,symbol,value\neuro,WTI,5", "firm", "seems to be in EUR"),
+        ("book,symbol,value\neuro,WTI,5", "fund", "are for euro, and not for fund"),
+        ("book,symbol,value\nfund,WTI,5\nfnud,WTI,5", "fund", "'fnud' is not under"),
+    ],
+)
+def test_a_file_of_trades_that_would_be_misread_is_refused(firm, text, book, cause):
+    with pytest.raises(RefusalError, match=cause):
+        trades_in(firm, text + "\n", book)
+
+
+def test_selling_everything_leaves_nothing(firm, prices):
+    values = held(firm, "fund", prices.index[-1])
+    result = firm.what_if(**{name: -value * (1 + 1e-15) for name, value in values.items()})
+    assert {each.value_after for each in result.holdings} == {0}
+    assert {each.var_after for each in result.risks} == {0}
 
 
 def test_a_flow_changes_the_value_and_pro_rata_the_var_too(firm):
