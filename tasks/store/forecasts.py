@@ -62,6 +62,17 @@ def stored_fits(
     return by_symbol(store, query, symbols, ids=list(definition_ids), since=since)
 
 
+def highest_figures(store: Store, symbol: str, definition_id: int, as_of: np.ndarray) -> np.ndarray:
+    """Return the highest VaR or ES at any level on each of some days; 0 where there is none."""
+    rows = store.rows(
+        "SELECT as_of, max(greatest(var, es)) FROM forecasts "
+        "WHERE symbol = ? AND definition_id = ? AND as_of >= ? GROUP BY as_of",
+        [symbol, definition_id, as_of.min().item()],
+    )
+    highest = dict(rows)
+    return np.array([highest.get(day, 0.0) for day in as_of.tolist()])
+
+
 class StoredFigures(NamedTuple):
     """One model's one-day forecasts for one symbol, by rising `as_of`, each as (days, levels)."""
 

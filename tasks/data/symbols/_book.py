@@ -56,6 +56,9 @@ class BookWindows(Windows):
         touched = [fix.suspects(model, each, own, reasons[[at]])[0] for at, (each, own, _) in runs]
         return np.array(touched, dtype=bool)
 
+    def largest_losses(self, days: np.ndarray) -> np.ndarray:
+        return self._book.largest_losses(days)
+
     def runs(
         self, days: np.ndarray, models: Iterable[Definition]
     ) -> Iterator[tuple[LossSeries, np.ndarray, np.ndarray]]:

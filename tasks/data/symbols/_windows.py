@@ -57,6 +57,10 @@ class Windows:
         """Tell which days' forecasts a correction of the code may change."""
         return fix.suspects(model, self.series, days, reasons)
 
+    def largest_losses(self, days: np.ndarray) -> np.ndarray:
+        """Return the most that can be lost from each day, at which its forecasts are cut off."""
+        return np.full(len(days), np.inf)
+
     def runs(
         self, days: np.ndarray, models: Iterable[Definition]
     ) -> Iterator[tuple[LossSeries, np.ndarray, np.ndarray]]:

@@ -121,3 +121,6 @@ COMMENT ON TABLE _analysed_days IS 'Private: the days in contribution_history an
 COMMENT ON COLUMN _analysed_days.book IS 'The name under [books]';
 COMMENT ON COLUMN _analysed_days.as_of IS 'The day';
 COMMENT ON COLUMN _analysed_days.inputs_key IS 'A hash of what its analysis was made from';
+
+-- The next run looks over each book's stored forecasts, for any that are above its value.
+DELETE FROM _progress WHERE step = 'forecast' AND symbol IN (SELECT book FROM book_days);
