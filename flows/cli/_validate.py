@@ -1,5 +1,6 @@
 """`tailwatch validate`."""
 
+import re
 import shutil
 import sys
 import textwrap
@@ -7,6 +8,7 @@ from collections import Counter
 from collections.abc import Sequence
 from datetime import date, datetime, timedelta
 from enum import StrEnum
+from operator import attrgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -38,6 +40,9 @@ if TYPE_CHECKING:
 
 _Table = tuple[Sequence[str], Sequence[Sequence[Any]]]
 _LABELS = ("desk", "model", "level", "pnl")
+_BRIEF_TEST = ("test", "n", "hits", "statistic", "p_value", "verdict")
+# A line must not end inside an option that is there to be pasted. A list of days may be broken.
+_PASTED = re.compile(r'--(?:end \d|ignore-column "[^"]*")')
 
 
 class VarDated(StrEnum):
@@ -80,7 +85,7 @@ def validate(
         option("L", "Such as 0.99; may be repeated. Default: all that are stated."),
     ] = None,
     start: Annotated[datetime | None, _day("The first day to test.")] = None,
-    end: Annotated[datetime | None, _day("The day that every desk must reach.")] = None,
+    end: Annotated[datetime | None, _day("The day of the verdicts. An old file needs it.")] = None,
     confirm: Annotated[
         list[str] | None, option("DAYS", "Doubtful days that are right, as DAY,DAY or DAY..DAY.")
     ] = None,
@@ -94,7 +99,7 @@ def validate(
         float, typer.Option(metavar="P", help="A test rejects at or below this p-value.")
     ] = 0.05,
     show: Annotated[
-        Shown | None, typer.Option(help="Default: verdicts, or tests for CSV and JSON.")
+        Shown | None, typer.Option(help="Print one table in full. CSV and JSON default to tests.")
     ] = None,
     report: Annotated[Path | None, option("FILE.html", "Also write a page to send on.")] = None,
     fail_on: Annotated[
@@ -143,6 +148,7 @@ def validate(
         start=day_of(start),
         end=day_of(end),
         confirmed=_days(confirm or []),
+        today=date.today(),
     )
     if report is not None:
         write_validation_report(validation, paths, report)
@@ -220,28 +226,29 @@ def _print(validation: "Validation", show: Shown | None, output: Format) -> None
         Shown.EXCEPTIONS: (ExceptionDay._fields, validation.exceptions),
         Shown.VERDICTS: (Verdict._fields, validation.verdicts),
     }
-    shown = show or (Shown.VERDICTS if output is Format.TABLE else Shown.TESTS)
-    if output is not Format.TABLE:
-        print_table(*tables[shown], output)
-    elif shown is Shown.VERDICTS:
+    overview = output is Format.TABLE and show is None
+    if overview:
         _print_verdicts(validation.verdicts)
+        if validation.is_one_series:
+            print_table(_BRIEF_TEST, map(attrgetter(*_BRIEF_TEST), validation.results))
     else:
-        print_table(*_without_blanks(tables[shown]))
+        table = tables[show or Shown.TESTS]
+        print_table(*(_without_blanks(table) if output is Format.TABLE else table), output)
     sys.stdout.flush()
     messages = [*validation.notes, *(f"warning: {each}" for each in validation.warnings)]
-    if shown is not Shown.VERDICTS:
+    if overview:
+        # The table may have scrolled away, and this line is the one that stays in sight.
+        counts = Counter(each.verdict for each in validation.verdicts)
+        tally = ", ".join(f"{count} {verdict}" for verdict, count in counts.most_common())
+        messages.append(f"Verdicts: {tally}. For more, give --show exceptions or --show tests.")
+    elif show is not Shown.VERDICTS:
         messages += [
             f"verdict{' for ' * bool(_name(each))}{_name(each)}: {each.verdict} ({each.reason})"
             f"; {each.rule}, to {each.last_date}"
             for each in validation.verdicts
         ]
-    elif show is None:
-        # The table may have scrolled away, and this line is the one that stays in sight.
-        counts = Counter(each.verdict for each in validation.verdicts)
-        tally = ", ".join(f"{count} {verdict}" for verdict, count in counts.most_common())
-        messages.append(f"Verdicts: {tally}. For more, give --show exceptions or --show tests.")
     for message in messages:
-        say(_wrapped(message) if output is Format.TABLE else message)
+        say(_wrapped(message) if overview else message)
 
 
 def _name(verdict: "Verdict") -> str:
@@ -252,7 +259,8 @@ def _wrapped(text: str) -> str:
     """Fit text to the terminal, without breaking an option or a date."""
     width = shutil.get_terminal_size().columns
     options = {"break_long_words": False, "break_on_hyphens": False}
-    return textwrap.fill(printable(text), width, subsequent_indent="  ", **options)  # type: ignore[arg-type]
+    glued = _PASTED.sub(lambda it: it[0].replace(" ", "\0"), printable(text))
+    return textwrap.fill(glued, width, subsequent_indent="  ", **options).replace("\0", " ")  # type: ignore[arg-type]
 
 
 def _print_verdicts(verdicts: "Sequence[Verdict]") -> None:

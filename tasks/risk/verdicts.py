@@ -15,6 +15,8 @@ from evtcore.backtests import (
 from ..base.text import level_name
 from ..data.supplied import THEORETICAL, ZONES, DeskSeries, zone_level
 
+OUT_OF_DATE = "out_of_date"  # the code of the issue of figures that ended long ago
+
 
 class Verdict(NamedTuple):
     """How one desk did with one model: "green", "yellow", "red" or "inconclusive".
@@ -101,17 +103,21 @@ def desk_verdict(every: Sequence[DeskSeries], untested: Sequence[str] = ()) -> V
     if year.zone == "red" and desk == "pass":
         reasons.append("the traffic light is meant for a whole bank, and FRTB's desk limit is met")
     reasons += [f"P&L attribution is {attribution}"] * (attribution not in (None, "green"))
-    warnings = [issue for series in every for issue in series.issues if issue.severity]
+    issues = [issue for series in every for issue in series.issues if issue.severity]
+    warnings = [issue for issue in issues if issue.code != OUT_OF_DATE]
+    old = len(warnings) < len(issues)
     doubtful = any(issue.urgent for issue in warnings)
     short = any(years[at].days < REGULATORY_DAYS for at in (level, *limits))
     reasons += [f"the rules need {REGULATORY_DAYS} days"] * short
     reasons += ["the data may hide exceptions: see the warnings"] * doubtful
     reasons += ["see the warnings"] * (bool(warnings) and not doubtful)
+    reasons += ["the figures are out of date"] * old
     reasons += [f"not tested: {', '.join(untested)}"] * bool(untested)
-    zone, conclusive = max(zones.values(), key=ZONES.index), not (doubtful or short)
+    zone, conclusive = max(zones.values(), key=ZONES.index), not (doubtful or short or old)
     rule = ", ".join(name for name, own in zones.items() if own == zone)
     if zone == "green":
-        rule = "doubtful data" if doubtful else "too few days" if short else "all rules met"
+        grounds = {"doubtful data": doubtful, "too few days": short, "out of date": old}
+        rule = next((name for name, holds in grounds.items() if holds), "all rules met")
     [dates] = [series.dates for series in every if series.level == level]
     return Verdict(
         every[0].desk,

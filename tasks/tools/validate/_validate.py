@@ -23,7 +23,7 @@ from ...data.supplied import (
     read_supplied,
 )
 from ...data.tables import listed, naming
-from ...risk.verdicts import Verdict
+from ...risk.verdicts import OUT_OF_DATE, Verdict
 from ._verdicts import Assessment, ExceptionDay, ResultRow, assess
 
 _OLD_AFTER_DAYS = 31
@@ -77,10 +77,12 @@ def validate_files(
     start: date | None = None,
     end: date | None = None,
     confirmed: Collection[date] = (),
+    today: date | None = None,
 ) -> Validation:
     """Backtest every desk and model in files of daily outcomes and forecasts, later over earlier.
 
-    See `read_supplied` for `levels` and `columns`, and `prepare_series` for the dates.
+    See `read_supplied` for `levels` and `columns`, and `prepare_series` for the dates. Without an
+    `end`, the verdicts are asked of `today`, so files that stop long before it cannot be green.
     """
     given = {k: [v] if isinstance(v, str) else v for k, v in (columns or {}).items() if v}
     _check_request(levels, given, var_dated, significance)
@@ -99,6 +101,8 @@ def validate_files(
         if not len(dates):
             wrong = "--start and --end" if start or end else "the columns"
             raise RefusalError(f"no row has both an outcome and a VaR. Check {wrong}.")
+    if today and not end:
+        _check_age(every, dates[-1].item(), today)
     groups: dict[tuple[str, str], list[DeskSeries]] = {}
     for series in every:
         groups.setdefault((series.desk, series.model), []).append(series)
@@ -107,8 +111,6 @@ def validate_files(
         _carry_warnings(assessment, issues)
     count = f"{len(every):,} series, " if len(every) > 1 else ""
     notes, warnings = [f"{count}{len(dates):,} days from {dates[0]} to {dates[-1]}"], list[str]()
-    if end is None and (age := (date.today() - dates[-1].item()).days) > _OLD_AFTER_DAYS:
-        notes[0] += f", which was {age:,} days ago: no verdict speaks for the time since"
     # Whoever reads the page must see what its author vouched for.
     if len(confirmed):
         notes.append(f"days confirmed by the user: {listed(sorted(map(str, set(confirmed))))}")
@@ -117,6 +119,16 @@ def validate_files(
     for issue, text in _gathered(issues, every):
         (warnings if issue.severity else notes).append(text)
     return Validation(assessments, notes, warnings, significance)
+
+
+def _check_age(every: Sequence[DeskSeries], last: date, today: date) -> None:
+    if (age := (today - last).days) > _OLD_AFTER_DAYS:
+        message = (
+            f"the figures end on {last}, {age:,} days ago, and say nothing of the time since. "
+            f"Supply newer ones, or for the verdict as of that day give --end {last}"
+        )
+        for series in every:
+            series.warn(OUT_OF_DATE, message, True)
 
 
 def _label_by_file(files: Mapping[Path, SuppliedFile]) -> list[Issue]:

@@ -167,7 +167,7 @@ def test_green_is_withheld_for_a_column_that_nightly_files_show_only_together(ba
     result = bank.night()
     assert bank.value(verdict) == "inconclusive"
     assert any("Steady: went from green to inconclusive" in note for note in result.notes)
-    assert '`ignore_column` "Static" (under [desks.bank])' in bank.command("status").stderr
+    assert '`ignore_column = ["Static"]` (under [desks.bank])' in bank.command("status").stderr
     configure(bank, 'ignore_column = "Static"').night()
     assert bank.value(verdict) == "green"
 

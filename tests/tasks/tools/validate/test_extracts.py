@@ -17,6 +17,7 @@ from scipy import stats
 from evtcore.backtests import BacktestResult
 from tailwatch.config import RefusalError
 
+AT_END = ("--end", "2023-12-15")
 ODD_NAME = "=FX </script><img src=x> & co"
 
 
@@ -172,7 +173,7 @@ def test_one_series_keeps_its_columns_and_an_extract_gains_labels(
 ):
     desk([9]).assign(Desk="Rates").to_csv(workspace.root / "one.csv")
     extract.to_csv(workspace.root / "all.csv")
-    status, printed, messages = command("one.csv", "--level", "0.99", "--format", "csv")
+    status, printed, messages = command("one.csv", "--level", "0.99", "--format", "csv", *AT_END)
     assert status == 0 and printed.splitlines()[0] == ",".join(BacktestResult._fields)
     assert messages.splitlines()[-1].startswith("verdict for Rates: green")
     rows = json.loads(command("all.csv", "--level", "all", "--format", "json")[1])
@@ -183,7 +184,7 @@ def test_one_series_keeps_its_columns_and_an_extract_gains_labels(
 def test_verdicts_come_first_and_fit_the_terminal(command, extract, workspace, monkeypatch, width):
     monkeypatch.setenv("COLUMNS", str(width))
     extract.to_csv(workspace.root / "all.csv")
-    _, printed, messages = command("all.csv")
+    _, printed, messages = command("all.csv", *AT_END)
     assert max(map(len, (printed + messages).splitlines())) <= width
     assert "1 green, 1 yellow, 1 red" in messages.splitlines()[-2 if width == 50 else -1]
     if width == 50:
@@ -194,6 +195,19 @@ def test_verdicts_come_first_and_fit_the_terminal(command, extract, workspace, m
         [ODD_NAME, "yellow", "5 in 250", "2023-12-15", "traffic light"],
         ["Oil", "red", "0 in 250", "2023-12-15", "attribution"],
     ]
+
+
+def test_one_series_has_a_row_per_test_below_its_verdict(command, desk, workspace, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "100")
+    desk([9, 90]).to_csv(workspace.root / "a.csv")
+    lines = command("a.csv", "--level", "0.99", *AT_END)[1].splitlines()
+    assert lines[3].startswith("green") and max(map(len, lines)) <= 100
+    rows = {name: cells for name, *cells in map(str.split, filter(None, lines))}
+    assert rows["test"] == ["n", "hits", "statistic", "p_value", "verdict"]
+    # 2 (2 ln(0.008 / 0.01) + 248 ln(0.992 / 0.99))
+    assert float(rows["kupiec"][2]) == approx(0.108435, abs=1e-6)
+    table = command("a.csv", "--level", "0.99", "--show", "verdicts")[1]
+    assert table.split()[:5] == ["verdict", "level", "days", "exceptions", "missing"]
 
 
 def test_exceptions_are_listed_with_their_dates_and_sizes(command, desk, workspace):
@@ -216,7 +230,7 @@ def test_exceptions_are_listed_with_their_dates_and_sizes(command, desk, workspa
 def test_a_verdict_fails_the_command_on_request(command, desk, workspace, hits, statuses):
     desk(range(3, 250, 25)[:hits]).to_csv(workspace.root / "a.csv")
     options = ([], ["--fail-on", "yellow"], ["--fail-on", "red"])
-    assert [command("a.csv", "--level", "0.99", *each)[0] for each in options] == statuses
+    assert [command("a.csv", "--level", "0.99", *AT_END, *each)[0] for each in options] == statuses
 
 
 def test_the_significance_is_an_option(command, desk, workspace):
@@ -231,7 +245,7 @@ def test_the_significance_is_an_option(command, desk, workspace):
 @pytest.fixture
 def page(command, extract, workspace):
     extract.to_csv(workspace.root / "a.csv")
-    assert command("a.csv", "--level", "all", "--report", "out/a.html", "--fail-on", "red")[0] == 1
+    assert command("a.csv", *AT_END, "--report", "out/a.html", "--fail-on", "red")[0] == 1
     return workspace.root / "out" / "a.html"
 
 

@@ -1,6 +1,8 @@
 """Files as banks keep them, on which a careless reading shows green."""
 
 import exchange_calendars
+from datetime import date
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -267,8 +269,9 @@ def test_doubtful_days_at_97_5_percent_matter_only_to_the_desk_limit(validate, d
 
 
 def test_the_reference_files(shared):
-    def run(name):
-        [*_, verdict] = validate_files([shared / "cases" / "validate" / f"{name}.csv"]).verdicts
+    def run(name, end=date(2022, 6, 30)):
+        path = shared / "cases" / "validate" / f"{name}.csv"
+        [*_, verdict] = validate_files([path], end=end, today=date(2026, 1, 1)).verdicts
         return verdict.verdict, str(verdict.last_date)
 
     assert run("sound_red") == run("sound_hypothetical_red") == ("red", "2022-06-30")
@@ -284,3 +287,4 @@ def test_the_reference_files(shared):
         assert run(name) == ("inconclusive", "2022-06-30"), name
     assert run("desk_stops") == ("inconclusive", "2022-06-20")
     assert run("old_file") == ("green", "2022-06-30")
+    assert run("old_file", end=None) == ("inconclusive", "2022-06-30")

@@ -1,6 +1,7 @@
 """Several files as one history, a period of it, and the rule behind each colour."""
 
 import json
+from datetime import date, timedelta
 
 import pandas as pd
 import pytest
@@ -25,13 +26,13 @@ def test_files_of_any_length_give_the_verdict_of_the_whole(verdicts, validate, d
     frame = desk(range(5, 260, 40), days=260).assign(Desk="Rates")
     parts = {"a": frame[:200], "b": frame[190:250], "c": frame[258:259]}
     parts |= {f"d{row}": frame[row : row + 1] for row in (*range(250, 258), 259)}
-    [found], [whole] = verdicts(**parts), validate(frame).verdicts
+    [found], [whole] = verdicts("--end", "2023-12-29", **parts), validate(frame).verdicts
     assert found == whole._asdict() | {"last_date": "2023-12-29"} and found["exceptions"] == 6
 
 
 def test_a_restatement_that_removes_an_exception_is_pointed_out(verdicts, desk):
     frame = desk(range(5, 250, 50))
-    [found] = verdicts(a=frame, b=frame[55:56].assign(PnL=-12.5))
+    [found] = verdicts("--end", "2023-12-15", a=frame, b=frame[55:56].assign(PnL=-12.5))
     assert (found["verdict"], found["exceptions"]) == ("green", 4)
     assert (
         f"restates exceptions away: 1, the first on {frame.index[55].date()}" in verdicts.messages
@@ -39,7 +40,8 @@ def test_a_restatement_that_removes_an_exception_is_pointed_out(verdicts, desk):
 
 
 def test_a_desk_in_each_file_is_not_taken_for_a_restatement(verdicts, desk):
-    found = verdicts(fx=desk(range(5, 250, 20), seed=1), rates=desk(seed=2))
+    files = {"fx": desk(range(5, 250, 20), seed=1), "rates": desk(seed=2)}
+    found = verdicts("--end", "2023-12-15", **files)
     assert [(each["desk"], each["verdict"]) for each in found] == [
         ("fx", "red"),
         ("rates", "green"),
@@ -55,8 +57,10 @@ def test_a_period_has_the_verdict_of_its_own_rows(verdicts, desk):
         [found] = verdicts(*options, a=frame)
         return tuple(found[name] for name in ("verdict", "exceptions", "days", "last_date", "rule"))
 
-    assert summary() == ("green", 0, 250, days[-1], "all rules met")
-    assert "no verdict speaks for the time since" in verdicts.messages
+    for options in ((), ("--start", days[100])):
+        assert summary(*options) == ("inconclusive", 0, 250, days[-1], "out of date")
+        assert f"give --end {days[-1]}" in verdicts.messages
+    assert summary("--end", days[-1]) == ("green", 0, 250, days[-1], "all rules met")
     assert summary("--end", days[249]) == ("yellow", 7, 250, days[249], "traffic light")
     period = ("--start", days[200], "--end", days[399])
     assert summary(*period) == ("inconclusive", 2, 200, days[399], "too few days")
@@ -64,6 +68,18 @@ def test_a_period_has_the_verdict_of_its_own_rows(verdicts, desk):
     assert summary(*later) == ("inconclusive", 0, 250, days[-1], "doubtful data")
     assert summary(*later, "--confirm", f"{days[-1]}..{later[1]}")[0] == "green"
     assert f"days confirmed by the user: {days[-1]}" in verdicts.messages
+
+
+@pytest.mark.parametrize(("age", "status"), [(3, 0), (28, 0), (32, 1)])
+def test_a_file_that_has_stopped_fails_until_its_day_is_named(
+    command, workspace, desk, age, status
+):
+    frame = desk([9])
+    frame.index = pd.bdate_range(end=date.today() - timedelta(age), periods=250, name="Date")
+    workspace.write("a.csv", frame.to_csv())
+    arguments = ("a.csv", "--level", "0.99", "--fail-on", "red")
+    assert command(*arguments)[0] == status
+    assert command(*arguments, "--end", frame.index[-1].date())[0] == 0
 
 
 @pytest.mark.parametrize(

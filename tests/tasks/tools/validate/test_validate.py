@@ -23,7 +23,9 @@ def frame(sp500_closes):
 
 def test_the_command_prints_a_row_per_test_and_writes_nothing(command, frame, workspace):
     frame[["loss", "var", "es"]].to_csv(workspace.root / "a.csv")
-    status, printed, messages = command("a.csv", "--level", "0.99", "--format", "json")
+    status, printed, messages = command(
+        "a.csv", "--level", "0.99", "--format", "json", "--end", "2018-12-31"
+    )
     rows = {row["test"]: row for row in json.loads(printed)}
     assert status == 0 and "1,500 days" in messages and "warning" not in messages
     assert list(rows) == [*BACKTESTS.names(), "quantile_loss", "fissler_ziegel"]
