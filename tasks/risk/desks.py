@@ -30,6 +30,7 @@ from .verdicts import attribution_of, deciding_result, desk_verdict
 
 _STEP = "desks"
 _DOUBTFUL = "the data may hide exceptions: see desk_verdicts.warnings"
+_HOLIDAYS = ", or list them under `holidays`"
 
 
 def update_desks(store: Store, settings: Settings, run_id: int) -> Outcome:
@@ -174,7 +175,8 @@ def verdict_of(
     verdict = desk_verdict(history.series, history.untested)
     issues = (issue for series in history.series for issue in series.issues if issue.severity)
     warnings = dict.fromkeys(
-        with_keys(each.message, source) for each in sorted(issues, key=lambda it: not it.urgent)
+        with_keys(each.message, source) + _HOLIDAYS * (each.code == "missing_days")
+        for each in sorted(issues, key=lambda it: not it.urgent)
     )
     [year] = [
         each.dates[-REGULATORY_DAYS:] for each in history.series if each.level == verdict.level

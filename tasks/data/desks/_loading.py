@@ -197,7 +197,7 @@ class _Inbox:
             unset = {key: each for key, each in dialect.items() if getattr(options, key) == "auto"}
             options, as_of = options.model_copy(update=unset), desk.var_dated == "as-of"
             return read_supplied(
-                path, desk.level or None, desk.columns, options, self._limits, as_of
+                path, desk.level or None, desk.columns, options, self._limits, as_of, desk.columns
             )
 
         for dialect in {json.dumps(each): each for each in self._layouts.values()}.values():

@@ -1,6 +1,6 @@
 """From a table to its rows: their dates, desks, models, levels and figures."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -152,6 +152,23 @@ def _with_own_es(
     return checked, issues
 
 
+def _present(table: Table, given: Given, varying: Collection[str]) -> Given:
+    """Keep, of the headings for each varying role, those that this file has."""
+    present = dict(given)
+    for role in given.keys() & set(varying):
+        found, absence = [], ""
+        for name in given[role]:
+            try:
+                table.columns_called(name, f"--{role}-column")
+                found.append(name)
+            except RefusalError as refusal:
+                absence = str(refusal)
+        if absence and not found and role != "ignore":
+            raise RefusalError(f"{absence} If the files head it differently, list each heading.")
+        present[role] = found
+    return present
+
+
 def read_extract(
     path: Path,
     levels: Sequence[float] | None,
@@ -159,12 +176,14 @@ def read_extract(
     options: ReadOptions,
     limits: Limits | None,
     as_of: bool,
+    varying: Collection[str],
 ) -> Extract:
     """Read the rows, or refuse. `levels` is None for all that the file states.
 
     Nothing is dropped in silence here: one lost row may be the hit that decides a verdict.
     """
     with _opened(path, options, limits) as (table, tied):
+        given = _present(table, given, varying)
         keys = find_keys(table, given, options, tied)
         columns = FigureColumns(table, given, keys.columns, as_of)
         names = columns.names

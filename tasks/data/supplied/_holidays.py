@@ -26,7 +26,7 @@ def unexplained(closed: Days, weekdays: Days) -> Days:
     left = np.intersect1d(closed, telling)
     for calendar in _calendars() if len(left) else ():
         holidays = np.intersect1d(_holidays(calendar, *years), telling)
-        if np.isin(holidays, closed).sum() >= _FITTING_SHARE * len(holidays):
+        if np.isin(holidays, closed).sum() >= max(2, _FITTING_SHARE * len(holidays)):
             left = np.setdiff1d(left, holidays)
         if not len(left):
             break
@@ -46,9 +46,9 @@ def _closed_anywhere(first_year: int, last_year: int) -> Days:
 
 @cache
 def _calendars() -> list[Any]:
-    """Return the exchanges' calendars, and that of American banks and bond markets."""
+    """Return the exchanges' calendars, that of American banks, and New York's half days."""
     from exchange_calendars import ExchangeCalendar, get_calendar_names
-    from pandas.tseries.holiday import GoodFriday, USFederalHolidayCalendar
+    from pandas.tseries.holiday import AbstractHolidayCalendar, GoodFriday, USFederalHolidayCalendar
 
     def kinds(base: Any) -> Iterator[Any]:
         for kind in base.__subclasses__():
@@ -65,7 +65,17 @@ def _calendars() -> list[Any]:
     exchanges = [kind for kind in kinds(ExchangeCalendar) if kind.name in names]
     exchanges.sort(key=lambda kind: (kind.name not in _USUAL, kind.name != _USUAL[0], kind.name))
     # Only the rules are read. Building each calendar's sessions would take 15 s in all.
-    return [Banks(), *(kind.__new__(kind) for kind in exchanges)]
+    new_york, *others = (kind.__new__(kind) for kind in exchanges)
+
+    class HalfDays:
+        """Some American futures and desks have no close of their own on these."""
+
+        name, adhoc_holidays = "half days", ()
+        regular_holidays = AbstractHolidayCalendar(
+            rules=[rule for _, days in new_york.special_closes for rule in days.rules]
+        )
+
+    return [Banks(), new_york, HalfDays(), *others]
 
 
 @cache

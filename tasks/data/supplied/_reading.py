@@ -1,6 +1,6 @@
 """From a file to its series, with their signs put right and an account of how it was read."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import nullcontext
 from pathlib import Path
 from typing import NamedTuple
@@ -45,15 +45,19 @@ def read_supplied(
     options: ReadOptions | None = None,
     limits: Limits | None = None,
     as_of: bool = False,
+    varying: Collection[str] = (),
 ) -> SuppliedFile:
     """Read a file of any length, or refuse it. What needs a history is left to `prepare_series`.
 
     `levels` is None for all that the file states. `columns` maps "loss", "return", "hypothetical",
     "theoretical", "var", "es", "desk" or "model" to headings, where ours are not used, and "ignore"
     to those that do not matter. `as_of` says that each VaR was made at its own row's close.
+    For the roles in `varying`, other files may be headed otherwise: this one needs only one of the
+    headings, and none of those to ignore.
     """
+    options = options or ReadOptions()
     with naming(str(path)):
-        extract = read_extract(path, levels, columns or {}, options or ReadOptions(), limits, as_of)
+        extract = read_extract(path, levels, columns or {}, options, limits, as_of, varying)
         planned, passed_over = _split(extract)
         for series, plan in planned:
             with naming(series.name) if len(planned) > 1 else nullcontext():

@@ -71,7 +71,7 @@ class WorstCase:
         for kind, loss in self.losses.items():
             stale, lone = self._without_fresh_pnl(loss)
             doubts = {_ABSENT: absent, _FLAT: self.dates[stale], **self._altered(kind)}
-            if not self._if_missing(loss, np.concatenate(list(doubts.values()))):
+            if not any(map(len, doubts.values())):
                 continue
             closed = np.union1d(absent, self.dates[stale])
             settled = np.union1d(confirmed, np.setdiff1d(closed, unexplained(closed, span)))
@@ -80,14 +80,21 @@ class WorstCase:
 
     def _warn(self, loss: Floats, doubts: dict[str, Days], lone: Days) -> None:
         days = np.unique(np.concatenate(list(doubts.values())))
-        if not (effect := self._if_missing(loss, days)):
-            return
         odd = lone if len(doubts[_FLAT]) <= _ODD_FLAT_DAYS else lone[:0]
+        if effect := self._if_missing(loss, days):
+            effect = f"as missing days they make {effect}"
+        else:
+            # Each exception has to be explained, whatever the zone. A late end has its own warning.
+            effect = "they may hide exceptions, though too few to change the zone"
+            doubts = {why: own[own <= self.dates[-1]] for why, own in doubts.items()}
+            doubts[_FLAT] = days[:0]
+            if not len(days := np.unique(np.concatenate(list(doubts.values())))):
+                return
         kinds = ", ".join(f"{len(own)} {why}" for why, own in doubts.items() if len(own))
         given = ", ".join(map(str, days)) if len(days) <= _MOST_LISTED else f"{days[0]}..{days[-1]}"
         self.series.warn(
             "doubtful_days",
-            f"doubtful days: {kinds}; as missing days they make {effect}. Supply their figures, "
+            f"doubtful days: {kinds}; {effect}. Supply their figures, "
             f'or if they are holidays or right as they stand, give --confirm "{given}"',
             bool(self._if_missing(loss, np.setdiff1d(days, odd))),
         )

@@ -89,7 +89,10 @@ def validate_files(
     if start and end and start > end:
         raise RefusalError(f"--start {start} is after --end {end}. Swap them.")
     as_of, signs_known = var_dated == "as-of", bool(given.keys() & set(OUTCOMES))
-    files = {path: read_supplied(path, levels, given, options, limits, as_of) for path in paths}
+    varying = ["ignore"] if len(paths) > 1 else []
+    files = {
+        path: read_supplied(path, levels, given, options, limits, as_of, varying) for path in paths
+    }
     issues = list(dict.fromkeys(issue for file in files.values() for issue in file.issues))
     untested = list(dict.fromkeys(name for file in files.values() for name in file.untested))
     if len(files) > 1:

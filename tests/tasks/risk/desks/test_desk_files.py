@@ -168,8 +168,17 @@ def test_green_is_withheld_for_a_column_that_nightly_files_show_only_together(ba
     assert bank.value(verdict) == "inconclusive"
     assert any("Steady: went from green to inconclusive" in note for note in result.notes)
     assert '`ignore_column = ["Static"]` (under [desks.bank])' in bank.command("status").stderr
-    configure(bank, 'ignore_column = "Static"').night()
+    assert not configure(bank, 'ignore_column = "Static"').night().failures
     assert bank.value(verdict) == "green"
+
+
+@pytest.mark.slow
+def test_a_heading_may_change_from_one_file_to_the_next(bank, rows):
+    deliver(bank, "new", rows["2008-09-26":"2008-09-30"].rename(columns={HYPOTHETICAL: "HPnL"}))
+    failures = configure(bank, 'hypothetical_column = "HPnL"').night().failures
+    assert "list each heading" in failures["inbox/history.csv"]
+    assert not configure(bank, f'hypothetical_column = ["HPnL", "{HYPOTHETICAL}"]').night().failures
+    assert_same_as_validate(bank, rows[:"2008-09-30"])
 
 
 @pytest.mark.slow

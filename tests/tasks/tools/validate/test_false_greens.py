@@ -1,8 +1,8 @@
 """Files as banks keep them, on which a careless reading shows green."""
 
-import exchange_calendars
 from datetime import date
 
+import exchange_calendars
 import numpy as np
 import pandas as pd
 import pytest

@@ -39,6 +39,13 @@ def test_a_restatement_that_removes_an_exception_is_pointed_out(verdicts, desk):
     )
 
 
+def test_a_column_to_ignore_need_not_be_in_every_file(verdicts, desk):
+    frame = desk([9])
+    files = {"a": frame[:100], "b": frame[100:].assign(Static=4 * frame.PnL)}
+    assert verdicts("--end", "2023-12-15", **files)[0]["verdict"] == "inconclusive"
+    assert verdicts("--end", "2023-12-15", "--ignore-column", "Static")[0]["verdict"] == "green"
+
+
 def test_a_desk_in_each_file_is_not_taken_for_a_restatement(verdicts, desk):
     files = {"fx": desk(range(5, 250, 20), seed=1), "rates": desk(seed=2)}
     found = verdicts("--end", "2023-12-15", **files)

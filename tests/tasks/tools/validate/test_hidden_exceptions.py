@@ -160,3 +160,20 @@ def test_a_model_whose_rows_stop_early_is_not_green(validate, desk):
     found = validate(pd.concat([table.assign(Model="HS"), table[:-30].assign(Model="MC")]))
     assert verdicts(found) == ["green", "inconclusive"]
     assert "days that it lacks: 30" in found.warnings[0]
+
+
+def test_a_doubtful_day_is_named_though_the_zone_is_safe(validate, desk):
+    table = desk([10, 30], days=251)
+    table.iloc[30, 1] *= 1000
+    found = validate(table.drop(table.index[100]))
+    [warning] = found.warnings
+    assert verdicts(found) == ["green"] and '--confirm "2023-02-13, 2023-05-22"' in warning
+
+
+@pytest.mark.parametrize(
+    ("absent", "verdict"),
+    [(["2023-07-03", "2023-11-24"], "green"), (["2023-11-24"], "inconclusive")],
+)
+def test_half_days_are_holidays_for_a_desk_that_keeps_them_all(validate, desk, absent, verdict):
+    table = desk([10, 30, 50, 70], days=252)
+    assert verdicts(validate(table.drop(pd.DatetimeIndex(absent)))) == [verdict]
