@@ -26,7 +26,8 @@ def unexplained(closed: Days, weekdays: Days) -> Days:
     left = np.intersect1d(closed, telling)
     for calendar in _calendars() if len(left) else ():
         holidays = np.intersect1d(_holidays(calendar, *years), telling)
-        if np.isin(holidays, closed).sum() >= max(2, _FITTING_SHARE * len(holidays)):
+        fewest = 1 if calendar.name in _USUAL else 2  # some years, Xetra has only Easter Monday
+        if np.isin(holidays, closed).sum() >= max(fewest, _FITTING_SHARE * len(holidays)):
             left = np.setdiff1d(left, holidays)
         if not len(left):
             break
