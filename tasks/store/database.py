@@ -135,9 +135,10 @@ def damage_in(path: Path) -> str | None:
     """Read a copy whole, and describe its damage with the remedy; None if it is sound."""
     if not (parts := damaged_parts(path)):
         return None
+    place = f", the first at byte {parts[0].offset:,}" if parts[0].size else ""
     return (
-        f"{path} is damaged: {len(parts):,} of its blocks failed the checksum, the first at byte "
-        f"{parts[0].offset:,}. Run `tailwatch repair`, and have the disk checked."
+        f"{path} is damaged: {len(parts):,} of its blocks failed the checksum{place}. "
+        "Run `tailwatch repair`, and have the disk checked."
     )
 
 

@@ -2,6 +2,9 @@
 
 import os
 import shutil
+import struct
+from functools import reduce
+from operator import xor
 
 import duckdb
 import pytest
@@ -82,3 +85,35 @@ def test_a_different_block_in_the_same_place_mends_nothing(original, path, tmp_p
     wipe(path, second)
     before = path.read_bytes()
     assert not mend(path, [other]) and path.read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    "layout",
+    [
+        "STORAGE_VERSION 'v1.0.0', BLOCK_SIZE 16384",
+        "STORAGE_VERSION 'latest'",
+        "STORAGE_VERSION 'v1.4.0', BLOCK_SIZE 65536",
+    ],
+)
+def test_a_file_that_a_client_wrote_in_another_layout_is_damaged_only_if_it_is(path, layout):
+    other = path.with_name("other.duckdb")
+    with duckdb.connect(path) as connection:
+        connection.execute(f"ATTACH '{other}' AS it ({layout}); COPY FROM DATABASE copy TO it")
+        connection.execute("""CREATE TABLE it."my ""own" AS FROM b; CHECKPOINT it""")
+        connection.execute("CREATE INDEX by_x ON it.b (x); CHECKPOINT it; DROP INDEX it.by_x")
+        [(size,)] = connection.sql(
+            "SELECT block_size FROM pragma_database_size() WHERE database_name = 'it'"
+        ).fetchall()
+    assert damaged_parts(other) == []
+    overwrite(other, HEADERS + blocks_of(other, "b")[0] * size + 1000, b"\xff" * 64)
+    assert damaged_parts(other) and not mend(other, [path])
+
+
+def test_a_file_from_a_later_duckdb_is_not_called_damaged(path):
+    words = list(struct.unpack("<512Q", path.read_bytes()[:4096]))
+    words[1] += 5000 << 32  # the storage version, which follows four letters
+    words[0] = reduce(xor, (word * 0xBF58476D1CE4E5B9 % 2**64 for word in words[1:]), 5381)
+    overwrite(path, 0, struct.pack("<512Q", *words) + os.urandom(100_000))
+    with pytest.raises(duckdb.Error, match="version"):
+        duckdb.connect(path)
+    assert damaged_parts(path) == []
