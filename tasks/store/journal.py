@@ -19,6 +19,7 @@ Subject = Literal["prices", "inputs", "forecasts", "horizons"]
 ALL_HISTORY = date.min
 PRICES_CHANGED, PORTFOLIO_CHANGED = "prices changed", "portfolio changed"
 MODEL_CHANGED, UNIT_CHANGED = "model changed", "unit changed"
+HOLDINGS_CHANGED = "holdings changed"
 
 
 def earliest(*parts: Mapping[str, Any]) -> dict[str, date]:
@@ -106,6 +107,30 @@ def cause_dates(store: Store) -> dict[str, date]:
         [PRICES_CHANGED, date.max],
     )
     return dict(rows)
+
+
+def first_new_price(store: Store, book: str) -> date:
+    """Return the first day on which a book's inputs have other losses than when it was last fitted.
+
+    An input that was first loaded since then does not count. It came with the new holdings.
+    """
+    first: date | None = store.value(
+        """
+        WITH inputs AS (SELECT input AS symbol FROM _depends_on WHERE symbol = $book), written AS (
+            SELECT symbol, date, run_id FROM losses SEMI JOIN inputs USING (symbol)
+            UNION ALL SELECT symbol, date, replaced_run_id
+            FROM replaced_losses SEMI JOIN inputs USING (symbol)
+            UNION ALL SELECT symbol, date, run_id
+            FROM replaced_losses SEMI JOIN inputs USING (symbol)
+        )
+        SELECT min(day) FROM (
+            SELECT min(date) FILTER (run_id > $run) AS day FROM written
+            GROUP BY symbol HAVING min(run_id) <= $run
+        )
+        """,
+        {"book": book, "run": store.value("SELECT max(run_id) FROM fits WHERE symbol = ?", [book])},
+    )
+    return first or date.max
 
 
 def settle_causes(store: Store, symbols: Collection[str]) -> None:

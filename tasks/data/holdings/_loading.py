@@ -14,7 +14,7 @@ from ...base.hashing import text_hash
 from ...base.outcome import Outcome
 from ...store import Store, books as book_sql, holdings as sql, prices as price_sql
 from ...store.holdings import Fact
-from ...store.journal import note_causes
+from ...store.journal import HOLDINGS_CHANGED, note_causes
 from ..prices import expand
 from ..tables import naming, refuse_if_too_large
 from ._growth import Bookmark, bookmark, read_growth
@@ -22,7 +22,7 @@ from ._instruments import aliases_of, completed, price_file_facts, read_instrume
 from ._layout import Context, OtherAccountsError
 from ._reading import HoldingsFile, read_holdings_file
 from ._resolving import cash_currency, rate_scale, route
-from ._storing import HOLDINGS_CHANGED, FileMark, store_files
+from ._storing import FileMark, store_files
 
 _READ, _NAMES, _LAYOUTS = "holdings file", "holdings names", "holdings layout"
 _READING_KEYS = {"currency", "read", "value_column", "quantity_column", "nav_column", "columns"}

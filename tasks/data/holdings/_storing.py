@@ -14,11 +14,9 @@ from ...base.outcome import Outcome
 from ...store import Store, books as book_sql, holdings as sql
 from ...store.bulk import concatenated, rows_of
 from ...store.holdings import Part
-from ...store.journal import note_changes
+from ...store.journal import HOLDINGS_CHANGED, note_changes
 from ._layout import Context, quoted
 from ._reading import HoldingsFile
-
-HOLDINGS_CHANGED = "holdings changed"
 
 
 class FileMark(NamedTuple):

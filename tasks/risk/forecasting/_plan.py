@@ -20,10 +20,12 @@ from ...store.bulk import Columns, rows_of
 from ...store.forecasts import FAILED_WITH_ERROR, stored_fits
 from ...store.journal import (
     ALL_HISTORY,
+    HOLDINGS_CHANGED,
     MODEL_CHANGED,
     PRICES_CHANGED,
     cause_dates,
     due,
+    first_new_price,
     pending_causes,
 )
 from ...store.latest import Span, fit_spans
@@ -81,6 +83,22 @@ class _Expected(NamedTuple):
     model: Definition
     redefined: bool  # the settings define the model otherwise now
     computable: bool  # the settings still name the model
+
+
+class _Cause(NamedTuple):
+    """Why a symbol's fits changed from a date on. Before that date, only prices can have."""
+
+    reason: str
+    since: date = ALL_HISTORY
+    with_prices_since: date = date.max
+
+    def of(self, days: np.ndarray) -> np.ndarray:
+        """Return the reason for each day."""
+        return np.select(
+            [days < np.datetime64(self.since), days >= np.datetime64(self.with_prices_since)],
+            [PRICES_CHANGED, f"{self.reason}; {PRICES_CHANGED}"],
+            self.reason,
+        )
 
 
 class Planner:
@@ -152,10 +170,12 @@ class Planner:
             within = dates >= np.datetime64(max(request.start or since, since))
             within &= dates <= np.datetime64(request.end or date.max)
             wanted = {name: within & plan.windows.ready(model) for name, model in asked.items()}
+            cause = _Cause(causes.get(symbol, PRICES_CHANGED), dated.get(symbol, ALL_HISTORY))
+            if cause.reason == HOLDINGS_CHANGED:
+                cause = cause._replace(with_prices_since=first_new_price(store, symbol))
             for id_ in np.unique(fits.get("definition_id", [])).tolist():
                 name, own = self._expected[id_].model.name, fits["definition_id"] == id_
                 days = wanted.setdefault(name, np.zeros(len(dates), dtype=bool))
-                cause = causes.get(symbol, PRICES_CHANGED), dated.get(symbol, ALL_HISTORY)
                 self._compare(plan, id_, rows_of(fits, own), cause, days)
             plan.wanted = {name: np.flatnonzero(own) for name, own in wanted.items() if own.any()}
             plans.append(plan)
@@ -166,7 +186,7 @@ class Planner:
         plan: Plan,
         definition_id: int,
         fits: Columns,
-        cause: tuple[str, date],
+        cause: _Cause,
         wanted: np.ndarray,
     ) -> None:
         """Take the days that still hold out of `wanted`, and list the others as stale."""
@@ -194,12 +214,12 @@ class Planner:
         wanted[position[kept & ~recheck]] = False
         if self._request.recompute_all_stale and computable:
             wanted[position[exists & ~holds | recheck]] = True
-        why, since = (MODEL_CHANGED, ALL_HISTORY) if redefined else cause
-        before = as_of < np.datetime64(since)
-        groups = (~holds & ~before, why), (~holds & before, PRICES_CHANGED), (forced, "forced")
-        for rows, reason in groups:
-            if rows.any():
-                plan.stale.append(StoredDays(definition_id, as_of[rows], reason))
+        stale = as_of[~holds]
+        why = (_Cause(MODEL_CHANGED) if redefined else cause).of(stale)
+        for reason in np.unique(why).tolist():
+            plan.stale.append(StoredDays(definition_id, stale[why == reason], reason))
+        if forced.any():
+            plan.stale.append(StoredDays(definition_id, as_of[forced], "forced"))
         plan.dropped += int((~holds).sum() - wanted[position[exists & ~holds]].sum())
 
 
