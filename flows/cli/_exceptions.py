@@ -72,14 +72,16 @@ def exceptions(
         raise RefusalError(f"a name or a text is missing. Write `{_USAGE[action]}`.")
     if action == "sign" and (text is not None or cause is not None):
         raise RefusalError(f"a signature has no text. First add it with `{_USAGE['note']}`.")
-    entries, published = record.add_note(
+    entries, obstacle = record.add_note(
         workspace, symbol, (first or day, day), str(by), kind=kind, text=text, cause=cause
     )
     for row in entries:
         subject = f"exceeded limit ({row.name})" if row.name else row.kind
         say(f"{'Noted' if text else 'Signed'} the {subject} of {row.symbol} on {row.date}.")
-    if not published:
-        say("It is saved. A run is in progress, and the log shows it once a run has published.")
+    if obstacle:
+        say(obstacle)
+        say("What you added is saved, so do not repeat it. The next run to publish enters it.")
+        raise typer.Exit(0 if obstacle == record.RUN_IN_PROGRESS else 1)
 
 
 def _day(text: str) -> date:

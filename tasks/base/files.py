@@ -54,6 +54,16 @@ def _replaced(target: Path, temporary: Path) -> bool:
     return False
 
 
+def flush_folder(folder: Path) -> None:
+    """Make the new names in a folder outlast a power cut."""
+    with suppress(OSError):  # Windows cannot open a folder
+        handle = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(handle)
+        finally:
+            os.close(handle)
+
+
 def remove(path: Path) -> None:
     """Delete a file if it is there, read-only or not."""
     try:

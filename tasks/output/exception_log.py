@@ -32,4 +32,5 @@ def _details(row: LogRow) -> Iterator[str]:
         yield from (f"Note: {line}" for line in row.note.splitlines())
         yield f"Noted by {row.noted_by}, last on {row.noted_at:%Y-%m-%d %H:%M} UTC."
     if row.signed_by:
-        yield f"Signed by {row.signed_by}, last on {row.signed_at:%Y-%m-%d %H:%M} UTC."
+        lapsed = ", before the correction" if row.state == "unsigned" else ""
+        yield f"Signed by {row.signed_by}, last on {row.signed_at:%Y-%m-%d %H:%M} UTC{lapsed}."

@@ -155,6 +155,12 @@ def analysed_days(store: Store, book: str) -> dict[date, str]:
     return dict(store.rows("SELECT as_of, inputs_key FROM _analysed_days WHERE book = ?", [book]))
 
 
+def reported_days(store: Store, book: str) -> set[date]:
+    """Return the days that a run reported for a book."""
+    rows = store.rows("SELECT DISTINCT as_of FROM reported WHERE symbol = ?", [book])
+    return {day for (day,) in rows}
+
+
 def delete_analysis(store: Store, book: str, days: Collection[date]) -> None:
     """Delete some days of a book's history, and the copies of its newest day."""
     for table in _HISTORY.values() if days else ():

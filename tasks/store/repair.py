@@ -22,12 +22,20 @@ from .copies import (
     write_ahead_log,
 )
 from .database import Store, connect, sql_text, upgrade
+from .journal import ALL_HISTORY, note_changes
 from .runs import recorded_run, utc_now
 from .workspace import Workspace
 
 # Tables that are only ever added to, and that no run could compute again.
-_CITING_RUNS = ("reported", "reported_limits", "exception_entries")
-_RECORD = (*_CITING_RUNS, "exception_notes")
+_RECORD = (
+    *("reported", "reported_limits", "exception_entries", "exception_notes"),
+    *("replaced_desk_figures", "removed_desk_exceptions", "desk_verdict_history", "_desk_readings"),
+)
+_CITED_RUNS = """(
+    SELECT run_id FROM reported UNION SELECT run_id FROM reported_limits
+    UNION SELECT run_id FROM exception_entries UNION SELECT run_id FROM desk_verdict_history
+    UNION SELECT run_id FROM desk_figures UNION SELECT replaced_by_run_id FROM replaced_desk_figures
+)"""
 _ROWS_AT_A_TIME = 8192  # a damaged block then costs only the rows that are near it
 _LOST = "its work was lost with a copy of the database, apart from what it reported"
 
@@ -71,8 +79,8 @@ def _restore(workspace: Workspace, backup: Path | None, start_empty: bool) -> li
         raise RefusalError(
             f"no copy of the database in {workspace.root} is sound. Give a backup of "
             f"{workspace.published.name} with `tailwatch repair --backup FILE`. If you have none, "
-            "`tailwatch repair --start-empty` keeps every note and reported figure that can be "
-            "read, and you then load your prices again."
+            "`tailwatch repair --start-empty` keeps every note, reported figure and desk's figure "
+            "that can be read, and you then load your prices again."
         )
     # Of equally new copies this takes the first, which is the working one.
     newest = max(sound, key=sound.__getitem__, default=None)
@@ -88,9 +96,7 @@ def _restore(workspace: Workspace, backup: Path | None, start_empty: bool) -> li
             others = [it for it in copies if it not in sound or sound[it].started_at not in held]
             others = [path for path in others if path != newest]
             if saved := _salvage(store, others):
-                lines.append(
-                    f"Rows of notes and reported figures saved from other copies: {saved:,}."
-                )
+                lines.append(f"Rows of the record saved from other copies: {saved:,}.")
             lost = _mark_lost_runs(store, sound[newest] if newest else NO_RUN)
             store.execute("CHECKPOINT")
         flush(temporary)
@@ -114,7 +120,7 @@ def _restore(workspace: Workspace, backup: Path | None, start_empty: bool) -> li
 
 def _salvage(store: Store, others: Sequence[Path]) -> int:
     """Add the record and the later runs of other copies, and count the new rows of the record."""
-    saved = 0
+    saved, figures = 0, _desk_figures(store)
     for path in others:
         try:
             store.execute(f"ATTACH {sql_text(path)} AS other (READ_ONLY)")
@@ -122,20 +128,44 @@ def _salvage(store: Store, others: Sequence[Path]) -> int:
             continue
         saved += sum(_add_readable(store, table) for table in _RECORD)
         _add_readable(store, "runs", "run_id > (SELECT coalesce(max(run_id), 0) FROM runs)")
+        _add_readable(store, "desk_figures")
+        new_desk = "basis = 'desk' AND symbol NOT IN (SELECT symbol FROM series)"
+        _add_readable(store, "series", new_desk)
         store.execute("DETACH other")
+    # The copies hold the desks' figures of different days. Only the newest of each is current.
+    store.execute(
+        """
+        DELETE FROM desk_figures now USING replaced_desk_figures old
+        WHERE (now.symbol, now.date, now.figure, now.run_id)
+                = (old.symbol, old.date, old.figure, old.run_id)
+            AND now.level IS NOT DISTINCT FROM old.level
+            AND now.value IS NOT DISTINCT FROM old.value;
+        DELETE FROM desk_figures WHERE rowid IN (
+            SELECT rowid FROM desk_figures QUALIFY row_number() OVER (
+                PARTITION BY symbol, date, figure, level ORDER BY run_id DESC, rowid
+            ) > 1
+        )
+        """
+    )
+    changed = {desk for desk, *_ in figures ^ _desk_figures(store)}
+    note_changes(store, "inputs", dict.fromkeys(changed, ALL_HISTORY))
     return saved
+
+
+def _desk_figures(store: Store) -> set[tuple[str, int, int]]:
+    """Return how many of each desk's figures each run stored."""
+    return set(store.rows("SELECT symbol, run_id, count(*) FROM desk_figures GROUP BY ALL"))
 
 
 def _mark_lost_runs(store: Store, kept: LastRun) -> list[str]:
     """Say in `runs` which of them the restored copy never saw, and name those."""
     # A number that the record cites must never be given to another run.
-    for table in _CITING_RUNS:
-        store.execute(
-            "INSERT INTO runs (run_id, command, arguments, started_at, status, version) "
-            "SELECT DISTINCT run_id, 'run', '{}', $1, 'interrupted', 'unknown' "
-            f"FROM {table} ANTI JOIN runs USING (run_id)",
-            [utc_now()],
-        )
+    store.execute(
+        "INSERT INTO runs (run_id, command, arguments, started_at, status, version) "
+        "SELECT run_id, 'run', '{}', $1, 'interrupted', 'unknown' "
+        f"FROM {_CITED_RUNS} ANTI JOIN runs USING (run_id)",
+        [utc_now()],
+    )
     lost = store.rows(
         "UPDATE runs SET error = concat_ws('; ', error, ?) WHERE run_id > ? "
         "RETURNING run_id, command",

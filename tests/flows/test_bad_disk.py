@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from damage import BLOCK, HEADERS, blocks_of, overwrite, spoil, wipe
 from seeds import seeds
+from supplied import PNL, change, configure, deliver, desk_rows
 
 from tailwatch.config import RefusalError, RunStoppedError
 
@@ -223,6 +224,76 @@ def test_a_repair_of_sound_copies_keeps_work_that_was_never_published(workspace)
         working.execute("INSERT INTO positions (symbol, value) VALUES ('A', 5)")
     assert workspace.command("repair").stderr == "Every copy of the database is sound.\n"
     assert workspace.value("SELECT value FROM positions") == 5
+
+
+@pytest.mark.slow
+def test_a_night_before_the_lost_prices_are_back_undoes_no_breach(workspace, live):
+    older = workspace.paths.verified.read_bytes()
+    workspace.load(A=live[:-1]).night()
+    workspace.command("exceptions", "sign", "A", live.index[-2].date(), "--by", "risk officer")
+    log = workspace.sql("FROM exceptions ORDER BY ALL")
+    workspace.paths.verified.unlink()
+    workspace.paths.verified.write_bytes(older)
+    wipe_prices(workspace.paths.working, workspace.paths.published)
+    workspace.command("repair")
+    workspace.night(full_check=True)
+    workspace.load(A=live[:-1]).night()
+    assert workspace.sql("FROM exceptions ORDER BY ALL") == log
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("has_backup", [True, False])
+def test_desks_figures_are_saved_when_their_files_are_gone(
+    new_workspace, market, tmp_path, has_backup
+):
+    workspace, rows = configure(new_workspace()), desk_rows(market)["2007-06":"2008-09-30"].copy()
+    deliver(workspace, "first", rows[:"2008-09-26"]).night()
+    backup = shutil.copy(workspace.paths.published, tmp_path / "backup.duckdb")
+    change(rows, "Slow", "2008-09-17", PNL, [-5000.0, -6000.0])
+    deliver(workspace, "second", rows["2008-09-17":]).night()
+    queries = (
+        "SELECT * EXCLUDE (origin, reading) FROM desk_figures",
+        "FROM replaced_desk_figures",
+        "SELECT * EXCLUDE (run_id) FROM desk_verdicts",
+        "SELECT symbol, date, loss FROM losses",
+        "FROM exceptions",
+    )
+    before = [workspace.sql(f"{query} ORDER BY ALL") for query in queries]
+    assert all(before) and workspace.value("SELECT max(restated_away) FROM desk_verdicts") == 1
+    for path in (workspace.root / "inbox").iterdir():
+        path.unlink()
+    for path in workspace.paths.copies:
+        wipe(path, blocks_of(path, "forecasts")[0])
+    workspace.command("repair", *(["--backup", backup] if has_backup else ["--start-empty"]))
+    assert not workspace.night().failures
+    assert [workspace.sql(f"{query} ORDER BY ALL") for query in queries] == before
+
+
+@pytest.mark.slow
+def test_a_books_history_comes_back_after_an_empty_start(new_workspace, live):
+    book = '[books.fund]\nholdings = "holdings.csv"\n[health]\nstale_after_weekdays = 9'
+    workspace = new_workspace().configure(book, forecast=FAST).hold((live.index[-9], "A", 1e6))
+    for end in (-4, -2):
+        workspace.load(A=live[:end]).night(report=True)
+    workspace.command("exceptions", "sign", "fund", live.index[-4].date(), "--by", "risk officer")
+    queries = "FROM contribution_history", "FROM stress_history", "FROM exceptions"
+    state, folders = workspace.state(*queries), ("issued-reports", ".tailwatch/notes")
+    files = {it: it.read_bytes() for name in folders for it in workspace.root.glob(f"{name}/*.*")}
+    assert workspace.value("SELECT count(DISTINCT as_of) FROM stress_history") == len(files) == 3
+    wipe_prices(*workspace.paths.copies)
+    workspace.command("repair", "--start-empty")
+    workspace.load(A=live[:-2]).night(report=True)
+    assert workspace.state(*queries) == state
+    assert all(path.read_bytes() == content for path, content in files.items())
+
+
+def test_a_note_is_saved_once_though_the_working_file_is_damaged(workspace, live):
+    spoil(workspace.paths.working, blocks_of(workspace.paths.working, "forecasts")[0])
+    note = ("A", live.index[-4].date(), "--text", "A market move", "--by", "risk officer")
+    said = workspace.command("exceptions", "note", *note, status=1).stderr
+    assert "is saved, so do not repeat it" in said
+    follow(workspace, said)
+    assert workspace.column("SELECT text FROM exception_notes") == ["A market move"]
 
 
 def night_following_messages(workspace, closes):

@@ -4,7 +4,7 @@ import difflib
 from collections.abc import Iterable, Iterator
 from datetime import date
 
-from ....config.errors import RefusalError
+from ....config.errors import RefusalError, RunStoppedError
 from ...data.symbols import Symbol
 from ...store import Store, Workspace, open_published
 from ...store.record.exceptions import LogRow, read_log, reported_symbols, unsigned_entries
@@ -12,6 +12,7 @@ from ...store.record.notes import Note, save_notes, waiting_notes
 from ...store.runs import recorded_run, utc_now, writer_state
 
 _SECONDS_FOR_THE_LOCK = 2.0
+RUN_IN_PROGRESS = "A run is in progress."
 
 
 def exception_log(store: Store, symbol: str | None) -> list[LogRow]:
@@ -36,12 +37,18 @@ def add_note(
     kind: str | None = None,
     text: str | None = None,
     cause: str | None = None,
-) -> tuple[list[LogRow], bool]:
+) -> tuple[list[LogRow], str | None]:
     """Note, or without a `text` sign, the entries of a symbol from one day to another.
 
-    Returns those entries, and whether the published database has the note yet. If another run holds
-    the workspace, that run or the next enters it.
+    Returns those entries, and what keeps the note out of the published database, if anything does.
+    It is saved all the same, and the next run to publish enters it.
     """
+    try:
+        f"{author}{text}{cause}".encode()
+    except UnicodeEncodeError:
+        raise RefusalError(
+            "the note or name is not valid text. Set the terminal to UTF-8, and type it again."
+        ) from None
     with open_published(workspace) as store:
         log = [row for row in exception_log(store, symbol) if kind in (None, row.kind)]
     first, last = days
@@ -51,8 +58,12 @@ def add_note(
         hint = f" The nearest is on {nearest}." if nearest else ""
         raise RefusalError(f"{symbol} has no {kind or 'entry'} in the exception log {when}.{hint}")
     action, now = "signed" if text is None else "noted", utc_now()
+    notes = [
+        Note(row.key, action, now, author, cause, text, row.restated_loss, row.restated_var)
+        for row in chosen
+    ]
     try:
-        save_notes(workspace, [Note(row.key, action, now, author, cause, text) for row in chosen])
+        save_notes(workspace, notes)
     except OSError as error:
         raise RefusalError(
             f"cannot write in {workspace.private}: {error.strerror}. Nothing was added."
@@ -60,11 +71,10 @@ def add_note(
     try:
         with recorded_run(workspace, "exceptions", {"symbol": symbol}, _SECONDS_FOR_THE_LOCK):
             pass  # every run enters the waiting notes as it publishes
-    except RefusalError:
-        if not (writer := writer_state(workspace)) or not writer[1]:
-            raise
-        return chosen, False
-    return chosen, True
+    except (RefusalError, RunStoppedError) as error:
+        writer = writer_state(workspace)
+        return chosen, RUN_IN_PROGRESS if writer and writer[1] else str(error)
+    return chosen, None
 
 
 def log_reminders(store: Store, workspace: Workspace, symbols: Iterable[Symbol]) -> Iterator[str]:

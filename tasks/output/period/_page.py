@@ -11,7 +11,7 @@ from ...base.arguments import require_known, require_order
 from ...base.files import replacing
 from ...base.pages import template
 from ...base.text import file_stem, in_money, in_unit, level_name, share_of_limit, spreadsheet_safe
-from ...data.symbols import Symbol, load_symbols
+from ...data.symbols import load_symbols
 from ...monitoring.health import judge
 from ...risk.headline import fallback_headline
 from ...store import Store, Workspace, open_published
@@ -19,7 +19,7 @@ from ...store.desks import DeskVerdict
 from ...store.queries import record as queries
 from ...store.queries.desks import PeriodException, watched_levels
 from ...store.queries.forecasts import outlook
-from ...store.queries.record import Period
+from ...store.queries.record import Period, Subject
 from ...store.record.exceptions import BREACH, LogRow, read_log
 from ...store.record.notes import waiting_notes
 from ..desks import CHALLENGERS_CAVEAT, desk_in_period
@@ -40,7 +40,11 @@ def write_period_report(
     """
     require_order(start, end)
     with open_published(workspace) as store:
-        require_known("symbol", [name], symbols := load_symbols(store, settings))
+        symbols = queries.subjects_on_record(store) | {
+            it.name: Subject(it.name, it.kind, it.unit, it.headline)
+            for it in load_symbols(store, settings).values()
+        }
+        require_known("symbol", [name], symbols)
         last = queries.last_close(store, name)
         end = end or max(last or date.today(), start or date.min)
         level = watched_levels(store, settings.alert_level).get(name, settings.alert_level)
@@ -88,7 +92,7 @@ def write_period_report(
 
 
 def _read(
-    store: Store, settings: Settings, symbol: Symbol, period: Period, last: date | None
+    store: Store, settings: Settings, symbol: Subject, period: Period, last: date | None
 ) -> dict[str, Any]:
     earlier = max(period.start, date.min + timedelta(_DAYS_BEFORE)) - timedelta(_DAYS_BEFORE)
     history = queries.period_days(
@@ -100,25 +104,28 @@ def _read(
             + (f", and its last is of {last}. Give other dates." if last else ". Load its prices.")
         )
     restated = queries.restatements(store, period.level, period.start, period.end, symbol.name)
-    series = {basis: figures.closes(history, basis) for basis in (AS_REPORTED, RESTATED)}
+    bases = [AS_REPORTED] if symbol.removed else [AS_REPORTED, RESTATED]
+    series = {basis: figures.closes(history, basis) for basis in bases}
     backtests = [figures.backtest(period, basis, each) for basis, each in series.items()]
     own = {basis: [it for it in each if it.date >= period.start] for basis, each in series.items()}
     ranges = [
         figures.spread(title, basis, [(each.date, getattr(each, column)) for each in own[basis]])
         for title, column in (("VaR", "var"), ("ES", "es"))
-        for basis in (AS_REPORTED, RESTATED)[: 1 + bool(restated)]
+        for basis in bases[: 1 + bool(restated)]
     ]
     if symbol.kind == "book":
         ranges.append(
             figures.spread("Net value", AS_REPORTED, [(it.date, it.net_value) for it in days])
         )
-    if not restated and backtests[0][1:] == backtests[1][1:]:
-        del backtests[1]
+    if not restated and backtests[0][1:] == backtests[-1][1:]:
+        del backtests[1:]
     entries = [it for it in read_log(store, symbol.name) if period.start <= it.date <= period.end]
     logged = {each.date for each in entries if each.kind == BREACH}
     breaches = {each.date: each for closes in own.values() for each in closes if each.breach}
     limits, notes = queries.period_limits(store, period), queries.period_notes(store, period)
     reported = {each.date: each for each in own[AS_REPORTED]}
+    # A desk's newest close is reported with the VaR that was made at it, which may come next day.
+    due = [it for it in days if symbol.kind != "desk" or it.date != last or it.var is not None]
     desk, of_desk = None, dict[str, tuple[Sequence[str], Sequence[Any]]]()
     if symbol.kind == "desk":
         desk, found = desk_in_period(store, settings, symbol.name, period.start, period.end)
@@ -131,6 +138,7 @@ def _read(
         "challengers_caveat": CHALLENGERS_CAVEAT,
         "days": days,
         "unlogged": [each for day, each in sorted(breaches.items()) if day not in logged],
+        "uncounted": {day: reported[day] for day in logged & reported.keys() - breaches.keys()},
         "notes": notes,
         "chart": _chart(own[AS_REPORTED]),
         "tables": {
@@ -147,7 +155,7 @@ def _read(
                 ],
             ),
             "stress": (queries.StressRange._fields, queries.period_stress(store, period)),
-            "nights": (figures.Nights._fields, list(figures.incomplete_nights(days))),
+            "nights": (figures.Nights._fields, list(figures.incomplete_nights(due))),
             "restated": (queries.Restatement._fields, restated),
             "days": (
                 (*queries.Day._fields[:-2], "var_tested", "breach"),

@@ -11,13 +11,12 @@ import os
 import re
 import zlib
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import NamedTuple
 
 from ....config import RefusalError
-from ...base.files import remove, replacing
+from ...base.files import flush_folder, remove, replacing
 from ...store import Workspace
 from ._data_files import DataFiles, key_of
 
@@ -52,12 +51,7 @@ def _settle(folder: Path) -> None:
     """Clear what a killed run left half written, and make the new names outlast a power cut."""
     for path in folder.glob(".*.gz.*.tmp"):
         remove(path)
-    with suppress(OSError):  # Windows cannot open a folder
-        handle = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(handle)
-        finally:
-            os.close(handle)
+    flush_folder(folder)
 
 
 def _load(path: Path) -> str | None:

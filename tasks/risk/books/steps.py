@@ -117,7 +117,9 @@ class BookAnalysis(_BookStep):
         days, last = sql.day_inputs(self.store, book), max(analysed, default=date.max)
         missed = [each.as_of for each in days if each.as_of > last]
         newest = [each.as_of for each in days[-1:]]
-        wanted = {*analysed, *missed[-_MOST_MISSED_DAYS:], *newest}
+        # A repair of the database keeps the reported days, and may have lost their analysis.
+        reported = sql.reported_days(self.store, book)
+        wanted = {*analysed, *reported, *missed[-_MOST_MISSED_DAYS:], *newest}
         pairs = [pair for pair in pairwise([*days[:1], *days]) if pair[1].as_of in wanted]
         dates = {each.as_of for pair in pairs for each in pair}
         risks_of = cache(lambda model: sql.risks_on(self.store, book, model, dates))

@@ -4,10 +4,12 @@ import datetime
 from datetime import date
 from typing import NamedTuple
 
+from ....config import SUPPLIED
 from ..database import Store
 from ..desks import DAY_ADDED
 from ..record.exceptions import LogRow
 from ..record.notes import EntryKey, Note
+from ..record.reported import MODEL_OF_RECORD
 
 # A vendor that adjusts its history for a dividend moves every figure a little, by rounding.
 SMALLEST_RESTATEMENT = 0.01  # as a share of the reported VaR
@@ -52,7 +54,14 @@ class Day(NamedTuple):
 
 
 def period_days(store: Store, period: Period, headline: str, fallback: str | None) -> list[Day]:
-    """Return the closes in order. Each keeps the model that was reported for it."""
+    """Return the closes in order. Each keeps the model that was reported for it.
+
+    An unreported one takes the model of the report before it, or else of the first, as the
+    exception log does. Only where that has no forecast does it take today's.
+    """
+    first = store.value(
+        "SELECT arg_min(model, (as_of, run_id)) FROM reported WHERE symbol = ?", [period.symbol]
+    )
     rows = store.rows(
         f"""
         WITH said AS (
@@ -83,8 +92,12 @@ def period_days(store: Store, period: Period, headline: str, fallback: str | Non
             SELECT as_of, said, closes, coalesce(said.model, best.model, $headline) AS model
             FROM said FULL JOIN closes USING (as_of)
             LEFT JOIN (
-                SELECT as_of, arg_max(model, model = $headline) AS model FROM made
-                WHERE model IN ($headline, $fallback) GROUP BY as_of
+                SELECT made.as_of, arg_min(made.model, list_position(
+                    [coalesce(led.model, $first), $headline, $fallback], made.model
+                )) AS model
+                FROM made ASOF LEFT JOIN (FROM {MODEL_OF_RECORD} WHERE symbol = $symbol) led
+                    ON made.as_of >= led.as_of
+                GROUP BY made.as_of
             ) best USING (as_of)
         )
         SELECT as_of, model, said.run_id, said.status, said.caveat, said.caught_up,
@@ -94,16 +107,41 @@ def period_days(store: Store, period: Period, headline: str, fallback: str | Non
             var, es, closes.loss, coalesce(closes.exists_now, false), coalesce(backtestable, true)
         FROM days LEFT JOIN made USING (as_of, model) ORDER BY as_of
         """,
-        {**period._asdict(), "headline": headline, "fallback": fallback},
+        {**period._asdict(), "headline": headline, "fallback": fallback, "first": first},
     )
     return list(map(Day._make, rows))
 
 
+class Subject(NamedTuple):
+    """What a period report is about. Of a removed symbol, only the record is left."""
+
+    name: str
+    kind: str
+    unit: str
+    headline: str
+    removed: bool = False
+
+
+def subjects_on_record(store: Store) -> dict[str, Subject]:
+    """Return every reported symbol as it would be once removed."""
+    rows = store.rows(
+        f"""
+        SELECT symbol, CASE
+            WHEN bool_or(model = '{SUPPLIED}') THEN 'desk' WHEN count(net_value) > 0 THEN 'book'
+            ELSE 'instrument'
+        END, arg_max(unit, run_id), arg_max(model, run_id), true
+        FROM reported GROUP BY symbol ORDER BY symbol
+        """
+    )
+    return {row[0]: Subject(*row) for row in rows}
+
+
 def last_close(store: Store, symbol: str) -> date | None:
-    """Return the newest day on which a symbol has a loss or a value."""
+    """Return the newest day on which a symbol has a loss, a value or a report."""
     return store.value(
         "SELECT greatest((SELECT max(date) FROM losses WHERE symbol = $symbol), "
-        "(SELECT max(as_of) FROM book_days WHERE book = $symbol))",
+        "(SELECT max(as_of) FROM book_days WHERE book = $symbol), "
+        "(SELECT max(as_of) FROM reported WHERE symbol = $symbol))",
         {"symbol": symbol},
     )
 
@@ -214,7 +252,10 @@ def first_day_loaded_lately(store: Store, nights: int) -> date | None:
 def restatements(
     store: Store, level: float, start: date, end: date, symbol: str | None = None
 ) -> list[Restatement]:
-    """Return each day's first reported figures that have since changed by a visible amount."""
+    """Return each day's first reported figures that have since changed by a visible amount.
+
+    Removing a symbol restates nothing.
+    """
     moved = " OR ".join(
         f"coalesce(abs({name} - reported_{name}) >= $smallest * abs(coalesce(reported_var, 0)), "
         f"reported_{name} IS NOT NULL)"
@@ -226,7 +267,7 @@ def restatements(
         f"""
         SELECT {", ".join(Restatement._fields)} FROM restated
         WHERE symbol = coalesce($symbol, symbol) AND as_of BETWEEN $start AND $end
-            AND level = $level AND ({moved})
+            AND level = $level AND ({moved}) AND NOT (cause = 'removed' AND var IS NULL)
         QUALIFY row_number() OVER (PARTITION BY symbol, as_of ORDER BY run_id) = 1
         ORDER BY as_of, symbol
         """,

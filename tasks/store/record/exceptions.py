@@ -145,7 +145,7 @@ def _scope(store: Store, since: Mapping[str, datetime.date]) -> dict[str, object
     """Return constants with which DuckDB skips the symbols and years that have not changed."""
     scope = {"symbols": list(since), "start": min(since.values())}
     first_as_of = store.value(
-        "SELECT min(previous_date) FROM losses "
+        "SELECT coalesce(min(previous_date), $start) FROM losses "
         "WHERE date >= $start AND symbol IN (SELECT unnest($symbols))",
         scope,
     )
@@ -156,7 +156,8 @@ def recheck_breaches(store: Store, since: Mapping[str, datetime.date]) -> list[R
     """Return the logged breaches from each symbol's date on, with their figures now.
 
     An entry keeps its VaR where its model has been dropped or redefined since. One whose losses
-    have been redefined cannot be compared, and is left out.
+    have been redefined cannot be compared, and is left out. So is one whose day was never withdrawn
+    but is not there, as after a repair until the prices are loaded again.
     """
     rows = store.rows(
         f"""
@@ -183,7 +184,7 @@ def recheck_breaches(store: Store, since: Mapping[str, datetime.date]) -> list[R
         FROM tested
         LEFT JOIN (FROM forecasts WHERE as_of >= $first_as_of) now
             USING (symbol, model, as_of, level)
-        WHERE NOT coalesce(list_has_any(causes, $losses), false)
+        WHERE NOT coalesce(list_has_any(causes, $losses), loss_now IS NULL)
         ORDER BY ALL
         """,
         {

@@ -6,9 +6,11 @@ import os
 import uuid
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
-from ...base.files import replacing
+from pydantic import Field, TypeAdapter, ValidationError
+
+from ...base.files import flush_folder, replacing
 from ..bulk import insert, transposed
 from ..database import Store
 from ..workspace import Workspace
@@ -26,7 +28,10 @@ class EntryKey(NamedTuple):
 
 
 class Note(NamedTuple):
-    """A row of `exception_notes`. A correction has no `author`, and a person gives no figures."""
+    """A row of `exception_notes`. A correction has no `author`.
+
+    `loss` and `var` are the restated figures: those that a correction gave, or that a person saw.
+    """
 
     key: EntryKey
     action: str
@@ -36,6 +41,9 @@ class Note(NamedTuple):
     text: str | None = None
     loss: float | None = None
     var: float | None = None
+
+
+_FILE: TypeAdapter[list[Note]] = TypeAdapter(Annotated[list[Note], Field(min_length=1)])
 
 
 def add_notes(store: Store, note_id: str, notes: Iterable[Note]) -> None:
@@ -57,6 +65,7 @@ def save_notes(workspace: Workspace, notes: Sequence[Note]) -> None:
         json.dump(rows, file, default=str, indent=1)
         file.flush()
         os.fsync(file.fileno())
+    flush_folder(path.parent)
 
 
 def waiting_notes(store: Store, workspace: Workspace) -> list[Path]:
@@ -71,14 +80,9 @@ def enter_notes(store: Store, workspace: Workspace) -> int:
     entered = 0
     for path in waiting_notes(store, workspace):
         try:
-            notes = [_from_json(**row) for row in json.loads(path.read_text(encoding="utf-8"))]
-        except (OSError, ValueError, TypeError, KeyError):
+            notes = _FILE.validate_json(path.read_bytes())
+        except (OSError, ValidationError):
             continue
         add_notes(store, path.stem, notes)
         entered += 1
     return entered
-
-
-def _from_json(key: dict, added_at: str, **rest: str) -> Note:
-    entry = EntryKey(**{**key, "date": datetime.date.fromisoformat(key["date"])})
-    return Note(entry, added_at=datetime.datetime.fromisoformat(added_at), **rest)  # type: ignore[arg-type]

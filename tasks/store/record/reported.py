@@ -53,11 +53,21 @@ def table_of_tonight(store: Store, symbols: Sequence[Tonight]) -> Iterator[None]
 
 
 def add_reported(store: Store, run_id: int, levels: Sequence[float]) -> None:
-    """Add each symbol's newest day, and the recent days that no run has reported."""
+    """Add each symbol's newest day, and the earlier ones that no run has reported complete."""
     parameters = {"run_id": run_id, "levels": list(levels)}
     missed = f"""
         SELECT symbol, model, unit, date AS as_of, loss FROM tonight JOIN losses USING (symbol)
         WHERE date > last_reported AND date < as_of AND date > as_of - {DAYS_OF_NEWS}
+        UNION ALL SELECT symbol, said.model, unit, as_of, loss FROM (
+            SELECT symbol, as_of, arg_max(model, run_id) AS model
+            FROM reported SEMI JOIN book_days ON book = symbol GROUP BY ALL
+            HAVING arg_max(status, run_id) = 'provisional'
+        ) said
+        JOIN (SELECT symbol, unit, as_of AS newest FROM tonight) USING (symbol)
+        SEMI JOIN (SELECT book AS symbol, as_of FROM book_days WHERE state = 'complete')
+            USING (symbol, as_of)
+        LEFT JOIN (SELECT symbol, date AS as_of, loss FROM losses) USING (symbol, as_of)
+        WHERE as_of < newest
     """
     # As a constant, the date lets DuckDB skip the years before it.
     if start := store.value(f"SELECT min(as_of) FROM ({missed})"):
@@ -87,10 +97,10 @@ def add_reported(store: Store, run_id: int, levels: Sequence[float]) -> None:
                     WHEN status = 'ok' AND problem IS NOT NULL THEN 'flagged'
                     ELSE status
                 END AS status,
-                CASE
-                    WHEN contains(problem, caveat) THEN problem
-                    ELSE nullif(concat_ws('; ', problem, caveat), '')
-                END AS caveat
+                nullif(array_to_string([problem] || [
+                    part FOR part IN split(caveat, '; ')
+                    IF NOT contains(coalesce(problem, ''), part)
+                ], '; '), '') AS caveat
             FROM tonight JOIN {_LEVELS} USING (symbol)
             LEFT JOIN {_LATEST} USING (symbol, model, as_of, level)
             LEFT JOIN (SELECT symbol, date AS as_of, loss FROM losses) USING (symbol, as_of)

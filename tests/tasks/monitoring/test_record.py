@@ -4,6 +4,7 @@ import csv
 import io
 import json
 from datetime import date
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -234,3 +235,87 @@ def test_a_note_made_during_a_run_is_not_lost(fund):
         fund.night()
         assert entry(fund, "note") == ("Late",)
     assert "damaged.json" in fund.command("status").stderr
+
+
+def period_table(workspace, symbol, name):
+    page = workspace.command("report", "--symbol", symbol, "--start", "2008-09-01").stdout.strip()
+    with Path(page).with_name(f"{name}.csv").open(encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+@pytest.mark.slow
+def test_a_provisional_day_is_reported_again_once_it_is_complete(workspace, market):
+    closes = {name: market[name]["2007-05-01":] for name in ("SP500", "NASDAQ")}
+    configure(workspace).hold(
+        "2008-09-02,SP500,1000", "2008-09-02,NASDAQ,100", columns="date,symbol,quantity"
+    )
+    for late, day in (("2008-09-26",) * 2, ("2008-09-26", "2008-09-29"), ("2008-09-30",) * 2):
+        workspace.load(SP500=closes["SP500"][:late], NASDAQ=closes["NASDAQ"][:day]).night()
+    workspace.night()
+    fall = {name: each["2008-09-26"] - each["2008-09-29"] for name, each in closes.items()}
+    first, second = workspace.sql(
+        "SELECT status, loss, caveat FROM reported "
+        "WHERE symbol = 'fund' AND as_of = ? AND level = 0.99 ORDER BY run_id",
+        CRASH,
+    )
+    assert first[:2] == ("provisional", pytest.approx(100 * fall["NASDAQ"]))
+    assert first[2].count("there is no close for SP500") == 1
+    assert second[:2] == ("ok", pytest.approx(100 * fall["NASDAQ"] + 1000 * fall["SP500"]))
+    days = {row["date"]: row for row in period_table(workspace, "fund", "days")}
+    assert (days[str(CRASH)]["status"], days[str(CRASH)]["breach"]) == ("provisional", "True")
+
+
+@pytest.mark.slow
+def test_a_day_with_a_corrected_price_and_corrected_holdings_names_both(fund):
+    fund.hold("2008-09-02,SP500,700", columns="date,symbol,quantity")
+    configure(fund, more=close_on_the_crash(1120.0)).night()
+    assert fund.sql(
+        "SELECT DISTINCT day(as_of), cause FROM restated WHERE symbol = 'fund' ORDER BY ALL"
+    ) == [(26, "holdings changed"), (29, "holdings changed; prices changed")]
+
+
+@pytest.mark.slow
+def test_a_newest_day_that_is_dropped_undoes_its_breach(fund):
+    configure(fund, more=close_on_the_crash('"drop"')).night()
+    for symbol in ("SP500", "fund"):
+        state, correction = entry(fund, "state, correction", symbol)
+        assert state == "undone" and "no longer has a loss" in correction
+
+
+@pytest.mark.slow
+def test_a_period_outlasts_a_new_headline_and_the_end_of_its_book(fund):
+    before = period_table(fund, "fund", "days")
+    assert not before[0]["run_id"]
+    configure(fund, models='["historical", "ewma"]', headline="ewma").night()
+    assert period_table(fund, "fund", "days") == before
+    entries = period_table(fund, "fund", "exceptions")
+    fund.configure(HEALTH, forecast='models = ["historical"]').night()
+    days = period_table(fund, "fund", "days")
+    assert [(it["var"], it["loss"]) for it in days] == [
+        (it["var"], it["loss"]) for it in before[-2:]
+    ]
+    assert period_table(fund, "fund", "exceptions") == entries
+    assert period_table(fund, "fund", "restated") == []
+
+
+@pytest.mark.slow
+def test_a_signature_covers_only_the_figures_that_were_published(fund):
+    seen = fund.paths.published.read_bytes()
+    configure(fund, more=close_on_the_crash(1120.0)).night()
+    fund.paths.published.unlink()  # as if that run had not yet published
+    fund.paths.published.write_bytes(seen)
+    for state in ("unsigned", "signed"):
+        fund.command("exceptions", "sign", "fund", CRASH, "--by", "risk officer")
+        assert entry(fund, "state") == (state,)
+
+
+def test_a_note_that_the_database_cannot_take_stops_no_run(fund):
+    note = "exceptions", "note", "fund", CRASH, "--by", "desk", "--text"
+    assert "UTF-8" in fund.command(*note, "Z\udcfcrich", status=2).stderr
+    fund.command(*note, "Zürich")
+    [path] = (fund.paths.private / "notes").iterdir()
+    path.with_stem("1-bad").write_text(path.read_text().replace('"horizon": 1', '"horizon": "x"'))
+    path.with_stem("2-empty").write_text("[]")
+    assert "does not show 2 of the files" in fund.command("exceptions").stderr
+    fund.command(*note, "Basel")
+    assert entry(fund, "note") == ("Zürich\nBasel",)

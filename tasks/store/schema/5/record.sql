@@ -28,7 +28,7 @@ COMMENT ON COLUMN reported.status IS 'As in latest_forecasts, or missing. It is 
 COMMENT ON COLUMN reported.caveat IS 'The state of the data and of the fit, in words';
 COMMENT ON COLUMN reported.unit IS 'The unit of var, es and loss, as in series';
 COMMENT ON COLUMN reported.net_value IS 'What a book was worth';
-COMMENT ON COLUMN reported.caught_up IS 'True for a day that had no run of its own, and was reported with a later day';
+COMMENT ON COLUMN reported.caught_up IS 'True for a day that was reported with a later one, as it had no run of its own or was provisional then';
 
 CREATE TABLE reported_limits (
     book VARCHAR NOT NULL,
@@ -113,8 +113,8 @@ COMMENT ON COLUMN exception_notes.action IS 'noted or signed, by a person; undon
 COMMENT ON COLUMN exception_notes.author IS 'The name as it was typed; NULL for a correction';
 COMMENT ON COLUMN exception_notes.cause IS 'The cause that the person gave, or the cause of the correction';
 COMMENT ON COLUMN exception_notes.text IS 'The note';
-COMMENT ON COLUMN exception_notes.loss IS 'A correction: the loss after it';
-COMMENT ON COLUMN exception_notes.var IS 'A correction: the VaR after it';
+COMMENT ON COLUMN exception_notes.loss IS 'A correction: the loss after it. A note or signature: the restated loss that the log then showed';
+COMMENT ON COLUMN exception_notes.var IS 'Likewise for the VaR';
 COMMENT ON COLUMN exception_notes.added_at IS 'The time, in UTC';
 COMMENT ON COLUMN exception_notes.note_id IS 'Shared by the rows that one command or one run added';
 
@@ -122,7 +122,10 @@ CREATE VIEW exceptions AS
 SELECT symbol, date, kind, level, entry.loss, entry.var, note, noted_by, signed_by,
     CASE
         WHEN correction.action = 'undone' THEN 'undone'
-        WHEN signed_at >= coalesce(correction.added_at, signed_at) THEN 'signed'
+        -- A run may have restated the entry, and not yet published that, when it was signed.
+        WHEN signed_at >= coalesce(correction.added_at, signed_at)
+            AND seen.loss IS NOT DISTINCT FROM correction.loss
+            AND seen.var IS NOT DISTINCT FROM correction.var THEN 'signed'
         ELSE 'unsigned'
     END AS state,
     cause, explanation, name, horizon, model, es, allowed, noted_at, signed_at,
@@ -137,6 +140,7 @@ LEFT JOIN (
         string_agg(DISTINCT author, ', ' ORDER BY author) FILTER (action = 'signed') AS signed_by,
         max(added_at) FILTER (action = 'noted') AS noted_at,
         max(added_at) FILTER (action = 'signed') AS signed_at,
+        arg_max({'loss': loss, 'var': var}, added_at) FILTER (action = 'signed') AS seen,
         arg_max({'action': action, 'text': text, 'loss': loss, 'var': var, 'added_at': added_at}, added_at)
             FILTER (author IS NULL) AS correction
     FROM exception_notes GROUP BY symbol, date, kind, name, horizon, level
@@ -172,7 +176,7 @@ CREATE VIEW restated AS
 SELECT r.symbol, r.as_of, r.run_id, r.model, r.level, r.var AS reported_var, f.var,
     r.es AS reported_es, f.es, r.loss AS reported_loss, l.loss,
     coalesce((
-        SELECT string_agg(DISTINCT replaced_because, '; ' ORDER BY replaced_because)
+        SELECT array_to_string(list_sort(list_distinct(flatten(list(split(replaced_because, '; '))))), '; ')
         FROM replaced_fits old
         WHERE old.symbol = r.symbol AND old.model = r.model AND old.replaced_by_run_id > r.run_id
             AND old.as_of IN (r.as_of, CASE WHEN l.loss IS DISTINCT FROM r.loss THEN l.previous_date END)
