@@ -3,6 +3,7 @@
 import errno
 import json
 import os
+import re
 import socket
 import sys
 from collections.abc import Callable, Iterator, Mapping
@@ -61,11 +62,11 @@ def _holder(workspace: Workspace) -> str | None:
 
 
 @contextmanager
-def writer_lock(workspace: Workspace, command: str, wait_seconds: float) -> Iterator[None]:
-    """Hold the workspace. The operating system frees the lock if the process dies.
+def writer_lock(workspace: Workspace, command: str, wait_seconds: float) -> Iterator[str]:
+    """Hold the workspace, and yield the name of an earlier holder that died, or else nothing.
 
-    The holder's name stays on disk until `clear_holder`, so that a run which died or could not
-    publish is noticed by `writer_state`.
+    The operating system frees the lock if the process dies. The holder's name stays on disk until
+    `clear_holder`, so that a run which died or could not publish is noticed by `writer_state`.
     """
     lock = FileLock(_lock_file(workspace))
     try:
@@ -84,12 +85,13 @@ def writer_lock(workspace: Workspace, command: str, wait_seconds: float) -> Iter
             f"cannot write in {workspace.root}: {error.strerror}. Name a writable --dir."
         ) from None
     try:
+        dead = _holder(workspace) or ""
         _holder_file(workspace).write_text(
             f"`tailwatch {command}` (process {os.getpid()} on {socket.gethostname()}, "
             f"since {datetime.now(UTC):%Y-%m-%d %H:%M:%S} UTC)",
             encoding="utf-8",
         )
-        yield
+        yield dead
     finally:
         lock.release()
 
@@ -159,7 +161,7 @@ def recorded_run(
     done to them, such as a migration.
     """
     try:
-        with writer_lock(workspace, command, wait_seconds), ExitStack() as stack:
+        with writer_lock(workspace, command, wait_seconds) as dead, ExitStack() as stack:
             try:
                 done = restore() + prepare_working(workspace)
             except RefusalError as refusal:
@@ -168,6 +170,7 @@ def recorded_run(
                 raise
             stack.enter_context(kept_open(workspace))
             with open_working(workspace) as store:
+                _mark_unfinished_night(store, dead)
                 for message in unrecorded_refusals(workspace, forget=True):
                     store.execute(
                         "UPDATE runs SET status = 'refused', error = ? WHERE run_id = ?",
@@ -227,6 +230,17 @@ def finish_run(workspace: Workspace, run: Run, status: str | None = None) -> Non
 def has_run(store: Store, command: str) -> bool:
     """Tell whether a command has ever run in this workspace."""
     return bool(store.value("SELECT count(*) FROM runs WHERE command = ?", [command]))
+
+
+def _mark_unfinished_night(store: Store, dead_holder: str) -> None:
+    """A night records its result before it publishes and writes its report, and may die after."""
+    if since := re.fullmatch(r"`tailwatch run` .* since (.{19}) UTC\)", dead_holder):
+        store.execute(
+            "UPDATE runs SET status = 'interrupted', "
+            "error = 'the process ended before its report was known to be written' "
+            "WHERE command = 'run' AND status = 'completed' AND started_at >= ?::TIMESTAMP",
+            [since[1]],
+        )
 
 
 def _start(store: Store, command: str, arguments: Mapping[str, Any]) -> int:
