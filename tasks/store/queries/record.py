@@ -267,7 +267,7 @@ def restatements(
         f"""
         SELECT {", ".join(Restatement._fields)} FROM restated
         WHERE symbol = coalesce($symbol, symbol) AND as_of BETWEEN $start AND $end
-            AND level = $level AND ({moved}) AND NOT (cause = 'removed' AND var IS NULL)
+            AND level = $level AND ({moved}) AND symbol IN (SELECT DISTINCT symbol FROM losses)
         QUALIFY row_number() OVER (PARTITION BY symbol, as_of ORDER BY run_id) = 1
         ORDER BY as_of, symbol
         """,

@@ -131,9 +131,9 @@ def period(story):
 def test_a_period_keeps_the_figures_and_limits_that_were_reported(story, period):
     page, tables = period
     said = np.array([var for day, var in sorted(story.var.items()) if day >= "2018-02-01"])
-    # Nobody reported the two days of January, so they are by today's headline.
+    # Nobody reported the two days of January, so they are by the first reported headline.
     january = story.workspace.column(
-        "SELECT var FROM forecasts WHERE symbol = ? AND model = 'historical' "
+        "SELECT var FROM forecasts WHERE symbol = ? AND model = 'ewma' "
         "AND as_of IN ('2018-01-30', '2018-01-31')",
         FUND,
     )
