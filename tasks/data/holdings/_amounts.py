@@ -6,12 +6,21 @@ from ....config import HUNDREDTHS, RefusalError
 from ...base.text import in_unit
 from ..tables import figures_of, is_number, listed, parse_numbers, sizes
 from ._layout import Column, Layout, NoHoldingsError, each_distinct, group_numbers, group_sums
-from ._products import NEAR_CLOSE, Product, Sample, best_product, last_digit
-from ._words import currency_in, is_net_assets, scale_in, whole_currency
+from ._products import NEAR_CLOSE, Product, Sample, best_products, last_digit
+from ._words import (
+    currency_declared,
+    currency_in,
+    is_net_assets,
+    scale_declared,
+    scale_in,
+    whole_currency,
+)
 
 _VALUES = ("value", "local_value")
 _AGREED = 0.002
 _LEAST_FUND = 1e4
+_MOST_CODES = 3
+_MOST_ACCRUED = 0.05
 
 
 def read_amounts(layout: Layout) -> None:
@@ -24,8 +33,9 @@ def read_amounts(layout: Layout) -> None:
         lambda code: whole_currency(code) not in ("", layout.base), rows["quoted_in"], bool
     )
     sample = Sample(layout)
-    product = best_product(sample)
-    _assign(layout, sample, product)
+    products = best_products(sample)
+    product = next(iter(products), None)
+    _assign(layout, sample, products)
     _parse(layout)
     rows["future"] |= (rows["multiplier"] > 1) & each_distinct(
         lambda name: context.declared(name).future is not False, rows["symbol"], bool
@@ -53,15 +63,18 @@ def _base_currency(layout: Layout) -> str:
     for rate in layout.hinted("rate", "number")[:1]:
         ones = set(currencies[layout.numbers(rate) == 1]) - {""}
         named += [whole_currency(min(ones))] if len(ones) == 1 else []
+    if not any(named):
+        lines = (": ".join(filter(None, cells)) for cells in layout.title + layout.footer)
+        named = [*map(currency_declared, lines)]
     if not context.configured and len(only := set(currencies) - {""}) == 1:
         named += [whole_currency(min(only))] * (not layout.hinted("rate", "number"))
     own = context.book.currency
     return own if own in named else next(filter(None, named), own)
 
 
-def _assign(layout: Layout, sample: Sample, product: Product | None) -> None:
-    """Give the amounts their columns: by the product if there is one, and else by headings."""
-    paste = layout.context.paste
+def _assign(layout: Layout, sample: Sample, products: list[Product]) -> None:
+    """Give the amounts their columns: by a product if there is one, and else by headings."""
+    paste, product = layout.context.paste, next(iter(products), None)
     if product:
         how = "quantity × price is the value" if product.price else "quantity × close is the value"
         parts = dict(
@@ -81,10 +94,11 @@ def _assign(layout: Layout, sample: Sample, product: Product | None) -> None:
                 for each in product[:3]
                 if isinstance(each, Column)
             ]
+            choices = dict.fromkeys(each.value.setting("value") for each in products)
             layout.questions["value"] = (
                 f"the reading takes {', '.join(settings)}. They agree, but may be of the cost, and "
-                "no stored close confirms them. If they are right, "
-                f"{paste(product.value.setting('value'))}."
+                f"no stored close confirms them. To name the market value, {paste(*choices)}. If "
+                f"the file has none, {paste(product.value.setting('ignore'))}."
             )
     for role in ("quantity", "price", "value", "multiplier", "rate"):
         found = layout.hinted(role, "number") + layout.hinted("local_value", "number") * (
@@ -148,9 +162,9 @@ def _parse(layout: Layout) -> None:
             small.any(axis=0) & (figures.doubtful & (np.abs(figures.values) < 2)).any(axis=0)
         ).any()
         dots = np.array_equal(figures.under(".").values, figures.values, equal_nan=True)
-        return layout.decimal or (
-            "." if layout.sheet.machine_written and dots and not passing else None
-        )
+        english = any(cell[:1] in "$£" for each in used for cell in each.contents[:5])
+        plainly = english or (layout.sheet.machine_written and dots and not passing)
+        return layout.decimal or ("." if plainly else None)
 
     numbers = parse_numbers(figures, layout.context.options.decimal, tiebreak)
     faulty = (numbers.unreadable | numbers.percent) & ~rows["total"][:, None]
@@ -171,14 +185,9 @@ def _scale(layout: Layout, value: Column, product: Product | None) -> float:
     titles = [
         " ".join(cells) for cells in layout.title + layout.footer if not any(map(is_number, cells))
     ]
-    titled = [
-        scale_in(each)
-        for each in titles
-        if len(each) < 120 and " in " in f" {each}".lower().replace("(", " ")
-    ]
     scale = scale_in(value.heading)
     if scale == 1:
-        scale = product.scale if product else max(titled, default=1.0)
+        scale = product.scale if product else max(map(scale_declared, titles), default=1.0)
         if product and scale == 1:
             scale = scale_in(product.quantity.heading)
     if scale != 1:
@@ -225,6 +234,13 @@ def _settle_currency(
         is_base &= bool(other.answer) or not other.words & {"notional", "exposure"}
         if not differ.any() and same.any():
             other.use("unused", f"it agrees with {value.label}")
+            if (
+                (theirs[same] > 0).any()
+                and (theirs[same] < 0).any()
+                and (rows["value"][same] >= 0).all()
+            ):
+                other.use("side", f"it has the signs that {value.label} lacks")
+                rows["short"] |= same & (theirs < 0)
             lacking = np.isnan(rows["value"]) & ~rows["foreign"]
             rows["value"] = np.where(lacking, theirs, rows["value"])
         elif not (differ & ~unfunded).any() and other.words & {"notional", "exposure"}:
@@ -239,7 +255,7 @@ def _settle_currency(
         elif is_local or (abroad and local is False):
             other.use("unused", "the value in each line's currency")
             local = False if local is None else local
-        elif (other.hint or same.any()) and not value.answer:
+        elif (other.hint or same.any()) and not (value.answer or _is_no_rival(layout, theirs)):
             other.use("unused", "not understood")
             layout.questions[other.key] = (
                 f"{value.label} is taken as the value, and {other.label} differs from it on line "
@@ -264,6 +280,22 @@ def _settle_currency(
     rows["value"][
         in_pence & np.isclose(rows["value"], rows["quantity"] * rows["price"], rtol=0.01)
     ] /= 100
+
+
+def _is_no_rival(layout: Layout, theirs: np.ndarray) -> bool:
+    """Tell amounts that cannot be the confirmed values in another currency, or as exposure."""
+    rows, value = layout.rows, layout.column("value")
+    both = (np.abs(theirs * rows["value"]) > 0) & ~rows["total"] & ~rows["cash"]
+    ratios = theirs[both] / rows["value"][both]
+    if (
+        not (layout.confirmed and value and value.rank < 100 and both.any())
+        or rows["foreign"].any()
+    ):
+        return False
+    with_interest = (np.abs(ratios - 1) < _MOST_ACCRUED).all()
+    return np.ptp(ratios) > _AGREED * np.abs(ratios).max() and bool(
+        with_interest or (layout.column("currency") and (np.abs(ratios - 1) > _AGREED).all())
+    )
 
 
 def _is_local(
@@ -354,6 +386,8 @@ def _read_net_assets(layout: Layout) -> None:
 
 def whole_weight(column: Column, total: float) -> float:
     """Return what a column of weights has for the whole book, given about what they add up to."""
+    if "bps" in column.words:
+        return 1e4
     signed = any("%" in cell for cell in column.contents[:5])
     return 100.0 if signed or total > (1.5 if "percent" in column.words else 3) else 1.0
 
@@ -398,15 +432,52 @@ def _values_from_weights(layout: Layout) -> None:
     )
 
 
+def _may_mark_lines(column: Column, numbers: np.ndarray) -> bool:
+    """Tell a few repeated codes, or deltas, on which a line's own arithmetic says nothing."""
+    if "delta" in column.words and (np.abs(numbers) <= 1).all():
+        return not np.isin(numbers, (-1, 0, 1)).all()
+    codes = np.unique(numbers)
+    few = 1 < len(codes) <= min(len(numbers) / 2, _MOST_CODES)
+    return few and len(numbers) == len(column.text) and bool((codes % 1 == 0).all())
+
+
+def _rival(layout: Layout, column: Column) -> Column | None:
+    """Return the column that gives the values by its heading alone, if this one could as well."""
+    role = column.hint
+    used = layout.column(role) if role in ("quantity", "price", "weight") else None
+    if not used or used.answer or layout.column("value") or used.rank < column.rank:
+        return None
+    if role == "weight" and layout.column("quantity"):
+        return None
+    ours, theirs = layout.numbers(used), layout.numbers(column)
+    return used if (np.abs(ours - theirs) > _AGREED * np.abs(ours)).any() else None
+
+
 def account_for_numbers(layout: Layout) -> None:
     """Give each remaining column of numbers a role, or ask what it is."""
     paste = layout.context.paste
     unknown = []
     for column in layout.free("number"):
         numbers = layout.numbers(column)
+        if used := _rival(layout, column):
+            column.use("unused", "not understood")
+            choices = (each.setting(str(used.role)) for each in (used, column))
+            layout.questions[column.key] = (
+                f"{used.label} is taken as the {used.role}, and {column.label} differs from it. To "
+                f"say which is the book's, {paste(*choices)}."
+            )
+            continue
         numbers = numbers[~np.isnan(numbers)]
         counter = len(numbers) > 1 and (np.diff(numbers) == 1).all()
-        if (
+        if not (column.hint or counter) and _may_mark_lines(column, numbers):
+            column.use("unused", "not understood")
+            layout.questions[column.key] = (
+                f"{column.label} ({listed(column.contents, 4)}) is not used, and may mark a side, "
+                "an account or an option. If it changes no figure, "
+                f"{paste(column.setting('ignore'))}. Otherwise "
+                f"{paste(column.setting('account'), column.setting('side'))}."
+            )
+        elif (
             layout.confirmed
             or column.hint
             or counter

@@ -1,5 +1,7 @@
 """The columns of a table and the kind of each, with those that captions and headings stand for."""
 
+from itertools import permutations
+
 import numpy as np
 
 from ..tables import DATE_ROLES, SheetColumn, is_date, listed, plain, role_of, stamp_of
@@ -57,7 +59,8 @@ def _kind(heading: str, cells: SheetColumn, answer: str | None, context: Context
         int(each.sum()) for each in (cells.numeric, cells.dated[cells.codes], cells.worded)
     )
     hint = answer or suggestion(heading, True)[0]
-    if answer in _NUMBERS or (hint in ("value", "quantity") and numbers):
+    figures = numbers or any(cell[:1].isdigit() for cell in cells.distinct[cells.present[:1]])
+    if answer in _NUMBERS or (hint in ("value", "quantity") and figures and not dates > numbers):
         return "number"
     if answer == "date" or (dates and dates >= max(numbers, words)):
         return "date"
@@ -74,6 +77,20 @@ def _kind(heading: str, cells: SheetColumn, answer: str | None, context: Context
     ):
         return "date"
     return "text" if suggestion(heading, False)[0] == "name" else "number"
+
+
+def net_long_and_short(layout: Layout) -> None:
+    """Make one column of each pair such as `Long quantity` and `Short quantity`."""
+    columns = layout.free("number")
+    for long, short in permutations(columns, 2):
+        if long.words - short.words == {"long"} and short.words - long.words == {"short"}:
+            held, owed = layout.numbers(long), np.abs(layout.numbers(short))
+            net = np.nan_to_num(held) - np.nan_to_num(owed)
+            cells = [np.format_float_positional(each, 8, trim="-") for each in net]
+            cells = [each.replace(".", layout.decimal or ".") for each in cells]
+            written = np.where(owed > 0, cells, np.where(long.text == "", short.text, long.text))
+            long.cells = SheetColumn.of(written.astype(object), layout.context.options)
+            short.use("short", f"it is taken from {long.label}")
 
 
 def add_captions(layout: Layout, section: Section) -> None:

@@ -11,7 +11,8 @@ from ._layout import Column, Layout, group_numbers
 from ._words import OTHER_DATE, dates_in, is_book_date
 
 _NAME = "the file's name"
-_AS_OF = r"(?i)\bas.?(?:of|at)\b|\bper\b|stichtag"
+_AS_OF = r"(?i)\bas.?(?:of|at)\b|\bper\b|stichtag|\b(?:valuation|position|nav|business) date"
+_UNTIL = r"(?i: (?:-|–|to|through|bis|au) )"
 # The share of a date's symbols that the date before has too, above which dates are whole books.
 _CARRIED_OVER = 0.6
 _HARDLY_ANY = 0.25
@@ -86,6 +87,12 @@ def _carried_over(days: np.ndarray, symbols: np.ndarray) -> float:
     order, names = np.unique(days, return_inverse=True)[1], group_numbers(symbols)
     keys = order * (names.max() + 1) + names
     return float(np.isin(keys[order > 0] - (names.max() + 1), keys).mean()) if order.any() else 1.0
+
+
+def is_book_on_each_date(layout: Layout) -> bool:
+    """Tell dates that have several lines each, whose symbols mostly carry over to the next."""
+    days, symbols = (layout.rows[name][~layout.rows["total"]] for name in ("date", "symbol"))
+    return len(np.unique(days)) < len(days) and _carried_over(days, symbols) >= _CARRIED_OVER
 
 
 def _lenient(layout: Layout, column: Column, held: np.ndarray) -> np.ndarray | None:
@@ -165,31 +172,63 @@ def _question_plain_dates(layout: Layout, plain: list[Column], held: np.ndarray)
 
 def _outside(layout: Layout) -> tuple[np.datetime64, str] | None:
     """Return the date that the user, the title or the file's name gives, and which of them."""
-    if given := layout.context.book.date:
-        return np.datetime64(given), "the settings" if layout.context.configured else "--date"
+    context = layout.context
     lines = [" ".join(filter(None, cells)) for cells in layout.title]
     lines = [line for line in lines if len(line) < 200]
-    as_of = [line for line in lines if re.search(_AS_OF, line)]
     below = [" ".join(cells) for cells in layout.footer if re.search(_AS_OF, " ".join(cells))]
+    if given := context.book.date:
+        _question_outdated_setting(layout, np.datetime64(given), lines)
+        return np.datetime64(given), "the settings" if context.configured else "--date"
     places = (
-        (as_of, "the title"),
+        ([line for line in lines if re.search(_AS_OF, line)], "the title"),
         (lines, "the title"),
         ([layout.file_name], _NAME),
         (below, "a footnote"),
     )
     for texts, where in places:
-        cells = [cell for text in texts for cell in dates_in(text, layout.context.options)]
-        column = SheetColumn.of(cells, layout.context.options).texts(np.ones(len(cells), int))
-        days = _parsed(layout, column, titled=True) if cells else np.array([])
-        if len(days) and len(days := np.unique(days[~np.isnat(days)])):
-            if len(days) > 1:
-                layout.questions["date"] = (
-                    f"it names several dates ({listed(days.astype(str).tolist())}), and the last "
-                    f"is taken as the book's. To say which is, "
-                    f"{layout.context.paste(f'date = {days[-1]}')}."
-                )
+        # Of a period, the holdings are those at its end.
+        cells = [cell for text in texts for cell in _without_starts(text, layout)]
+        if len(days := _days(layout, cells)) > 1:
+            named = _days(layout, dates_in(layout.file_name, context.options))
+            days = np.intersect1d(days, named) if np.isin(named, days).any() else days
+        if len(days) > 1:
+            layout.questions["date"] = (
+                f"it names several dates ({listed(days.astype(str).tolist())}), and the last is "
+                "taken as the book's. Put the right one in the file's name, or for this file only "
+                f"{context.paste(*(f'date = {day}' for day in days[::-1][:3]))}."
+            )
+        if len(days):
             return days[-1], where
     return None
+
+
+def _without_starts(line: str, layout: Layout) -> list[str]:
+    dates = dates_in(line, layout.context.options)
+    return [each for each in dates if not re.search(re.escape(each) + _UNTIL, line)] or dates
+
+
+def _days(layout: Layout, cells: list[str]) -> np.ndarray:
+    """Return the distinct dates among some cells of a title, in order."""
+    if not cells:
+        return np.array([], "datetime64[D]")
+    texts = SheetColumn.of(cells, layout.context.options).texts(np.ones(len(cells), int))
+    days = _parsed(layout, texts, titled=True)
+    return np.unique(days[~np.isnat(days)])
+
+
+def _question_outdated_setting(layout: Layout, given: np.datetime64, title: list[str]) -> None:
+    """A `date` that was set for an earlier file would put each new one on that day."""
+    options = layout.context.options
+    cells = [cell for line in [*title, layout.file_name] for cell in dates_in(line, options)]
+    try:
+        days = _days(layout, cells)
+    except RefusalError:  # the setting may be there because they cannot be read
+        return
+    if layout.context.configured and len(days) and days[0] > given:
+        layout.questions["date"] = (
+            f"it is taken to be of {given}, as the settings say, though it names {days[0]}. Remove "
+            f"`date` under {layout.context.table}, or put {given} in the file's name."
+        )
 
 
 def _use_doubtful(layout: Layout, candidates: list[Column], held: np.ndarray) -> bool:

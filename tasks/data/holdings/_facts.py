@@ -5,7 +5,9 @@ import numpy as np
 from ....config import HUNDREDTHS, RefusalError
 from ..tables import listed
 from ._layout import Layout, group_numbers, quoted
-from ._words import whole_currency
+from ._words import BOND, whole_currency, words_of
+
+PER_HUNDRED = "`multiplier = 0.01` and `future = false`"
 
 
 def instrument_facts(layout: Layout) -> dict[tuple[str, str], str]:
@@ -33,6 +35,7 @@ def instrument_facts(layout: Layout) -> dict[tuple[str, str], str]:
     expiring = np.any(
         [np.zeros(len(layout), bool), *(each.text != "" for each in expiries)], axis=0
     )
+    at_par = _may_be_in_percent_of_par(layout)
     seen: dict[str, int] = {}
     unsized: list[str] = []
     for row in newest[np.unique(keys, return_index=True)[1]].tolist():
@@ -81,6 +84,12 @@ def instrument_facts(layout: Layout) -> dict[tuple[str, str], str]:
             and "multiplier" not in declared.model_fields_set
         ):
             unsized.append(symbol)
+        elif at_par[row] and "multiplier" not in declared.model_fields_set:
+            layout.questions[symbol] = (
+                f"{symbol} is valued at its quantity × price, and may be a bond that is priced in "
+                f"percent of par. If it is, add {PER_HUNDRED} under [symbols.{quoted(symbol)}]; "
+                "if not, add `multiplier = 1` there."
+            )
         facts |= {
             (symbol, f"group {name}"): cells[row] for name, cells in groupings.items() if cells[row]
         }
@@ -91,6 +100,18 @@ def instrument_facts(layout: Layout) -> dict[tuple[str, str], str]:
             f"instruments file. If there is none, {context.paste(expiries[0].setting('ignore'))}."
         )
     return facts
+
+
+def _may_be_in_percent_of_par(layout: Layout) -> np.ndarray:
+    """Find the lines of bonds that have a round face amount, and no value to show its unit."""
+    rows = layout.rows
+    bond = layout.says(lambda cell: words_of(cell) & BOND, ("group", "name", "unused"))
+    bond &= ~layout.says(lambda cell: words_of(cell) & {"etf", "fund"}, ("group", "name", "unused"))
+    for column in layout.columns:
+        if column.words & {"coupon", "maturity"} or column.words - {"value"} in ({"par"}, {"face"}):
+            bond |= column.text != ""
+    near_par = ~(np.abs(rows["price"] - 100) > 60) & (rows["quantity"] % 1000 == 0)
+    return bond & near_par & np.isnan(rows["value"]) & np.isnan(rows["multiplier"])
 
 
 def is_round(multiplier: float) -> bool:
@@ -116,10 +137,16 @@ def _future_without_multiplier(layout: Layout, row: int) -> None:
             f"line {rows['line'][row]}: {symbol} is a future of unknown size. To give it, "
             f"{setting}."
         )
-    if not exposure and abs(rows["quantity"][row]) > 0:
+    if not exposure and rows["quantity"][row] != 0:
+        remedy = f"To value it by its quantity, {setting}"
+        if np.isnan(rows["quantity"][row]):
+            remedy = (
+                f"If it is the exposure, add `future = true` under [symbols.{quoted(symbol)}]; if "
+                "not, export its quantity or notional amount"
+            )
         layout.questions[symbol] = (
             f"the value of the future {symbol} is taken as its exposure, and may be only its "
-            f"margin or profit. To value it by its quantity, {setting}."
+            f"margin or profit. {remedy}."
         )
     rows["by_value"] = rows.get("by_value", False) | own
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from ....config import HUNDREDTHS, RefusalError
 from ..tables import is_currency_code, listed, plain
+from ._dates import is_book_on_each_date
 from ._layout import (
     Column,
     Layout,
@@ -21,6 +22,12 @@ DESCRIBING = ("symbol", "name", "group", "unused", None)
 _FEWEST_TO_TELL_A_NAME = 5
 _MOST_CELLS_TRIED = 2000
 _SOLD = ("s", "sell", "sld", "sold", "sale", "verkauf", "sellshort")
+_OF_TIME = {"term", "period", "dated", "duration", "maturity", "tenor", "horizon", "tax"}
+_OF_A_SIDE = {"long", "short", "lng", "sht", "position", "positions", "holdings", "securities"}
+_OF_A_SIDE |= {"sold", "sales", "stock", "stocks", "equity", "equities", "common", "book"}
+_OF_A_TRADE = {"action", "buy", "sell", "trade", "transaction"}
+_NOT_A_PLAIN_LONG = {"short", "shorts", "option", "options", "warrant", "warrants"}
+_SIGNS = {"1": 1, "+1": 1, "+": 1, "-1": -1, "-": -1}
 _YES, _NO = ("y", "yes", "true", "1"), ("n", "no", "false", "0")
 
 
@@ -28,7 +35,7 @@ def choose_symbols(layout: Layout) -> None:
     """Find the column that names the holdings: the one that names most that are known."""
     context = layout.context
     hinted = layout.hinted("symbol", "text", "number")
-    others = [each for each in layout.free("text") if each.hint in (None, "name")]
+    others = [each for each in layout.free("text") if each.hint in (None, "name", "value")]
     others = [each for each in others if not _is_currency(each) and "underlying" not in each.words]
     if hinted and hinted[0].answer:
         others = []
@@ -51,8 +58,11 @@ def choose_symbols(layout: Layout) -> None:
         best.use("symbol", "it names symbols that are known")
     elif hinted:
         tickers_first = [each for each in hinted if each.words & {"ticker", "symbol"}]
+        if any(" " in cell for cell in hinted[0].contents):  # names, so codes would be better
+            lines = len(hinted[0].contents)
+            tickers_first += [each for each in others if tickers(each) >= max(0.8 * lines, 3)]
         best = (hinted if counts[hinted[0]] else tickers_first or hinted)[0]
-        best.use("symbol", "its heading says so")
+        best.use("symbol", "its heading says so" if best.hint else "its cells look like tickers")
     elif shaped := [each for each in others if tickers(each) > 1 or each.hint == "name"]:
         best = max(shaped, key=tickers).use("symbol", "its cells look like tickers or names")
     elif len(texts := layout.free("text")) == 1 and _is_currency(texts[0]):
@@ -164,18 +174,32 @@ def _choose_accounts(layout: Layout) -> None:
 def _read_sides(layout: Layout) -> None:
     """Make a column of long and short count, whatever its heading, and refuse one of trades."""
     rows, paste = layout.rows, layout.context.paste
-    shorts = {plain(word) for word in layout.context.book.short}
+    shorts = {_side_word(word) for word in layout.context.book.short}
     rows["short"] = np.zeros(len(layout), bool)
-    for column in layout.free("text", "number"):
+    for column in layout.free("text", "number", "empty"):
         headed = column.hint == "side"
-        if column.kind == "number" and not (headed or "short" in column.words):
+        signed = column.hint is None and {*column.contents[:3]} in ({"1", "-1"}, {"+1", "-1"})
+        if column.kind == "number" and not (headed or signed or "short" in column.words):
+            continue
+        if column.answer not in (None, "side"):
             continue
         said = column.cells.take(~rows["total"])
-        cells = {plain(cell): cell.strip() for cell in said.distinct[said.present] if plain(cell)}
+        cells = {_side_word(cell): cell.strip() for cell in said.distinct[said.present]}
+        # A dash stands for nothing, except beside a plus.
+        cells = {word: cell for word, cell in cells.items() if plain(word) or "+" in cells}
         traded = cells.keys() <= TRADES and (cells.keys() - {"s", "b"} or len(cells) == 2)
         opinion = column.words & {"rating", "recommendation", "signal", "view", "last"}
         if traded and not (column.answer or opinion or shorts & cells.keys()):
             first = next((cell for word, cell in cells.items() if word in _SOLD), cells[min(cells)])
+            # An analyst's rating has the same words, on lines that are a whole book on each date.
+            if not (headed or column.words & _OF_A_TRADE) and is_book_on_each_date(layout):
+                column.use("unused", "not understood")
+                layout.questions[column.key] = (
+                    f"{column.label} has {first[:60]!r}, as in a list of trades, and is not used. "
+                    f"If these are positions, {paste(column.setting('ignore'))}, or, if sold means "
+                    f"short, {paste(column.setting('side'))}."
+                )
+                continue
             raise NoHoldingsError(
                 f"line {rows['line'][column.text == first][0]}: the side {first[:60]!r} under "
                 f"{column.label} makes this a list of trades, and a holdings file lists what is "
@@ -185,8 +209,14 @@ def _read_sides(layout: Layout) -> None:
         signs = {word: _sign(column, cell) for word, cell in cells.items()}
         if shorts & cells.keys() or (shorts and headed):
             signs = {word: -1 if word in shorts else sign or 1 for word, sign in signs.items()}
-        elif not headed and (cells.keys() == {"s"} or not signs or not all(signs.values())):
-            continue  # a lone S may stand for stock
+        elif not headed and (cells.keys() <= {"s", "sh", "1"} or not all(signs.values())):
+            continue  # a lone S may stand for stock, and SH for shares
+        elif not (headed or _is_plainly_a_side(column, cells)) and -1 in signs.values():
+            meant = listed([repr(cells[word]) for word in signs if signs[word] < 0], 3)
+            layout.questions[column.key] = (
+                f"lines with {meant} under {column.label} are taken as short. If that is right, "
+                f"{paste(column.setting('side'))}; if not, {paste(column.setting('ignore'))}."
+            )
         for word in [word for word, sign in signs.items() if not sign][:1]:
             raise RefusalError(
                 f"line {rows['line'][column.text == cells[word]][0]}: the side "
@@ -194,23 +224,39 @@ def _read_sides(layout: Layout) -> None:
                 f"short: {paste(f'short = [{quoted(cells[word])}]')}, if it is this one."
             )
         column.use("side", "it says long or short")
-        short = {cell for cell in column.contents if signs.get(plain(cell)) == -1}
-        rows["short"] |= each_distinct(short.__contains__, column.text, bool)
+        short = {word for word, sign in signs.items() if sign < 0}
+        rows["short"] |= np.isin(column.cells.mapped(_side_word), list(short))
+
+
+def _is_plainly_a_side(column: Column, cells: dict[str, str]) -> bool:
+    """L and S may be sizes, and `Short Government` is a kind of bond."""
+    words = set().union(*map(words_of, cells.values()))
+    return bool(column.words & {"short", "side", "ls"}) or words <= _OF_A_SIDE
+
+
+def _side_word(cell: str) -> str:
+    return cell.strip() if cell.strip() in _SIGNS else plain(cell)
 
 
 def _sign(column: Column, cell: str) -> int:
     """Return 1 for a cell that says long, -1 for short, and otherwise 0."""
     word, words = plain(cell), words_of(cell)
+    if cell in _SIGNS and "short" not in column.words:
+        return _SIGNS[cell]
     if "short" in column.words and "long" not in column.words and word in (*_YES, *_NO):
         return -1 if word in _YES else 1
     if column.answer and word in TRADES:
         return -1 if word in _SOLD else 1
-    if column.kind == "number":
-        return {"1": 1, "+1": 1, "-1": -1}.get(cell, 0)
+    if column.kind == "number" or _is_of_time(column, cell):
+        return _SIGNS.get(cell, 0)
     said = words & {"long", "short"}
-    if len(said) == 1 and len(words) <= 3 and not words & {"term", "dated", "duration"}:
-        return SIDES[min(said)] if "period" not in column.words else 0
-    return SIDES.get(word, 0)
+    return SIDES[min(said)] if len(said) == 1 and len(words) <= 3 else SIDES.get(word, 0)
+
+
+def _is_of_time(column: Column, cell: str) -> bool:
+    """Tell a long or short that is a length of time, such as a tax lot's or a bond's."""
+    of_time = not column.answer and (words_of(cell) | column.words) & _OF_TIME
+    return bool(of_time and (plain(cell) in SIDES or words_of(cell) & {"long", "short"}))
 
 
 def _is_name(layout: Layout, column: Column) -> bool:
@@ -264,10 +310,12 @@ def account_for_text(layout: Layout) -> None:
     """Give each remaining column of text a role, or ask what it is."""
     paste = layout.context.paste
     for column in layout.free("text"):
-        named = column.cells.take(layout.rows["named"])
+        named = column.cells.take(layout.rows["named"] & ~layout.rows["cash"])
         cells = [cell for cell in named.distinct[named.present[:50]] if plain(cell)]
         alike = len(cells) <= 1 and (not cells or bool(named.codes.all()))
         shorts = [cell for cell in cells if "short" in words_of(cell) and len(cell) < 25]
+        if column.hint == "group" and not column.answer:
+            _question_kinds(layout, column)
         if (
             column.answer == "group"
             or (column.hint == "group" and "type" not in column.words)
@@ -282,7 +330,7 @@ def account_for_text(layout: Layout) -> None:
             column.use("group", "its cells are kinds of asset or sectors")
         elif column.hint in ("name", "symbol") or _is_name(layout, column):
             column.use("name", "another name or identifier")
-        elif alike or column.hint == "other":
+        elif alike or column.hint == "other" or all(_is_of_time(column, it) for it in cells):
             column.use("unused", "the same on every line" if alike else "no part of a value")
         else:
             sample = listed([repr(cell[:20]) for cell in cells], 4)
@@ -294,6 +342,25 @@ def account_for_text(layout: Layout) -> None:
                 f"{paste(column.setting('account'))}, or name its word for short, as in `short = "
                 f"[{quoted((shorts or cells)[-1])}]`."
             )
+
+
+def _question_kinds(layout: Layout, column: Column) -> None:
+    """Ask of a line that is held long, though its group speaks of shorts or options."""
+    rows, paste = layout.rows, layout.context.paste
+    telling = column.cells.mapped(
+        lambda cell: (
+            bool(words_of(cell) & _NOT_A_PLAIN_LONG) and not words_of(cell) & {*_OF_TIME, "long"}
+        ),
+        bool,
+    )
+    long = ((rows["value"] > 0) | (rows["quantity"] > 0)) & ~rows["cash"]
+    for row in np.flatnonzero(telling & long)[:1]:
+        layout.questions[column.key] = (
+            f"line {rows['line'][row]} is held long and moves with the price of "
+            f"{rows['symbol'][row]}, though {column.label} has {column.text[row][:60]!r}. If that "
+            f"is right, {paste(column.setting('group'))}. If it is short, "
+            f"{paste(f'short = [{quoted(column.text[row])}]')}. Replace an option with its delta."
+        )
 
 
 def name_unnamed_lines(layout: Layout) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from ....config import RefusalError
 from ..tables import is_currency_code, listed, plain
 from ._labels import DESCRIBING
-from ._layout import Layout, each_distinct, group_numbers, group_sums
+from ._layout import Layout, NoHoldingsError, each_distinct, group_numbers, group_sums
 from ._resolving import cash_currency
 from ._words import (
     CASH,
@@ -125,29 +125,39 @@ def take_out_totals(layout: Layout) -> dict[str, np.ndarray]:
 
 
 def _unlabelled_totals(layout: Layout) -> np.ndarray:
-    """Find the lines that are no security, and lack the date or are the sum of those above."""
+    """Find the lines that are no security, and lack the date or are the sum of those beside."""
     rows, context = layout.rows, layout.context
     priced = ~np.isnan(rows["price"]) | rows["cash"]
     likely = ~each_distinct(
         lambda name: context.knows(name) or is_ticker(name), rows["symbol"], bool
     )
-    likely &= ~priced & ~rows["total"] & ~np.isnan(rows["value"]) & rows["sparse"]
+    # Where holdings have quantities, a line with none is no holding's twin, and adds to no total.
+    counted = np.isnan(rows["quantity"]) & (~np.isnan(rows["quantity"])).any()
+    likely &= ~priced & ~rows["total"] & ~np.isnan(rows["value"]) & (rows["sparse"] | counted)
     bare = likely & np.isnan(rows["quantity"])
     found = rows["undated"] & (bare | (~rows["named"] & ~rows["cash"]))
     signed = np.nan_to_num(np.where(rows["short"], -np.abs(rows["value"]), rows["value"]))
     days = group_numbers(rows["date"])
-    starts = np.unique(days, return_index=True)[1]
+    order = np.argsort(days, kind="stable")
+    in_order = days[order]
+    counted &= likely
     for row in np.flatnonzero(likely & ~found).tolist():
-        above = starts[days[row]] + np.flatnonzero(days[starts[days[row]] : row] == days[row])
-        totals = (found | rows["total"])[above]
+        same = order[slice(*np.searchsorted(in_order, [days[row], days[row] + 1]))]
+        above, below = same[same < row], same[same > row]
+        totals = found[above] | rows["total"][above]
         runs = (above[~totals], above[np.flatnonzero(totals).max(initial=-1) + 1 :])
-        found[row] = any(
-            abs(signed[row] - signed[lines].sum())
-            <= layout.scale * max(layout.step, 0.01) * len(lines) / 2
+        sums = [
+            (signed[lines].sum(), len(lines))
             for run in runs
             for lines in (run, run[~rows["future"][run]])
             if len(lines) > rows["named"][row]
-        )
+        ]
+        if counted[row]:  # the sum of any number of its neighbours, on either side
+            for side in (above[::-1], below):
+                lines = side[~(found[side] | rows["total"][side] | counted[side])]
+                sums += zip(np.cumsum(signed[lines]), range(1, len(lines) + 1), strict=True)
+        rounding = layout.scale * max(layout.step, 0.01) / 2
+        found[row] = any(abs(signed[row] - total) <= rounding * count for total, count in sums)
     if names := sorted(set(rows["symbol"][found]) - {""}):
         layout.notes.append(f"taken as totals: {listed(names, 5)}")
     return found
@@ -156,6 +166,16 @@ def _unlabelled_totals(layout: Layout) -> np.ndarray:
 def apply_sides(layout: Layout) -> None:
     """Make shorts negative, where a side or the quantity says so and the value has no sign."""
     rows = layout.rows
+    paid = (rows["quantity"] * rows["value"])[~rows["cash"] & ~rows["future"]]
+    if (
+        (paid < 0).all()
+        and len(paid)
+        and np.nanmin(rows["value"]) < 0 < np.nanmax(rows["value"] * (rows["quantity"] < 0))
+    ):
+        raise NoHoldingsError(
+            "every amount has the opposite sign to its quantity, which makes this a list of "
+            "trades and what was paid for them. Export the positions."
+        )
     short = rows["short"] | (rows["quantity"] < 0)
     # A future is valued by its quantity, which may lack the sign of its exposure.
     size = rows["quantity"] * rows["price"] * np.nan_to_num(rows["multiplier"], nan=1.0)
@@ -183,6 +203,13 @@ def name_cash(layout: Layout) -> None:
         layout.says(is_cash_label, _KINDS)
         & np.isnan(rows["quantity"])
         & ~each_distinct(is_ticker, rows["symbol"], bool)
+    )
+    # Among lines with quantities, one word for cash is enough on a line that has only an amount.
+    bare = np.isnan(rows["quantity"]) & np.isnan(rows["price"]) & (rows["quantity"] > 0).any()
+    classed |= bare & each_distinct(
+        lambda name: not is_ticker(name) and bool(words_of(name) & CASH_WORDS - {"bank"}),
+        rows["symbol"],
+        bool,
     )
     rows["cash"] |= unknown & ((at_par & worded) | classed)
     share = each_distinct(

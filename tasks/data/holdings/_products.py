@@ -92,13 +92,14 @@ def last_digit(numbers: np.ndarray) -> float:
     )
 
 
-def best_product(sample: Sample) -> Product | None:
-    """Return the product that the closes, the lines and then the headings speak for most."""
+def best_products(sample: Sample) -> list[Product]:
+    """Return the products, with first the one that closes, lines and headings speak for most."""
     layout = sample.layout
     priced = bool(layout.hinted("price", "number"))
-    found = list(_products(sample, with_closes=not priced))
-    if priced and not found:
-        return None
+    values = layout.hinted("value", "number") + layout.hinted("local_value", "number")
+    found = list(_products(sample, values, with_closes=not priced)) if values else []
+    if not found and all(each.rank == 100 for each in values) and (priced or not values):
+        found = list(_products(sample, [], with_closes=not priced))  # one word may mislead
 
     def merit(each: Product) -> tuple[float, ...]:
         near = each.from_closes < NEAR_CLOSE
@@ -114,15 +115,15 @@ def best_product(sample: Sample) -> Product | None:
             float(np.nanmedian(amounts)),
         )
 
-    return max(found, key=merit, default=None)
+    return sorted(found, key=merit, reverse=True)
 
 
-def _products(sample: Sample, with_closes: bool) -> Iterator[Product]:
+def _products(sample: Sample, values: list[Column], with_closes: bool) -> Iterator[Product]:
     layout = sample.layout
     unknown = [each for each in layout.free("number") if each.hint is None][:_MOST_COLUMNS]
     factors = [each for each in unknown if sample.is_factor(each)][:3]
     unknown = [each for each in unknown if each not in factors]
-    values = layout.hinted("value", "number") + layout.hinted("local_value", "number") or unknown
+    values = values or unknown
     if not (values and len(sample.rows)):
         return
     options: list[tuple[Column | None, Column | None, int]] = [

@@ -18,7 +18,7 @@ from ..tables import (
     read_sheets,
 )
 from ._amounts import account_for_numbers, read_amounts
-from ._columns import add_captions, stack_if_wide, table_columns
+from ._columns import add_captions, net_long_and_short, stack_if_wide, table_columns
 from ._dates import settle_dates
 from ._facts import instrument_facts
 from ._labels import (
@@ -38,7 +38,7 @@ from ._lines import (
 )
 from ._sections import Section, find_sections
 from ._totals import check_net_assets, check_products, check_totals, check_weights, set_worth
-from ._words import whole_currency
+from ._words import OF_TRADES, whole_currency, words_of
 
 _NULL = np.array(None, object)
 
@@ -109,15 +109,23 @@ def read_holdings_file(path: Path, context: Context) -> HoldingsFile:
     for number in used:
         tables[number].layout.other_tables = sum(worth.values()) - worth[number]
         _check_and_add(tables[number], whole)
+    doubtful = {}
     for number in sorted(numbered.keys() - used - titles):
         section = numbered[number]
-        what = f"table {number} ({section.place}: {listed(section.headings, 4)}) is left out"
-        if wanted or (number not in tables and _is_about(section, whole)):
-            whole.notes.append(what)
+        what = f"table {number} ({section.place}: {listed(section.headings, 4)})"
+        repeats = _repeats(tables[number], whole) if number in tables else _is_about(section, whole)
+        if wanted or repeats or _is_of_trades(section):
+            whole.notes.append(f"{what} is left out")
         else:
-            choices = (f"tables = {each}" for each in (used, sorted([*used, number])))
-            message = f"{what}. To leave it out or to hold it too, {context.paste(*choices)}."
-            whole.issues.append(Issue(QUESTION, message, severity=Severity.WARNING))
+            doubtful[number] = what
+    if doubtful:
+        held = [sorted([*used, number]) for number in doubtful if number in tables]
+        choices = (f"tables = {each}" for each in (used, *held[:3]))
+        message = (
+            f"it has more tables, which are left out: {'; '.join(doubtful.values())}. To say which "
+            f"to hold, {context.paste(*choices)}."
+        )
+        whole.issues.append(Issue(QUESTION, message, severity=Severity.WARNING))
     return whole
 
 
@@ -134,12 +142,14 @@ def _read_tables(
 ) -> tuple[dict[int, _Table], set[int]]:
     """Return the tables that hold holdings, and the numbers of those that are part of the title."""
     wanted, tables, titles = context.book.tables, {}, set()
-    largest = max(wanted or sections, key=lambda number: len(sections[number].rows))
+    others = [number for number, each in sections.items() if not _is_of_trades(each)]
+    chosen = wanted or others or list(sections)
+    largest = max(chosen, key=lambda number: len(sections[number].rows))
     refusal, title = None, []
     for number, section in sections.items():
         title += section.above
         try:
-            if number in wanted or not wanted:
+            if number in chosen:
                 tables[number] = _read_table(section, title, name, context)
         except RefusalError as error:
             elsewhere = section.sheet is not sections[largest].sheet
@@ -162,18 +172,34 @@ def _read_tables(
 
 
 def _distinct_tables(tables: Mapping[int, _Table], sections: Mapping[int, Section]) -> list[int]:
-    """Return the tables on the sheet of the largest, but any that repeats an earlier one."""
+    """Return the tables on the sheet of the largest, but any that repeats a better one."""
     if len(tables) == 1:
         return list(tables)
     sheet = sections[max(tables, key=lambda number: len(tables[number].layout))].sheet
     used, held = [], set[tuple[Any, ...]]()
-    for number, table in tables.items():
+    for number, table in sorted(tables.items(), key=lambda item: not item[1].layout.confirmed):
         rows = table.layout.rows
         keys = set(zip(rows["date"].tolist(), rows["symbol"], rows["short"], strict=True))
         if sections[number].sheet is sheet and 2 * len(keys & held) <= len(keys):
             used.append(number)
             held |= keys
-    return used
+    return sorted(used)
+
+
+def _is_of_trades(section: Section) -> bool:
+    """Tell a table of dated payments, which a statement has beside its holdings."""
+    dated = any(each.dated[each.codes].any() for each in section.columns)
+    return dated and any(words_of(heading) & OF_TRADES for heading in section.headings)
+
+
+def _repeats(table: _Table, file: HoldingsFile) -> bool:
+    """Tell a table that has only lines that are held, with their quantities or their values."""
+    theirs = _stored_rows(table.layout)
+    return any(
+        set(zip(theirs["symbol"], theirs[name].tolist(), strict=True))
+        <= set(zip(file.rows["symbol"], file.rows[name].tolist(), strict=True))
+        for name in ("quantity", "shown")
+    )
 
 
 def _is_about(section: Section, file: HoldingsFile) -> bool:
@@ -191,6 +217,7 @@ def _read_table(section: Section, title: list[list[str]], name: str, context: Co
     last = np.flatnonzero(np.any([each.numeric for each in section.columns], axis=0)).max(initial=0)
     footer = [sheet.row(row) for row in section.rows[last + 1 :][:20]]
     layout = Layout(context, table_columns(section, context), rows, title, footer, name, sheet)
+    net_long_and_short(layout)
     stack_if_wide(layout)
     if not any(each.kind == "number" for each in layout.columns):
         raise NoHoldingsError("it has no holdings: no column holds amounts. Export it again.")

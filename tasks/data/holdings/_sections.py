@@ -1,5 +1,6 @@
 """Finding the tables in a sheet, and the lines of text around them."""
 
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,6 +10,8 @@ from ..tables import DATE_ROLES, Sheet, SheetColumn, is_unit, role_of
 from ._words import dates_in, suggestion
 
 _LONGEST_CAPTION = 60
+_SIDE = re.compile(r"(?i)(long|short) (?!short)\w+")  # as in "Short positions as of 2024-03-15"
+_PAGE_NUMBER = re.compile(r"\w+ \d+( ?(\w+|/) ?\d+)$|(?i:page) \d+$")
 
 
 @dataclass
@@ -60,9 +63,10 @@ def find_sections(sheet: Sheet, options: ReadOptions) -> list[Section]:
     said = {row: " ".join(filter(None, sheet.row(row))) for row in np.flatnonzero(alone).tolist()}
     dates = {row: found[0] for row, text in said.items() if (found := dates_in(text, options))}
     captions = {
-        row: text
+        row: side[0] if side else text
         for row, text in said.items()
-        if row not in dates and len(text) <= _LONGEST_CAPTION
+        if (side := _SIDE.match(text) if row in dates else None)
+        or (row not in dates and len(text) <= _LONGEST_CAPTION and not _PAGE_NUMBER.match(text))
     }
     sections: dict[tuple[str, ...], Section] = {}
     ends = [own[0] for own in list(headers.values())[1:]] + [len(counts)]
@@ -128,7 +132,8 @@ def _headers(
         main = max(rows, key=lambda row: (known[row], counts[row], row))
         cells = [cell for cell in sheet.row(main) if cell]
         repeats = len(set(cells)) < len(cells)  # as under the headings Local and Base
-        found[below] = [row for row in rows if row >= main - repeats]
+        wrapped = main - 1 in rows and not worded[main - 1, 0]  # as Market above Value
+        found[below] = [row for row in rows if row >= main - (repeats or wrapped)]
     return {rows[-1] + 1: rows for rows in found.values()}
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ....config import HUNDREDTHS
 from ._amounts import whole_weight
-from ._facts import is_round
+from ._facts import PER_HUNDRED, is_round
 from ._layout import Layout, each_distinct, group_numbers, group_sums, quoted
 from ._products import last_digit
 from ._words import BOND, whole_currency, words_of
@@ -43,8 +43,8 @@ def set_worth(layout: Layout) -> None:
 
 def check_products(layout: Layout) -> None:
     """Name the lines whose value is not their quantity times their price."""
-    rows = layout.rows
-    if not (layout.confirmed and layout.column("price")):
+    rows, value = layout.rows, layout.column("value")
+    if not (value and layout.confirmed and layout.column("price")):
         return
     with np.errstate(all="ignore"):
         ratio = np.abs(rows["value"] / rows["product"])
@@ -74,15 +74,19 @@ def check_products(layout: Layout) -> None:
         symbol, factor = rows["symbol"][row], ratio[row]
         contract = is_round(factor) and factor not in _SLIPS
         par = hundredth[row] and rows["quantity"][row] % 1000 == 0 and 50 < rows["price"][row] < 150
-        declare = (
-            f" If that is its contract's size, add `multiplier = {factor:.3g}` under "
-            f"[symbols.{quoted(symbol)}]."
+        under = f"under [symbols.{quoted(symbol)}]"
+        remedy = (
+            f"To value lines by their quantities, {layout.context.paste(value.setting('ignore'))}"
         )
+        if is_round(factor):
+            remedy = f"If that is its contract's size, add `multiplier = {factor:.3g}` {under}"
+        elif hundredth[row] and rows["price"][row] < 150:
+            remedy = f"If its price is in percent of par, add {PER_HUNDRED} {under}"
         layout.report(
             row,
             f"line {rows['line'][row]} values {symbol} at {rows['value'][row]:,.0f}, and its "
             "quantity × price is "
-            f"{rows['product'][row]:,.0f}.{declare * (is_round(factor) or bool(hundredth[row]))}",
+            f"{rows['product'][row]:,.0f}. {remedy}.",
             min(share[row], 1.0),
             urgent=abs(factor - 1) > 0.1 and not (contract or par),
         )
@@ -106,6 +110,8 @@ def check_weights(layout: Layout) -> None:
         added = group_sums(groups, np.nan_to_num(weights))
         if lines.sum() < (1 if column.hint else 3) or not 0.05 < np.median(added) < 500:
             continue
+        if not column.hint and len(np.unique(weights[lines])) < 3:
+            continue  # codes
         per_unit = _medians(
             groups,
             np.where(
@@ -125,7 +131,8 @@ def check_weights(layout: Layout) -> None:
                 row,
                 f"line {rows['line'][row]} values {rows['symbol'][row]} at "
                 f"{rows['worth'][row]:,.0f}, and its {column.label} of {weights[row]:g} makes that "
-                f"{weights[row] / per_unit[row]:,.0f}.",
+                f"{weights[row] / per_unit[row]:,.0f}. If these are not shares of the whole book, "
+                f"{layout.context.paste(column.setting('ignore'))}.",
                 min(gaps[row] / whole, 1.0),
                 urgent=not layout.doubted and gaps[row] > UNLISTED * whole,
             )
@@ -133,7 +140,7 @@ def check_weights(layout: Layout) -> None:
         counts = np.bincount(groups)[groups]
         lacking = by_date + counts * last_digit(weights) / 2 < (1 - UNLISTED) * whole
         lacking &= not (column.answer or layout.other_tables)
-        for row in _firsts(groups, lacking):
+        for row in _firsts(group_numbers(rows["date"]), lacking):
             layout.report(
                 row,
                 f"{column.label} adds up to {by_date[row] / whole:.1%} of the book, so lines may "

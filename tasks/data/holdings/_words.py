@@ -36,14 +36,15 @@ _OF_NUMBERS = {
     "rate": _set("fx rate"),
     "multiplier": _set("multiplier mult"),
     "price": _set("price px"),
-    "quantity": _set("quantity qty shares units contracts par nominal"),
+    "quantity": _set("quantity qty shares units contracts par face nominal"),
     "value": _set("value val mv marketvalue exposure notional"),
 }
 _OF_TEXT = {
     "currency": _set("currency ccy"),
     "name": _set("name description company issuer isin cusip sedol figi identifier ticker symbol"),
     "group": _set(
-        "sector industry country region location exchange class category rating strategy type"
+        "sector industry country region location exchange class category rating ratings "
+        "strategy type"
     ),
 }
 _ACCOUNT = _set("account acct fund portfolio book konto depot")
@@ -57,12 +58,13 @@ OTHER_DATE = _OF_NUMBERS["other"] | _set(
 _NO_BOOK_DATE = OTHER_DATE - _OF_NUMBERS["other"] | _set("created downloaded launch prior previous")
 CASH_WORDS = _set(
     "cash accrued accrual accruals receivable receivables payable payables liabilities fees sweep "
-    "money mmf liquidity deposit bank kasse liquiditat"
+    "money mmf liquidity pending unsettled deposit bank kasse liquiditat"
 )
 _BESIDE_CASH = _set(
     "and other others net assets equivalents investments market fund funds balance management "
     "dividend dividends interest income expenses futures margin collateral account at in less of"
 )
+_BESIDE_UNIT = _set("s x us unit units all amounts values figures scale currency of dollars")
 CURRENCY_NAMES = _set("dollar dollars euro euros yen pound sterling franc krone krona currency fx")
 COMPANY = _set("inc corp adr plc oyj ltd sa ag nv co equity stock stk shares etf")
 FUTURE = _set("fut future futures")
@@ -81,6 +83,7 @@ KINDS = (
 )
 SIDES = {"long": 1, "l": 1, "lng": 1, "short": -1, "s": -1, "sh": -1, "sht": -1}
 TRADES = _set("buy sell b s bot sld bought sold purchase sale kauf verkauf cover sellshort")
+OF_TRADES = _set("proceeds commission commissions transaction")
 _TOTAL = _set("total totals sum subtotal grandtotal summe gesamt")
 _OPTION = re.compile(
     r"(?i)\d{6}[CP]\d{8}$|\d\d/\d\d/\d{2,4} +(?:[CP] ?\d|[\d.]+ [CP]$)"
@@ -88,11 +91,13 @@ _OPTION = re.compile(
 )
 _SCALES = {
     1e3: r"(?i)(?<![\d,.])(?:1[,. ']?)?000s?(?![\d,])|thousand|\b(?:k|tsd|t(?:eur|usd|chf))\b",
+    1e9: r"(?i)billion|\b(?:bn|mrd)\b",
     1e6: r"(?i)million|1,000,000|\b(?:mm|mn|mio|mln)\b|[($€£]\s*m\b|(?-i:\b[A-Z]{3}) ?m\)?$",
 }
 _IN_TEXT = re.compile(
     r"(?<!\d)(?:\d{4}[-/._]\d\d?[-/._]\d\d?|\d\d?[-/._]\d\d?[-/._](?:\d{4}|\d\d)|(?:19|20)\d{6}"
-    r"|\d\d?[-. ]*[^\W\d_]{3,9}[-., ]*(?:\d{4}|\d\d)|[^\W\d_]{3,9}\.? \d\d?,? \d{4})(?![\d:])"
+    r"|\d\d?[-. ]*[^\W\d_]{3,9}[-., ]*(?:\d{4}|\d\d)"
+    r"|[^\W\d_]{3,9}\.?[- ]\d\d?,?[- ]\d{4})(?![\d:])"
 )
 _SIGNS = {"€": "EUR", "£": "GBP"}
 
@@ -109,15 +114,17 @@ def words_of(text: str) -> frozenset[str]:
 def suggestion(heading: str, numeric: bool) -> tuple[str | None, int]:
     """Return the role that a heading suggests, and its rank: below 100 if it is a plain heading."""
     words, whole = words_of(heading), gist(heading)
-    if numeric and "percent" in words and not words & _OF_NUMBERS["other"]:
+    if numeric and words & {"percent", "bps"} and not words & _OF_NUMBERS["other"]:
         return "weight", 100
     for role, headings in _HEADINGS.items():
         if whole in headings.split():
             return role, headings.split().index(whole) + 50 * ("local" in words)
     if (known := role_of(heading)) in SYMBOL_ROLES:
         return "symbol", SYMBOL_ROLES.index(known)
-    if "book" in words and words & {"value", "price"}:
-        return "other", 100
+    if numeric and words - {"base", "local"} in ({"book", "value"}, {"book", "price"}):
+        return "other", 100  # the cost
+    if numeric and "value" in words and words & {"unit", "per"} and "asset" not in words:
+        return "price", 100
     if words & _ACCOUNT and not words.intersection(
         chain({"type", "currency", "balance"}, *_OF_NUMBERS.values())
     ):
@@ -188,13 +195,26 @@ def currency_of(cell: str) -> str:
 
 def currency_in(text: str) -> str:
     """Return the currency that a heading or an amount names, or nothing. A `$` names none."""
-    codes = [word.upper() for word in words_of(text) if is_currency_code(word.upper())]
+    words = words_of(re.sub(r"\b[Tk](EUR|USD|CHF)\b", r"\1", text))
+    codes = [word.upper() for word in words if is_currency_code(word.upper())]
     return min(codes, default="") or next((_SIGNS[sign] for sign in _SIGNS if sign in text), "")
 
 
+def currency_declared(line: str) -> str:
+    """Return the currency of a line such as `Base currency: EUR` or `All amounts in EUR`."""
+    found = re.search(r"(?::|\b(?i:in|en)\b(?: \w+ of)?)\s*([Tk]?[A-Z]{3}\b|[€£])(?! ?[A-Z])", line)
+    return currency_in(found[1]) if found and len(line) < 120 else ""
+
+
 def scale_in(text: str) -> float:
-    """Return 1,000 or 1,000,000 if a heading gives its amounts in such units, and otherwise 1."""
+    """Return the unit, such as 1,000, in which a heading gives its amounts, and otherwise 1."""
     return max((scale for scale, form in _SCALES.items() if re.search(form, text)), default=1.0)
+
+
+def scale_declared(line: str) -> float:
+    """Return the unit that a title gives, as in `(in thousands)` or `$000s`, and otherwise 1."""
+    words = {word for word in words_of(line) if scale_in(word) == 1 and not currency_in(word)}
+    return scale_in(line) if len(line) < 120 and ("in" in words or words <= _BESIDE_UNIT) else 1.0
 
 
 def whole_currency(code: str) -> str:

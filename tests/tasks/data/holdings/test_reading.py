@@ -56,6 +56,25 @@ SOUND = {
     "tables that add up": "As of 2024-03-15\nStock,Shares,Value\nAAA,5000,500000\n\n"
     "Symbol,Borrowed,Qty,Price,Value\nBBB,Y,-4000,50,-200000\nTotal,,,,300000\n",
     "no headings for the index": "symbol,value\n2024-03-15,AAA,500000\n2024-03-15,BBB,-200000\n",
+    "subtotals above their lines": "As of 2024-03-15\nHolding,Shares,Value\nEquities,,300000\n"
+    "Energy,,500000\nAAA,5000,500000\nBanks,,-200000\nBBB,-4000,-200000\n",
+    "pages": "As of 2024-03-15\nSymbol,Shares,Value\nAAA,5000,500000\nCarried forward,,500000\n"
+    "Page 1 of 2\nSymbol,Shares,Value\nBrought forward,,500000\nBBB,-4000,-200000\n",
+    "tax terms": "date,symbol,Term,value\n2024-03-15,AAA,Short,500000\n2024-03-15,BBB,Long,-200000\n",
+    "SH for shares": "date,symbol,SH/PRN,value\n2024-03-15,AAA,SH,500000\n2024-03-15,BBB,SH,-200000\n",
+    "a side of 1 or -1": "date,symbol,Side,value\n2024-03-15,AAA,1,500000\n2024-03-15,BBB,-1,200000\n",
+    "a side of + or -": "date,symbol,Sign,value\n2024-03-15,AAA,+,500000\n2024-03-15,BBB,-,200000\n",
+    "a column for each side": "date,symbol,Long Qty,Short Qty,Price\n2024-03-15,AAA,5000,0,100\n"
+    "2024-03-15,BBB,0,4000,50\n",
+    "gross and net": "date,symbol,Gross Exposure,Net Exposure\n2024-03-15,AAA,500000,500000\n"
+    "2024-03-15,BBB,200000,-200000\n",
+    "a unit alone in the title": "As of 2024-03-15\n$000s\nSymbol,Value\nAAA,500\nBBB,-200\n",
+    "an index in the title": "As of 2024-03-15\nRussell 1000\nSymbol,Value\nAAA,500000\nBBB,-200000\n",
+    "a value for each unit": "date,symbol,Units,Unit Value\n2024-03-15,AAA,5000,100\n"
+    "2024-03-15,BBB,-4000,50\n",
+    "a period, and trades": "Period: 2024-03-01 - 2024-03-15\nSymbol,Quantity,Price,Value\n"
+    "AAA,5000,100,500000\nBBB,-4000,50,-200000\n\nSymbol,Date,Quantity,Price,Proceeds\n"
+    "ZZZ,2024-03-15,-7,10,70\n",
     "records": '[{"date": "2024-03-15", "symbol": "AAA", "value": 500000.0},'
     '{"date": "2024-03-15", "symbol": "BBB", "value": -200000}]',
 }
@@ -154,6 +173,11 @@ ASKED = [
     (f"{HEAD},Gewinn\n2024-03-15,AAA,500000,7\n2024-03-15,BBB,-200000,5\n", 'columns."Gewinn" = "ignore"', 0),
     ("date,symbol,Betrag\n2024-03-15,AAA,500000\n2024-03-15,BBB,-200000\n", 'columns."Betrag" = "value"', 2),
     ("date,symbol,Exposure %\n2024-03-15,AAA,50\n2024-03-15,BBB,-20\n2024-03-15,CCC,70\n", "nav = 1_000_000", 2),
+    (f"{HEAD},Rating\n2024-03-15,AAA,500000,Sell\n2024-03-15,BBB,-200000,Buy\n", 'columns."Rating" = "ignore"', 0),
+    (f"{HEAD},Strategy\n2024-03-15,AAA,500000,Core\n2024-03-15,BBB,200000,Short Book\n", 'short = ["Short Book"]', 0),
+    (f"{HEAD},Category\n2024-03-15,AAA,500000,Short Government\n2024-03-15,BBB,-200000,Long Government\n", 'columns."Category" = "ignore"', 0),
+    ("date,symbol,Settled Qty,Traded Qty,Price\n2024-03-15,AAA,10,5000,100\n2024-03-15,BBB,-4000,-4000,50\n", 'columns."Traded Qty" = "quantity"', 0),
+    ("Net assets,1000000\ndate,symbol,Index Weight,Fund Weight\n2024-03-15,AAA,30,50\n2024-03-15,BBB,30,-20\n2024-03-15,C,40,70\n", 'columns."Fund Weight" = "weight"', 0),
     ("date,AAA,BBB\n2024-03-15,500000,-200000\n", 'columns."*" = "value"', 0),
     (f"{HEAD},Action\n2024-03-15,AAA,500000,Buy\n2024-03-15,BBB,200000,Sell\n", 'columns."Action" = "side"', 2),
     (f"{HEAD}\n2024-03-15,AAA,500000\n2024-03-15,BBB,-200000\n\nCode,Foo,Bar\nX,1,2\nY,3,4\n", "tables = [1]", 0),
@@ -182,6 +206,8 @@ def test_what_cannot_be_settled_is_asked_and_the_offered_setting_settles_it(
         (f"{HEAD}\n2024-03-15,A,6\n2024-03-15,B,1,000\n", "line 3 has 4 cells"),
         (f"{HEAD},name\n2024-03-15,A,6,x\n2024-03-15,B,6,y\n2024-03-15,C,1", "cut short"),
         (f"{HEAD},ccy\n2024-03-15,A,6,GBP\n2024-03-15,A,7,AUD\n", "a symbol of its own"),
+        (f"{HEAD},qty\n2024-03-15,A,-600,6\n2024-03-15,B,400,-4\n", "a list of trades"),
+        (f"{HEAD}\n2024-03-15,A,1.2M\n", "'1.2M' under value is no amount"),
         (f"{HEAD}\n", "no holdings"),
         ("", "empty"),
     ],
@@ -209,6 +235,31 @@ def test_a_line_that_does_not_reconcile_is_named(workspace, columns, first, caus
         f"date,symbol,{columns}\n2024-03-15,AAA,{first}\n2024-03-15,B,{rest}\n2024-03-15,C,{rest}\n"
     )
     assert cause in shown(workspace, text, status=1)[2]
+
+
+@pytest.mark.parametrize(
+    ("text", "doubt"),
+    [
+        (f"{HEAD},Type\n2024-03-15,A,9,Equity\n2024-03-15,ESH4,-4,Future\n", "margin or profit"),
+        ("date,symbol,Face Value,Price\n2024-03-15,T34,200000,95.5\n", "percent of par"),
+        (f"{HEAD},qty,price,Delta\n2024-03-15,A,60,6,10,1\n2024-03-15,B,8,4,2,0.4\n", "an option"),
+    ],
+)
+def test_a_value_that_may_not_be_the_exposure_is_questioned(workspace, text, doubt):
+    assert doubt in shown(workspace, text)[2]
+
+
+@pytest.mark.parametrize("title", ["All amounts in EUR", "Referenzwährung,EUR"])
+def test_the_title_may_give_the_currency(workspace, title):
+    path = workspace.write("held.csv", f"As of 2024-03-15\n{title}\n\nSymbol,Value\nAAA,5\n")
+    (row,) = json.loads(workspace.command("holdings", path, "--format", "json").stdout)
+    assert (row["value"], row["currency"]) == (5, "EUR")
+
+
+def test_a_date_that_was_set_for_an_earlier_file_is_questioned(workspace):
+    workspace.configure('[books.fund]\nholdings = "held.csv"\ndate = 2024-03-14')
+    assert "question" not in shown(workspace, "As of 2024-03-14\nSymbol,Value\nAAA,5\n")[2]
+    assert "Remove `date`" in shown(workspace, "As of 2024-03-15\nSymbol,Value\nAAA,5\n")[2]
 
 
 def test_real_files(workspace, shared):
