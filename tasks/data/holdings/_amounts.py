@@ -1,5 +1,7 @@
 """The columns of numbers: which is the quantity, the price and the value, and in what unit."""
 
+import re
+
 import numpy as np
 
 from ....config import HUNDREDTHS, RefusalError
@@ -20,6 +22,7 @@ _VALUES = ("value", "local_value")
 _AGREED = 0.002
 _LEAST_FUND = 1e4
 _MOST_CODES = 3
+_GROUPED_MONEY = re.compile(r"[$£]\d+,\d{3}")
 _MOST_ACCRUED = 0.05
 
 
@@ -65,7 +68,8 @@ def _base_currency(layout: Layout) -> str:
         named += [whole_currency(min(ones))] if len(ones) == 1 else []
     if not any(named):
         lines = (": ".join(filter(None, cells)) for cells in layout.title + layout.footer)
-        named = [*map(currency_declared, lines)]
+        declared = {*map(currency_declared, lines)} - {""}
+        named = [*declared] if len(declared) == 1 else []
     if not context.configured and len(only := set(currencies) - {""}) == 1:
         named += [whole_currency(min(only))] * (not layout.hinted("rate", "number"))
     own = context.book.currency
@@ -137,7 +141,7 @@ def _assign(layout: Layout, sample: Sample, products: list[Product]) -> None:
             layout.questions["value"] = (
                 f"{quantity.label} × {price.label} is not {value.label} on most lines, and the "
                 f"values are used. If they are right, {paste(value.setting('value'))}; if not, "
-                f"{paste(value.setting('ignore'))}."
+                f"{paste(value.setting('ignore'))}, or give that column its true role."
             )
     if (rate := layout.column("rate")) and "base" in rate.words and not layout.rate_power:
         layout.rate_power = 1 if "from" not in rate.words else -1
@@ -162,7 +166,7 @@ def _parse(layout: Layout) -> None:
             small.any(axis=0) & (figures.doubtful & (np.abs(figures.values) < 2)).any(axis=0)
         ).any()
         dots = np.array_equal(figures.under(".").values, figures.values, equal_nan=True)
-        english = any(cell[:1] in "$£" for each in used for cell in each.contents[:5])
+        english = any(_GROUPED_MONEY.match(cell) for each in used for cell in each.contents[:5])
         plainly = english or (layout.sheet.machine_written and dots and not passing)
         return layout.decimal or ("." if plainly else None)
 

@@ -314,7 +314,7 @@ def account_for_text(layout: Layout) -> None:
         cells = [cell for cell in named.distinct[named.present[:50]] if plain(cell)]
         alike = len(cells) <= 1 and (not cells or bool(named.codes.all()))
         shorts = [cell for cell in cells if "short" in words_of(cell) and len(cell) < 25]
-        if column.hint == "group" and not column.answer:
+        if column.hint == "group" and not (column.answer or "exchange" in column.words):
             _question_kinds(layout, column)
         if (
             column.answer == "group"
@@ -353,7 +353,7 @@ def _question_kinds(layout: Layout, column: Column) -> None:
         ),
         bool,
     )
-    long = ((rows["value"] > 0) | (rows["quantity"] > 0)) & ~rows["cash"]
+    long = ((rows["value"] > 0) | (rows["quantity"] > 0)) & ~rows["cash"] & ~rows["future"]
     for row in np.flatnonzero(telling & long)[:1]:
         layout.questions[column.key] = (
             f"line {rows['line'][row]} is held long and moves with the price of "

@@ -99,6 +99,10 @@ _IN_TEXT = re.compile(
     r"|\d\d?[-. ]*[^\W\d_]{3,9}[-., ]*(?:\d{4}|\d\d)"
     r"|[^\W\d_]{3,9}\.?[- ]\d\d?,?[- ]\d{4})(?![\d:])"
 )
+_DECLARED = re.compile(
+    r"(?::|\b(?i:in|en)\b(?: \w+ of)?)\s*([Tk]?[A-Z]{3}\b|[€£])"
+    r"(?! ?(?!thousand|million|unless)[^\W\d])"
+)
 _SIGNS = {"€": "EUR", "£": "GBP"}
 
 
@@ -202,8 +206,9 @@ def currency_in(text: str) -> str:
 
 def currency_declared(line: str) -> str:
     """Return the currency of a line such as `Base currency: EUR` or `All amounts in EUR`."""
-    found = re.search(r"(?::|\b(?i:in|en)\b(?: \w+ of)?)\s*([Tk]?[A-Z]{3}\b|[€£])(?! ?[A-Z])", line)
-    return currency_in(found[1]) if found and len(line) < 120 else ""
+    found = _DECLARED.search(line) if len(line) < 120 else None
+    of_another = words_of(line) & {"class", "ticker", "symbol", "price", "prices", "cash"}
+    return currency_in(found[1]) if found and not of_another else ""
 
 
 def scale_in(text: str) -> float:

@@ -66,6 +66,8 @@ SOUND = {
     "a side of + or -": "date,symbol,Sign,value\n2024-03-15,AAA,+,500000\n2024-03-15,BBB,-,200000\n",
     "a column for each side": "date,symbol,Long Qty,Short Qty,Price\n2024-03-15,AAA,5000,0,100\n"
     "2024-03-15,BBB,0,4000,50\n",
+    "options in an exchange's name": "date,symbol,Exchange,value\n2024-03-15,AAA,Options Market,500000\n"
+    "2024-03-15,BBB,NYSE,-200000\n",
     "gross and net": "date,symbol,Gross Exposure,Net Exposure\n2024-03-15,AAA,500000,500000\n"
     "2024-03-15,BBB,200000,-200000\n",
     "a unit alone in the title": "As of 2024-03-15\n$000s\nSymbol,Value\nAAA,500\nBBB,-200\n",
@@ -173,7 +175,7 @@ ASKED = [
     (f"{HEAD},Gewinn\n2024-03-15,AAA,500000,7\n2024-03-15,BBB,-200000,5\n", 'columns."Gewinn" = "ignore"', 0),
     ("date,symbol,Betrag\n2024-03-15,AAA,500000\n2024-03-15,BBB,-200000\n", 'columns."Betrag" = "value"', 2),
     ("date,symbol,Exposure %\n2024-03-15,AAA,50\n2024-03-15,BBB,-20\n2024-03-15,CCC,70\n", "nav = 1_000_000", 2),
-    (f"{HEAD},Rating\n2024-03-15,AAA,500000,Sell\n2024-03-15,BBB,-200000,Buy\n", 'columns."Rating" = "ignore"', 0),
+    (f"{HEAD},Meinung\n2024-03-15,AAA,500000,Sell\n2024-03-15,BBB,-200000,Buy\n", 'columns."Meinung" = "ignore"', 0),
     (f"{HEAD},Strategy\n2024-03-15,AAA,500000,Core\n2024-03-15,BBB,200000,Short Book\n", 'short = ["Short Book"]', 0),
     (f"{HEAD},Category\n2024-03-15,AAA,500000,Short Government\n2024-03-15,BBB,-200000,Long Government\n", 'columns."Category" = "ignore"', 0),
     ("date,symbol,Settled Qty,Traded Qty,Price\n2024-03-15,AAA,10,5000,100\n2024-03-15,BBB,-4000,-4000,50\n", 'columns."Traded Qty" = "quantity"', 0),
