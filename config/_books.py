@@ -98,7 +98,8 @@ class Book(Section):
 
     `confirmed` lists holdings dates that are right although they do not reconcile, and `holidays`
     days on which the holdings without a new close did not trade. A day is incomplete if the prices
-    of more than `late_share` of the book are late.
+    of more than `late_share` of the book are late. `suspended` gives the day from which a holding
+    has not traded, and lapses when its price moves again.
     """
 
     holdings: Name | None = None
@@ -123,6 +124,7 @@ class Book(Section):
     late_share: float = Field(default=0.05, ge=0, le=1)
     books: list[Name] = Field(default_factory=list)
     shocks: dict[Name, Shock] = Field(default_factory=dict)
+    suspended: dict[Name, datetime.date] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

@@ -1,7 +1,7 @@
 """Whether a book's newest holdings agree with the stored closes and rates."""
 
 import datetime
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
@@ -28,19 +28,22 @@ _CEILINGS = dict.fromkeys(
 _CEILINGS |= dict.fromkeys(["SEK", "NOK", "DKK", "CNY", "CNH", "HKD"], 0.5)
 
 
-def disagreements(store: Store, valued: ValuedBook, settings: Settings) -> Iterator[Issue]:
-    """Check the last few dates. Only the one that stands on the newest day can need action."""
+def disagreements(
+    store: Store, valued: ValuedBook, settings: Settings, in_doubt: Collection[datetime.date]
+) -> Iterator[Issue]:
+    """Check the last few dates. The one that stands can need action, as can those `in_doubt`."""
     if not valued.book.periods:
         return
     yield from _implausible_rates(store, valued, settings)
     standing = int(valued.book.periods[-1].holdings.date.astype(np.int64))
-    days = np.unique(valued.rows["day"][valued.rows["day"] <= standing])[-_DATES_CHECKED:].tolist()
+    days = np.unique(valued.rows["day"][valued.rows["day"] <= standing]).tolist()
+    days = [day for day in days if day in days[-_DATES_CHECKED:] or _date(day) in in_doubt]
     navs = sql.net_asset_values(store, valued.name, _date(days[0]))
     for day in days:
         found = [*_doubtful_values(valued, day), *_net_assets(valued, day, navs.get(_date(day)))]
         for issue in [] if _date(day) in settings.books[valued.name].confirmed else found:
             message = issue.message + how_to_confirm(valued.name, _date(day))
-            if day == standing:
+            if day == standing or (issue.urgent and _date(day) in in_doubt):
                 yield Issue(
                     issue.code,
                     message,

@@ -11,6 +11,7 @@ from ....config import Settings
 from ...base.outcome import Issue
 from ...store import Store, books as sql
 from ..tables import listed
+from .calendars import closing_hour
 from .shares import Exposures, book_issue, named, of_the_book, share_of
 from .valuation import ValuedBook
 
@@ -209,7 +210,7 @@ def _time_zones(held: Exposures, settings: Settings) -> Iterator[Issue]:
     _, losses = book.scenarios(len(book) - 1, settings.forecast.window)
     early, priced = lagging(losses, held.values), ~book.market.is_cash[columns]
     if len(exchanges := set(filter(None, calendars))) > 1:
-        hours = {name: _closing_hour(name, book.dates[-1].item()) for name in exchanges}
+        hours = {name: closing_hour(name, book.dates[-1].item()) for name in exchanges}
         closes = np.array(
             [
                 hours.get(name or "", np.nan) if own else np.nan
@@ -227,17 +228,6 @@ def _time_zones(held: Exposures, settings: Settings) -> Iterator[Issue]:
             "day avoid that."
         )
         yield book_issue("time zones", detail, None, share, False)
-
-
-def _closing_hour(calendar: str, day: date) -> float:
-    """Return the hours from midnight in UTC to an exchange's close, in the weeks up to a day."""
-    from exchange_calendars import get_calendar
-
-    try:
-        closes = get_calendar(calendar, start=np.datetime64(day) - 21, end=day).closes
-    except (ValueError, KeyError):  # a day beyond what the library knows of that exchange
-        return np.nan
-    return float((closes.dt.tz_localize(None) - closes.index).median().total_seconds() / 3600)
 
 
 def possible_splits(store: Store, valued: ValuedBook) -> Iterator[Issue]:

@@ -1,53 +1,33 @@
 """Telling a late or repeated close from a holiday, on each of a book's days."""
 
-from collections.abc import Iterator
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import date
 from enum import Enum, auto
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
 from evtcore.books import Kind
 
-from ....config import HUNDREDTHS, Settings
+from ....config import Settings
 from ...base.outcome import Issue
-from ..prices import exchange_sessions
+from ..holdings import book_table
 from ..tables import listed
-from .shares import Exposures, add_date, book_issue, named, share_of
+from .calendars import LONGEST_HOLIDAY, candidates, followed, has_ended, is_session
+from .shares import Exposures, add_date, book_issue, named, of_the_book, share_of
 from .valuation import ValuedBook
 
-LATE_PRICES, LONG_HOLIDAY = "late prices", "long holiday"
-_LARGE_SHARE = 0.25  # of a book, from which it matters that a holiday cannot be shown
+LATE_PRICES, LONG_HOLIDAY, SUSPENDED = "late prices", "long holiday", "suspended"
+LARGE_SHARE = 0.25  # of a book, from which it matters that a holiday cannot be shown
 _LOOKBACK = np.timedelta64(730, "D")
-_DAYS_OF_A_YEAR, _DAYS_TO_MATCH_A_CALENDAR = 240, 60
-_MISMATCHED_SHARE = 0.01  # of days, for storms and a vendor's slips
-_LONGEST_HOLIDAY = np.timedelta64(14, "D")
+_DAYS_OF_A_YEAR, _DAYS_OF_A_QUARTER = 240, 60
 _YEARS_COMPARED = 3
 _CHANCE = 2e-4  # below which so many unchanged closes are no coincidence
 _OFTEN_UNCHANGED = 0.2  # of days, as for a money fund, whose unchanged close says nothing
 _LEAST_MOVE = 0.002  # of a stated price, since two sources of one price differ a little
-# The calendars that are tried for a symbol with none. One counts only if the closes follow it.
-_EXCHANGES = {
-    "USD": ("XNYS",),
-    "EUR": ("XETR", "XPAR", "XMIL", "XMAD"),
-    "GBP": ("XLON",),
-    "JPY": ("XTKS",),
-    "CHF": ("XSWX",),
-    "CAD": ("XTSE",),
-    "AUD": ("XASX",),
-    "HKD": ("XHKG",),
-    "CNY": ("XSHG",),
-    "INR": ("XBOM",),
-    "KRW": ("XKRX",),
-    "TWD": ("XTAI",),
-    "SGD": ("XSES",),
-    "SEK": ("XSTO",),
-    "DKK": ("XCSE",),
-    "NOK": ("XOSL",),
-    "BRL": ("BVMF",),
-    "MXN": ("XMEX",),
-    "ZAR": ("XJSE",),
-}
 
 
 class _Verdict(Enum):
@@ -64,6 +44,9 @@ class LatePrices:
         self._configured = settings.books[valued.name]
         books = [valued.name, *settings.books_within(valued.name)]
         self._holidays = {day for name in books for day in settings.books[name].holidays}
+        self._suspended = {
+            symbol: day for name in books for symbol, day in settings.books[name].suspended.items()
+        }
         self._holdings_dates = np.array([it.date for it in valued.book.dated], "datetime64[D]")
 
     @cached_property
@@ -87,15 +70,73 @@ class LatePrices:
             fresh = self._moved[used[used < len(market.sources)], row].all()
             if not fresh and book.dates[day].item() not in self._holidays:
                 yield from self._on(Exposures(book, day), book.period_of(day).holdings.date)
+            if day and book.history[day - 1]:
+                yield from self._skipped(day - 1, book.dates[day])
+
+    def _skipped(self, day: int, until: np.datetime64, ended: bool = True) -> Iterator[Issue]:
+        """Yield an issue for each trading day that has no close at all, after one of the book's.
+
+        The days run up to `until`, without it. Unless they are known to have `ended`, the clock
+        must show that.
+        """
+        book, market = self._valued.book, self._market
+        dates = np.arange(book.dates[day] + 1, until)
+        for skipped in dates[np.is_busday(dates)]:
+            if skipped.item() in self._holidays:
+                continue
+            held = Exposures(book, day)
+            late = np.array(
+                [
+                    self._was_due(source, held.row, skipped, ended)
+                    for source in market.quoted_by(held.columns, held.row)
+                ]
+            )
+            # Cash has no closes, and would hide that all the rest is late.
+            priced = held.sizes * ~market.is_cash[held.columns]
+            if share_of(priced, late) > max(self._configured.late_share, LARGE_SHARE):
+                holidays = self._configured.holidays
+                message = (
+                    f"on {skipped} there is no close for "
+                    f"{named(market, held.columns, held.sizes, late)}, and it was a trading day. "
+                    "That day has no loss or VaR, and no breach is ruled out. Load its prices and "
+                    "run again. If they did not trade, "
+                    f"{add_date(self._valued.name, 'holidays', holidays, skipped.item())}."
+                )
+                yield book_issue(LATE_PRICES, message, None, 1.0, True, skipped.item())
+
+    def _was_due(self, source: int, row: int, day: np.datetime64, ended: bool) -> bool:
+        """Tell whether a source's calendar promises a close on a day after a row."""
+        if source == len(self._market.sources) or self._is_suspended(source, row, day):
+            return False
+        names, _ = candidates(self._settings, self._market.sources[source], self._valued.currency)
+        if not any(is_session(name, day) for name in names):  # a holiday needs no more work
+            return False
+        names, today = self._calendars(source, self._past(row)), self._settings.health.today
+        return bool(names) and all(
+            is_session(name, day) and (ended or has_ended(name, day.item(), today))
+            for name in names
+        )
+
+    def _is_suspended(self, source: int, row: int, day: np.datetime64) -> bool:
+        """Tell whether a source is declared suspended by a day, and has not moved up to a row."""
+        since = self._suspended.get(self._market.sources[source])
+        if not since or since > day.item():
+            return False
+        after = np.searchsorted(self._market.days, np.datetime64(since))
+        return not self._moved[source, after : row + 1].any()
 
     def _on(self, held: Exposures, holdings_date: np.datetime64) -> Iterator[Issue]:
         market, row, none = self._market, held.row, len(self._market.sources)
         past, small = self._past(row), self._configured.late_share
         prices, rates = market.quoted_by(held.columns, row), market.rates[held.columns]
         stale = ~self._moved[prices, row] & (prices != none)
-        no_rate = ~market.traded[rates, row] & (rates != none)
+        no_rate = ~self._moved[rates, row] & (rates != none)
         # Cash or a series of levels can make a share of value say little about the risk.
-        risks = np.abs(held.values) * np.abs(market.lost[np.ix_(past, prices)]).sum(axis=0)
+        moves = np.abs(market.lost[np.ix_(past, prices)])
+        risks = np.abs(held.values) * moves.sum(axis=0)
+        # A money fund's close, when it comes, will change nothing.
+        steady = (moves.max(axis=0, initial=0.0) < _LEAST_MOVE) & ~market.is_level[prices]
+        stale &= ~steady | (market.traded[np.ix_(prices, past)].sum(axis=1) < _DAYS_OF_A_QUARTER)
 
         def share(chosen: np.ndarray) -> float:
             return max(share_of(held.sizes, chosen), share_of(risks, chosen))
@@ -109,34 +150,43 @@ class LatePrices:
             source = prices[place]
             verdict = self._verdict(source, row, past, stated[place], repeated.get(source))
             late[place], unknown[place] = verdict is _Verdict.LATE, verdict is _Verdict.UNKNOWN
-        # Rates move too little for a doubt about a bank holiday to stop a book.
-        late_rates = [
-            source
-            for source in np.unique(rates[no_rate])
-            if self._verdict(source, row, past, np.nan, None) is _Verdict.LATE
-        ]
-        abroad = np.asarray(np.isin(rates, late_rates).any(axis=1))
-        if share(late | abroad) > small or share(late | abroad | unknown) > max(
-            small, _LARGE_SHARE
-        ):
-            yield self._issue(held, late | unknown, late_rates, abroad, bool(unknown.any()))
+        late_rates, unknown_rates = self._judge_rates(rates, row, past)
+        late_abroad = np.isin(rates, late_rates).any(axis=1)
+        unknown_abroad = np.isin(rates, unknown_rates).any(axis=1)
+        in_doubt = share(late | late_abroad | unknown | unknown_abroad)
+        if (certain := share(late | late_abroad) > small) or in_doubt > max(small, LARGE_SHARE):
+            yield self._issue(held, late | unknown, [*late_rates, *unknown_rates], not certain)
 
-    def _issue(
-        self,
-        held: Exposures,
-        stale: np.ndarray,
-        rates: list[int],
-        abroad: np.ndarray,
-        unknown: bool,
-    ) -> Issue:
+    def _judge_rates(
+        self, rates: np.ndarray, row: int, past: np.ndarray
+    ) -> tuple[list[int], list[int]]:
+        """Return the rates that are late or repeated, and those that may be repeated."""
+        used = np.unique(rates[rates < len(self._market.sources)])
+        repeated = self._repeated(used, row, past)
+        verdicts = {
+            source: self._verdict(source, row, past, np.nan, repeated.get(source))
+            for source in used[~self._moved[used, row]]
+        }
+        # Rates move too little for a doubt about a bank holiday to stop a book.
+        return (
+            [source for source in verdicts if verdicts[source] is _Verdict.LATE],
+            [source for source in repeated if verdicts[source] is _Verdict.UNKNOWN],
+        )
+
+    def _issue(self, held: Exposures, stale: np.ndarray, rates: list[int], unknown: bool) -> Issue:
         market, day = self._market, self._market.days[held.row].item()
+        abroad = np.asarray(np.isin(market.rates[held.columns], rates).any(axis=1))
+        new = "new " * bool(market.traded[rates, held.row].any())
         closed = market.traded[market.quoted_by(held.columns, held.row), held.row]
         seen = [
             f"{words} {named(market, held.columns, held.sizes, chosen)}"
             for chosen, words in (
                 (stale & ~closed, "there is no close for"),
                 (stale & closed, "the close of the day before is repeated for"),
-                (abroad, f"there is no rate {listed([market.sources[at] for at in rates])} for"),
+                (
+                    abroad,
+                    f"there is no {new}rate {listed([market.sources[it] for it in rates])} for",
+                ),
             )
             if chosen.any()
         ]
@@ -147,6 +197,10 @@ class LatePrices:
             f"no breach is ruled out. Load its prices and run again. If they did not trade, "
             f"{add_date(self._valued.name, 'holidays', self._configured.holidays, day)}{calendar}."
         )
+        if stale.sum() == 1 and not rates:
+            source = market.quoted_by(held.columns, held.row)[stale][0]
+            last = market.days[: held.row][self._moved[source, : held.row]][-1]
+            message += self._how_to_suspend(market.sources[source], (last + 1).item())
         share = share_of(held.sizes, stale | abroad)
         return book_issue(LATE_PRICES, message, None, share, True, day)
 
@@ -168,14 +222,15 @@ class LatePrices:
         if has_close and not (repeated or moved_in_file):
             return _Verdict.SOUND
         # A calendar comes first, since a fund may adjust the price of a closed market.
-        if (is_open := self._by_calendar(source, row, past)) is False:
+        is_open = self._by_calendar(source, market.days[row], past)
+        if is_open is False or self._is_suspended(source, row, market.days[row]):
             return _Verdict.SOUND
         if moved_in_file or repeated is _Verdict.LATE:
             return _Verdict.LATE
         if not has_close and (is_open or self._peer_traded(source, row, past)):
             return _Verdict.LATE
         # A feed that goes on to a later day without this one has shown it to be a holiday.
-        end = np.searchsorted(market.days, market.days[row] + _LONGEST_HOLIDAY, "right")
+        end = np.searchsorted(market.days, market.days[row] + LONGEST_HOLIDAY, "right")
         resumed = self._moved[source, row + 1 : end].any()
         if stated == 0 or resumed or self._is_yearly_holiday(source, row):
             return _Verdict.SOUND
@@ -196,26 +251,17 @@ class LatePrices:
         same = same[np.is_busday(same) & (same > moved_on[0])]
         return bool(len(same)) and not np.isin(same, moved_on).any()
 
-    def _by_calendar(self, source: int, row: int, past: np.ndarray) -> bool | None:
-        """Tell whether a source's market was open, by its calendar or one that it follows."""
-        market, settings = self._market, self._settings
-        declared = settings.symbols.get(market.sources[source])
-        days = market.days[np.append(past, row)]
-        if name := (declared and declared.calendar) or settings.quality.calendar:
-            is_open = _open_on(name, days)
-            return None if is_open is None else bool(is_open[-1])
-        currency = (declared and declared.currency) or self._valued.currency
-        names = _EXCHANGES.get(HUNDREDTHS.get(currency, currency), ())
-        answers: dict[int, set[bool]] = {}
-        for name in names if len(past) >= _DAYS_TO_MATCH_A_CALENDAR else ():
-            if (is_open := _open_on(name, days)) is not None:
-                wrong = np.where(
-                    is_open[:-1], ~market.traded[source, past], self._moved[source, past]
-                )
-                if wrong.mean() <= _MISMATCHED_SHARE:
-                    answers.setdefault(wrong.sum(), set()).add(bool(is_open[-1]))
-        best = answers[min(answers)] if answers else set()
-        return best.pop() if len(best) == 1 else None
+    def _calendars(self, source: int, past: np.ndarray) -> Sequence[str]:
+        """Return a source's calendar, or those that its closes have followed on some past rows."""
+        market = self._market
+        names, declared = candidates(self._settings, market.sources[source], self._valued.currency)
+        closed, moved = past[market.traded[source, past]], past[self._moved[source, past]]
+        return names if declared else followed(names, market.days[closed], market.days[moved])
+
+    def _by_calendar(self, source: int, day: np.datetime64, past: np.ndarray) -> bool | None:
+        """Tell whether a source's market was open on a day; None if no calendar says."""
+        answers = {is_session(name, day) for name in self._calendars(source, past)}
+        return answers.pop() if len(answers) == 1 else None
 
     def _peer_traded(self, source: int, row: int, past: np.ndarray) -> bool:
         """Tell whether another source moved that has never done so on a day without this one."""
@@ -278,25 +324,41 @@ class LatePrices:
         return found
 
     def allowing_for_holidays(self, issue: Issue) -> Issue:
-        """Return an issue as it is, unless it is of a stale price whose market has been closed."""
+        """Return an issue as it is, unless it is of a stale price that could not have come."""
         if issue.code != "stale price":
             return issue
         market, row = self._market, self._valued.book.rows[-1]
         source = market.sources.index(str(issue.symbol))
         last = market.last_closes(row, np.array([source]))[0]
-        past = self._past(last)
+        if self._is_suspended(source, row, market.days[row]):
+            message = (
+                f"{issue.symbol}{of_the_book(issue.share)} is suspended, and is carried from "
+                f"{market.days[last]}. Its risk is understated until it trades again."
+            )
+            return book_issue(SUSPENDED, message, issue.symbol, issue.share, False)
         missed = sum(
-            self._by_calendar(source, each, past[past >= market.first[source]]) is not False
+            self._by_calendar(source, market.days[each], self._past(last)) is not False
             for each in np.append(self._past(row), row)
             if each > last and market.days[each].item() not in self._holidays
         )
         if missed > self._settings.health.stale_after_weekdays or row - last <= missed:
-            return issue
+            remedy = self._how_to_suspend(str(issue.symbol), (market.days[last] + 1).item())
+            return replace(issue, message=issue.message + remedy)
         message = f"{issue.symbol} is carried from {market.days[last]}, since its market is closed."
         return book_issue(LONG_HOLIDAY, message, issue.symbol, issue.share, False)
 
+    def _how_to_suspend(self, symbol: str, day: date) -> str:
+        return (
+            f" If it is suspended, add suspended.{json.dumps(symbol, ensure_ascii=False)} = {day} "
+            f"under {book_table(self._valued.name)}."
+        )
+
     def awaited(self) -> Iterator[Issue]:
-        """Yield an issue if newer holdings show prices to have moved since the last closes."""
+        """Yield an issue if newer holdings show that a day has passed whose closes have not come.
+
+        Their prices show it, or else their date. Prices that agree with the last closes are those
+        of a file that is dated a day ahead.
+        """
         book = self._valued.book
         if not (len(book) and book.history[-1]) or (day := book.dated[-1].date) <= book.dates[-1]:
             return
@@ -306,7 +368,9 @@ class LatePrices:
         moved = np.minimum(*(np.abs(price - it) for it in (before, close))) > _LEAST_MOVE * price
         share = share_of(held.sizes, moved)
         waits = day != book.periods[-1].holdings.date and day.item() not in self._holidays
-        if waits and share > max(self._configured.late_share, _LARGE_SHARE):
+        if waits and np.isnan(price[~self._market.is_cash[held.columns]]).all():
+            yield from islice(self._skipped(len(book) - 1, day + 1, ended=False), 1)
+        elif waits and share > max(self._configured.late_share, LARGE_SHARE):
             message = (
                 f"the holdings of {day} have new prices for "
                 f"{named(self._market, held.columns, held.sizes, moved)}, but there is no close "
@@ -314,10 +378,3 @@ class LatePrices:
                 "run again."
             )
             yield book_issue(LATE_PRICES, message, None, share, True, day.astype(date))
-
-
-def _open_on(calendar: str, days: np.ndarray) -> np.ndarray | None:
-    """Tell which of some rising days are sessions; None if the calendar ends before the last."""
-    known = exchange_sessions(calendar, days[0], days[-1])
-    ends = known[-1] + _LONGEST_HOLIDAY if len(known) else days[0]
-    return np.isin(days, known) if days[-1] < ends else None

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from datetime import date
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -11,15 +12,16 @@ from evtcore.books import Kind, Period
 from ....config import Book as BookSettings
 from ...base.outcome import Issue
 from ...store.books import UNRECONCILED
+from ..holdings import QUESTION
 from .shares import add_date, book_issue, sizes_of
 from .valuation import ValuedBook
 
 DAYS_OF_OWN_PAST = 500
 _FAR_OUTSIDE = 3.0  # times what the book has done before
-_LEAST_CHANGE = np.array([0.1, 0.25])  # in value and in lines, below which any change is trading
+_LEAST_CHANGE = np.array([0.1, 0.25, 0.02])  # of `_Change.sizes`, below which any is trading
 _FEWEST_LINES = 3
 _FEWEST_CHANGES = 5  # that make a past. With fewer, only a cut or a wrong unit can be told.
-_WRONG_UNIT, _CUT = 9.0, 0.25
+_WRONG_UNIT, _CUT, _QUESTIONABLE = 9.0, 0.25, 0.75
 _SPIN_OFF_FALL, _SPIN_OFF_ROWS = 0.05, 15
 
 
@@ -39,34 +41,47 @@ class _Change:
         was, now = self.before != 0, self.after != 0
         self.lines, self.gone, self.new = (was.sum(), now.sum()), was & ~now, now & ~was
 
-    @property
+    @cached_property
     def sizes(self) -> np.ndarray:
-        """The changes in value and in lines, as shares of the smaller of the two books."""
+        """The changes in value and in lines, and what vanished, as shares of the smaller book."""
         amount = np.abs(np.diff([self.net, self.gross])).max()
         lines = max(self.gone.sum(), self.new.sum())
+        gross = min(self.gross) or max(self.gross) or 1.0
+        # Only a book that lists its cash can show the proceeds of a sale.
+        has_cash = self.before[self.valued.book.market.is_cash].any()
         return np.array(
             [
-                amount / (min(self.gross) or max(self.gross) or 1.0),
+                amount / gross,
                 lines / max(min(self.lines), 1) * (lines >= _FEWEST_LINES),
+                abs(self.net[1] - self.net[0]) / gross if has_cash and self.is_cut_off() else 0.0,
             ]
         )
 
     def is_cut_off(self) -> bool:
         """Tell whether lines have only vanished, with no proceeds and no line that says zero."""
+        if not self.gone.any():
+            return False
         rows, kept = self.valued.rows, self.after != 0
         listed = rows["position"][rows["day"] == self.later.holdings.date.astype(np.int64)]
         untraded = np.allclose(self.after[kept], self.before[kept], rtol=0.1, atol=0.0)
-        return bool(untraded and self.sizes[0] > _CUT and not self.gone[listed].any())
+        # In a large balance of cash, the proceeds can be too small to show as trading.
+        vanished = self.before[self.gone & (self.valued.book.market.kinds == Kind.FUNDED)].sum()
+        unpaid = (
+            abs(self.net[1] - self.net[0] + vanished) <= 0.25 * np.abs(self.before[self.gone]).sum()
+        )
+        return bool(untraded and unpaid and not self.gone[listed].any())
 
     def is_unusual(self, past: Sequence[np.ndarray]) -> bool:
         """Tell whether it is far outside the sizes of earlier changes."""
         if len(past) < _FEWEST_CHANGES:
-            return bool(self.sizes[0] > _WRONG_UNIT) or (self.gone.any() and self.is_cut_off())
+            value, _, vanished = self.sizes
+            cut_off = vanished > _LEAST_CHANGE[2] or (value > _CUT and self.is_cut_off())
+            return bool(value > _WRONG_UNIT or cut_off)
         # One or two freaks in a long past must not excuse the next.
         usual = np.sort(past, axis=0)[-1 - (len(past) >= 20) - (len(past) >= 100)]
         return bool((self.sizes > np.maximum(_LEAST_CHANGE, _FAR_OUTSIDE * usual)).any())
 
-    def in_words(self) -> str:
+    def in_words(self, verdict: str = "is far from its usual trading") -> str:
         """Say what changed, and which holdings changed most."""
         traded, names = self.after - self.before, self.valued.names
         most = [at for at in np.argsort(-np.abs(traded))[:3] if abs(traded[at]) >= 0.5]
@@ -81,8 +96,17 @@ class _Change:
         largest = ", ".join(f"{names[at]} {traded[at]:+,.0f}" for at in most)
         return (
             f"after market moves, {', and '.join(figures) or 'many holdings are replaced'}, which "
-            f"is far from its usual trading. The largest changes are {largest} "
+            f"{verdict}. The largest changes are {largest} "
             f"{self.valued.currency}. Correct the file"
+        )
+
+    def asked(self, seen: str, configured: BookSettings) -> str:
+        """Return what was seen as a message, with the setting that confirms the later date."""
+        day = self.later.holdings.date.astype(date)
+        return (
+            f"the holdings of {day} do not follow from those of {self.earlier.holdings.date}: "
+            f"{seen}. If all is right, "
+            f"{add_date(self.valued.name, 'confirmed', configured.confirmed, day)}."
         )
 
     def spin_off(self) -> str | None:
@@ -125,14 +149,16 @@ def unreconciled(
     """Yield each period from a date on whose holdings are in doubt, with the issue behind that.
 
     A doubt lasts until the holdings follow again from the last sound ones. Holdings that begin on
-    an `unpriced` day wait for its prices, without which markets explain nothing.
+    an `unpriced` day wait for its prices, without which markets explain nothing. A large change in
+    the newest holdings of a book with no past gives a question, which needs no action.
     """
     days, periods = valued.book.market.days, [each for each in valued.book.periods if each.valued]
     past: list[np.ndarray] = []
     sound, doubt = periods[0] if periods else None, None
     for previous, period in pairwise(periods):
         day, step = period.holdings.date.astype(date), _Change(valued, previous, period)
-        if days[period.rows[0]].item() in unpriced and day not in configured.confirmed:
+        waits = day in unpriced or days[period.rows[0]].item() in unpriced
+        if waits and day not in configured.confirmed:
             if doubt:
                 yield period, doubt
             continue
@@ -141,14 +167,16 @@ def unreconciled(
         judged = day >= since and day not in configured.confirmed
         seen = judged and (whole.spin_off() or (whole.is_unusual(own_past) and whole.in_words()))
         if not seen:
+            young = judged and len(past) < _FEWEST_CHANGES and period is periods[-1]
+            if young and whole.sizes[0] > _QUESTIONABLE:
+                seen = whole.in_words("the book has too short a past to judge")
+                yield (
+                    period,
+                    book_issue(QUESTION, whole.asked(seen, configured), None, 1.0, False, day),
+                )
             past.append(whole.sizes)
             sound, doubt = period, None
             continue
         if not doubt or step.is_unusual(own_past):
-            message = (
-                f"the holdings of {day} do not follow from those of {whole.earlier.holdings.date}: "
-                f"{seen}. If all is right, "
-                f"{add_date(valued.name, 'confirmed', configured.confirmed, day)}."
-            )
-            doubt = book_issue(UNRECONCILED, message, None, 1.0, True, day)
+            doubt = book_issue(UNRECONCILED, whole.asked(seen, configured), None, 1.0, True, day)
         yield period, doubt

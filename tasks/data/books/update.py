@@ -25,7 +25,7 @@ from .agreement import disagreements
 from .checks import OF_ANY_DAY, book_issues, possible_splits, undeclared_currencies
 from .combined import issues_of_total
 from .shares import book_issue, caveats, sizes_of
-from .states import DAYS_NEW, judge_days
+from .states import DAYS_NEW, dates_in_doubt, judge_days
 from .valuation import Fingerprints, ValuedBook, valued_book
 
 _STEP = "valuation"
@@ -81,11 +81,12 @@ def refresh_books(
             if valued.parts:
                 issues = issues_of_total(store, settings, valued, issues, outcome.failures)
             else:
+                in_doubt = dates_in_doubt(store, valued.name)
                 issues = [
                     *unread[valued.name],
-                    *_of_its_files(store, written, valued),
+                    *_of_its_files(store, written, valued, in_doubt),
                     *issues,
-                    *disagreements(store, valued, settings),
+                    *disagreements(store, valued, settings, in_doubt),
                     *possible_splits(store, valued),
                     *undeclared_currencies(valued, settings, held),
                 ]
@@ -96,9 +97,11 @@ def refresh_books(
     return outcome
 
 
-def _of_its_files(store: Store, settings: Settings, valued: ValuedBook) -> list[Issue]:
+def _of_its_files(
+    store: Store, settings: Settings, valued: ValuedBook, in_doubt: Collection[date]
+) -> list[Issue]:
     periods = valued.book.periods
-    since = periods[-1].holdings.date.astype(date) if periods else date.min
+    since = min([periods[-1].holdings.date.astype(date), *in_doubt]) if periods else date.min
     return holdings.holdings_issues(store, settings, valued.name, since, set(valued.names))
 
 
@@ -118,7 +121,7 @@ def _revalue(
         outcome.note("holdings", _fix_closes(store, run_id, name, since))
     # Such an issue speaks of all the dates that it touches, and only valuing them finds those.
     whole = any(each.code in OF_ANY_DAY for each in sql.stored_issues(store, name))
-    first = journal.ALL_HISTORY if whole else since or date.max
+    first = journal.ALL_HISTORY if whole else min([since or date.max, *dates_in_doubt(store, name)])
     valued = valued_book(store, settings, name, first, DAYS_NEW)
     if since:
         outcome.note("holdings", _write_definition(store, settings, run_id, valued))

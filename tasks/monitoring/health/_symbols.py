@@ -12,7 +12,7 @@ from evtcore.models import Flag
 
 from ....config import Settings
 from ...base.outcome import Issue, Severity
-from ...data.books.late_prices import LONG_HOLIDAY
+from ...data.books.late_prices import LONG_HOLIDAY, SUSPENDED
 from ...data.books.valuation import sold_symbols
 from ...data.portfolios import definitions_of, redefined_portfolios
 from ...data.prices import with_changed_settings
@@ -176,7 +176,7 @@ class SymbolChecks:
         """Return each symbol's issues, the gravest first."""
         store, settings = self._store, self._settings
         in_prices, sold = self._price_issues(), sold_symbols(store, settings)
-        closed = holdings_with_issue(store, LONG_HOLIDAY)
+        closed = holdings_with_issue(store, LONG_HOLIDAY) | holdings_with_issue(store, SUSPENDED)
         headlines = {name: row.model for name, row in self.rows.items()}
         horizons, top = settings.forecast.horizons, settings.forecast.levels[-1:]
         ahead = horizon_outlook(store, headlines, horizons, top)

@@ -143,3 +143,69 @@ def test_a_late_hedge_counts_by_its_risk(fund):
     fund.load(A=walk(days, 1), B=walk(days, 2)[:-1])
     fund.hold((days[-3], "USD", 1e7), (days[-3], "A", 2e5), (days[-3], "B", -2e5))
     assert "no close for B" in fund.update().failures["fund"]
+
+
+def pasted(failure, after):
+    return failure.rpartition(after)[2].partition(" under")[0]
+
+
+@pytest.mark.slow
+def test_holdings_of_a_trading_day_with_no_closes_fail_once_it_has_ended(fund):
+    closes, rows = on_exchange("XNYS", "2020-03-16"), [("2020-03-13", "A", 1e6)]
+    fund.load(A=closes[:-1]).hold(*rows, ("2020-03-16", "A", 9e5))
+    failure = fund.update().failures["fund"]
+    assert failure.startswith("late prices: on 2020-03-16 there is no close for A")
+    assert not fund.configure(book=pasted(failure, "set ")).update().failures
+    assert not fund.configure("[health]\ntoday = 2020-03-13").update().failures
+    assert not fund.configure().load(A=closes).update().failures
+
+
+@pytest.mark.slow
+def test_holdings_of_a_holiday_or_with_the_last_closes_only_wait(fund):
+    closes = on_exchange("XNYS", "2020-02-14")
+    fund.load(A=closes).hold(("2020-02-14", "A", 1e6), ("2020-02-17", "A", 1e6))
+    assert not fund.update().failures
+    rows = [("2020-02-14", "A", 100, closes.iloc[-2]), ("2020-02-18", "A", 100, closes.iloc[-1])]
+    assert not fund.hold(*rows, columns="date,symbol,quantity,price").update().failures
+
+
+@pytest.mark.parametrize("lacking", ["A", "AB"])
+@pytest.mark.slow
+def test_the_next_days_closes_do_not_make_up_for_a_day_that_most_of_the_book_lacks(fund, lacking):
+    closes = {name: on_exchange("XNYS", "2020-03-31", seed) for seed, name in enumerate("AB")}
+    gappy = closes | {name: closes[name].drop(pd.Timestamp("2020-03-16")) for name in lacking}
+    fund.hold(("2020-03-02", "A", 1e6), ("2020-03-02", "B", 1e6))
+    for last in ("2020-03-17", "2020-03-30"):
+        failures = fund.load(**{name: it[:last] for name, it in gappy.items()}).update().failures
+        assert failures["fund"].startswith("late prices: on 2020-03-16")
+        assert provisional(fund)[-1] == last
+    assert not fund.load(**gappy).update().failures
+    assert provisional(fund)[-1] == "2020-03-30" and ("late prices", None) in fund.issues
+    assert not fund.load(**closes).update().failures and not provisional(fund)
+
+
+@pytest.mark.slow
+def test_a_repeated_rate_is_named(fund):
+    days = pd.bdate_range(end="2008-11-25", periods=400)
+    rate = walk(days[:-1], 6).reindex(days).ffill()
+    fund.configure(EUROS).load(E=on_exchange("XETR", days[-1]), RATE=rate)
+    assert "no new rate RATE for E" in fund.hold((days[-5], "E", 1e6)).update().failures["fund"]
+
+
+@pytest.mark.slow
+def test_a_money_funds_late_close_stops_nothing(fund):
+    closes = on_exchange("XNYS", "2020-03-16")
+    fund.load(A=closes, MONEY=(0 * closes + 1)[:-1])
+    assert not fund.hold(("2020-03-02", "A", 1e6), ("2020-03-02", "MONEY", 1e6)).update().failures
+
+
+@pytest.mark.parametrize("value", [1e4, 5e5])
+@pytest.mark.slow
+def test_a_suspension_is_declared_once_and_lapses_when_the_price_moves(fund, value):
+    a, b = (on_exchange("XNYS", "2020-03-31", seed) for seed in (1, 2))
+    fund.load(A=a[:"2020-03-13"], B=b[:"2020-03-06"])
+    fund.hold(("2020-03-02", "A", 1e6), ("2020-03-02", "B", value))
+    setting = pasted(fund.update().failures["fund"], "suspended, add ")
+    assert not fund.configure(book=setting).update().failures and not provisional(fund)
+    assert ("suspended", "B") in fund.issues
+    assert fund.load(A=a, B=b[:"2020-03-20"]).update().failures

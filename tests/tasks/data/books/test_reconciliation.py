@@ -114,3 +114,43 @@ def test_an_open_question_flags_the_forecast(fund, real):
         "VALUES ('fund', 'holdings question', 'Is Type a side?', false)"
     )
     assert fund.sql(query) == [("flagged", "Is Type a side?")]
+
+
+@pytest.mark.slow
+def test_small_lines_that_vanish_need_proceeds_in_a_book_that_lists_its_cash(fund, real):
+    days = real.index
+    rows = book(days[-20:-1], WTI=1000, USD=5e6, NASDAQ=100)
+    cut = book(days[-1:], WTI=1000, USD=5e6, NASDAQ=None)
+    fund.load(**real)
+    assert "NASDAQ -" in fund.hold(*rows, *cut, columns=COLUMNS).update().failures["fund"]
+    sold = book(days[-1:], WTI=1000, USD=5e6 + 100 * real.NASDAQ.iloc[-1], NASDAQ=None)
+    assert not fund.hold(*rows, *sold, columns=COLUMNS).update().failures
+
+
+@pytest.mark.slow
+def test_a_book_with_no_past_that_doubles_carries_a_question(fund, real):
+    days = real.index
+    rows = [(days[-21], "SP500", 1e6), (days[-1], "SP500", 2.5e6)]
+    assert not fund.load(**real).hold(*rows).update().failures
+    assert "too short a past" in fund.issues["holdings question", None][2] and not in_doubt(fund)
+    assert not fund.configure(book=f"confirmed = [{days[-1].date()}]").update().failures
+    assert ("holdings question", None) not in fund.issues
+
+
+@pytest.mark.parametrize("priced", [False, True])
+@pytest.mark.slow
+def test_a_date_that_misses_its_net_asset_value_is_held_after_the_next_has_come(fund, real, priced):
+    def rows(last, wrong):
+        for day in real.index[-12:last]:
+            closes = real.loc[day]
+            nav = round(1000 * closes.SP500 + 500 * closes.NASDAQ, 2)
+            for name, quantity in (("SP500", 1000), ("NASDAQ", 590 if day == wrong else 500)):
+                yield (day, name, quantity, nav, *[closes[name]] * priced)
+
+    wrong, columns = real.index[-3], f"{COLUMNS},NetAssets{',price' * priced}"
+    for last in (-2, None):
+        fund.load(**real[:last]).hold(*rows(last, wrong), columns=columns)
+        assert str(wrong.date()) in fund.update().failures["fund"]
+        assert in_doubt(fund) == [wrong]
+    assert not fund.hold(*rows(None, None), columns=columns).update().failures
+    assert not in_doubt(fund)
