@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from ...config import SUPPLIED, Settings
 from ..base.text import in_money, in_unit, level_name, share_of_limit, share_of_value
+from ..data.books.late_prices import LATE_PRICES
 from ..risk.headline import headline_models
 from ..store import Store
 from ..store.book_analysis import Scenario, VarChange
@@ -27,6 +28,7 @@ class BookSummary:
     parts: dict[float, list[HoldingRisk]] = field(default_factory=dict)
     changes: dict[float, VarChange] = field(default_factory=dict)
     stress: list[Scenario] = field(default_factory=list)
+    has_late_prices: bool = False
 
 
 class Summary(NamedTuple):
@@ -66,6 +68,9 @@ def read_summary(
         books[change.book].changes[change.level] = change
     for scenario in book_queries.stress(store):
         books[scenario.book].stress.append(scenario)
+    for name, code, _, urgent in book_queries.book_issues(store):
+        if urgent and code == LATE_PRICES:
+            books[name].has_late_prices = True
     desks = read_desks(store, settings)
     ahead = horizon_outlook(store, leading, settings.forecast.horizons, settings.forecast.levels)
     return Summary(
@@ -250,6 +255,8 @@ class _Tables(NamedTuple):
                 for each in (limit.var, limit.allowed)
             )
             checked = "EXCEEDED" if limit.exceeded else "within"
+            if not limit.exceeded and self.summary.books[limit.book].has_late_prices:
+                checked = f"NOT CHECKED since {limit.as_of}: prices are late"
             lines.append(
                 {
                     "book": limit.book,

@@ -200,7 +200,7 @@ class LatePrices:
         if stale.sum() == 1 and not rates:
             source = market.quoted_by(held.columns, held.row)[stale][0]
             last = market.days[: held.row][self._moved[source, : held.row]][-1]
-            message += self._how_to_suspend(market.sources[source], (last + 1).item())
+            message += self._how_to_suspend(market.sources[source], last)
         share = share_of(held.sizes, stale | abroad)
         return book_issue(LATE_PRICES, message, None, share, True, day)
 
@@ -342,12 +342,13 @@ class LatePrices:
             if each > last and market.days[each].item() not in self._holidays
         )
         if missed > self._settings.health.stale_after_weekdays or row - last <= missed:
-            remedy = self._how_to_suspend(str(issue.symbol), (market.days[last] + 1).item())
+            remedy = self._how_to_suspend(str(issue.symbol), market.days[last])
             return replace(issue, message=issue.message + remedy)
         message = f"{issue.symbol} is carried from {market.days[last]}, since its market is closed."
         return book_issue(LONG_HOLIDAY, message, issue.symbol, issue.share, False)
 
-    def _how_to_suspend(self, symbol: str, day: date) -> str:
+    def _how_to_suspend(self, symbol: str, last_traded: np.datetime64) -> str:
+        day = np.busday_offset(last_traded, 1, roll="backward")
         return (
             f" If it is suspended, add suspended.{json.dumps(symbol, ensure_ascii=False)} = {day} "
             f"under {book_table(self._valued.name)}."

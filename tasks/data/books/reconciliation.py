@@ -22,6 +22,7 @@ _LEAST_CHANGE = np.array([0.1, 0.25, 0.02])  # of `_Change.sizes`, below which a
 _FEWEST_LINES = 3
 _FEWEST_CHANGES = 5  # that make a past. With fewer, only a cut or a wrong unit can be told.
 _WRONG_UNIT, _CUT, _QUESTIONABLE = 9.0, 0.25, 0.75
+_SPLIT = 1.4  # a factor that a split of three for two exceeds
 _SPIN_OFF_FALL, _SPIN_OFF_ROWS = 0.05, 15
 
 
@@ -97,8 +98,22 @@ class _Change:
         return (
             f"after market moves, {', and '.join(figures) or 'many holdings are replaced'}, which "
             f"{verdict}. The largest changes are {largest} "
-            f"{self.valued.currency}. Correct the file"
+            f"{self.valued.currency}. {self._remedy(int(np.abs(traded).argmax()))}"
         )
+
+    def _remedy(self, column: int) -> str:
+        """Return what to do, given the holding that changed most."""
+        _, columns, values, _ = self.earlier.holdings
+        if stated := values[columns == column].sum():
+            by_market, by_file = self.before[column] / stated, self.after[column] / stated
+            if not 1 / _SPLIT < by_market < _SPLIT and 1 / _SPLIT < by_file < _SPLIT:
+                name = self.valued.names[column]
+                return (
+                    f"The price of {name} moves by {by_market - 1:+.0%}, and its holding's value "
+                    "does not. If that is a split, load adjusted prices or declare it in `splits` "
+                    f'under [symbols."{name}"]. Otherwise correct the price or the file'
+                )
+        return "Correct the file"
 
     def asked(self, seen: str, configured: BookSettings) -> str:
         """Return what was seen as a message, with the setting that confirms the later date."""

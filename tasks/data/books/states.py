@@ -105,7 +105,7 @@ def _incomplete_days(valued: ValuedBook, late: Mapping[date, Issue]) -> dict[dat
     for day, issue in late.items():
         if (issue.share or 0.0) > LARGE_SHARE:
             after = dates[(dates > np.datetime64(day)) & (dates <= np.datetime64(day + _AFTERMATH))]
-            message = f"{issue.message} Until then, the two weeks after it are provisional too."
+            message = f"{issue.message} The two weeks after it are provisional too."
             for each in [*_days_of_holdings(valued, day)[:1], *after.tolist()]:
                 found[each] = replace(issue, message=message)
     return found | {day: late[day] for day in late.keys() & dates.tolist()}

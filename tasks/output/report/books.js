@@ -16,11 +16,14 @@ function nameCell({ others, symbol, name = symbol, grouping = "book" }) {
   return cell(others ? muted(count(others, "other")) : known ? symbolLink(known) : html("span", { class: "name", title: name }, name));
 }
 
-function limitsPanel({ limits }) {
+function limitsPanel({ book: { limits }, concerns }) {
   if (!limits.length) return panel("limits", "Limits", empty("None is set."));
+  // When none of tonight's closes has come, the last check is of an earlier day.
+  const late = concerns.some(([code, , urgent]) => urgent && code === "late prices");
   const line = (limit) => {
-    const tone = limit.exceeded || limit.used == null ? "red" : limit.used > 0.9 ? "yellow" : "green";
-    const state = limit.used == null ? "not checked" : `${limit.exceeded ? "exceeded · " : ""}${shareOfLimit(limit.used)}`;
+    const tone = limit.exceeded || limit.used == null || late ? "red" : limit.used > 0.9 ? "yellow" : "green";
+    const verdict = limit.exceeded ? "exceeded · " : late ? "out of date · " : "";
+    const state = limit.used == null ? "not checked" : `${verdict}${shareOfLimit(limit.used)}`;
     return html("div", { class: "limit" },
       html("p", {}, html("b", {}, limit.name), badge(tone, state)),
       limit.used != null && html("div", { class: `meter ${tone}` }, html("i", { style: `width:${100 * Math.min(1, Math.max(0, limit.used))}%` })),
@@ -117,7 +120,7 @@ function bookCard(row, level, open) {
     book.note && !row.concerns.some(([, text]) => text.includes(book.note)) && html("p", { class: "caveat" }, book.note),
   ];
   const panels = book.currency && html("div", { class: "panels" },
-    limitsPanel(book),
+    limitsPanel(row),
     html("div", {}, partsPanel(book.parts[level], forecast), changePanel(book.changes[level], forecast)),
     stressPanel(book));
   const explained = book.currency && forecast && html("div", { class: "panels explained" },

@@ -152,8 +152,9 @@ def pasted(failure, after):
 @pytest.mark.slow
 def test_holdings_of_a_trading_day_with_no_closes_fail_once_it_has_ended(fund):
     closes, rows = on_exchange("XNYS", "2020-03-16"), [("2020-03-13", "A", 1e6)]
-    fund.load(A=closes[:-1]).hold(*rows, ("2020-03-16", "A", 9e5))
-    failure = fund.update().failures["fund"]
+    fund.configure(book="limits = [{ var = 1e9 }]").load(A=closes[:-1])
+    failure = fund.hold(*rows, ("2020-03-16", "A", 9e5)).night().failures["fund"]
+    assert "NOT CHECKED since 2020-03-13" in fund.command("forecast", status=None).stdout
     assert failure.startswith("late prices: on 2020-03-16 there is no close for A")
     assert not fund.configure(book=pasted(failure, "set ")).update().failures
     assert not fund.configure("[health]\ntoday = 2020-03-13").update().failures

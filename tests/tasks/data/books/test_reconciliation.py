@@ -154,3 +154,13 @@ def test_a_date_that_misses_its_net_asset_value_is_held_after_the_next_has_come(
         assert in_doubt(fund) == [wrong]
     assert not fund.hold(*rows(None, None), columns=columns).update().failures
     assert not in_doubt(fund)
+
+
+@pytest.mark.slow
+def test_a_split_is_not_blamed_on_the_file(fund, real):
+    days, split = real.index, real.copy()
+    split.loc[days[-1], "SP500"] /= 4
+    rows = [*book(days[-20:-1]), *book(days[-1:], SP500=4000)]
+    assert "a split" in fund.load(**split).hold(*rows, columns=COLUMNS).update().failures["fund"]
+    setting = f"[symbols.SP500]\nsplits = {{ {days[-1].date()} = 4 }}"
+    assert not fund.configure(setting).update().failures
