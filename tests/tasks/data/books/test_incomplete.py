@@ -6,6 +6,8 @@ import pytest
 from pytest import approx
 
 from tailwatch.tasks.data.prices import exchange_sessions
+from tailwatch.tasks.output.summary import sections
+from tailwatch.tasks.store import open_published
 
 CRASH, THANKSGIVING = pd.Timestamp("2008-09-29"), pd.Timestamp("2008-11-27")
 EUROS = '[symbols.E]\ncurrency = "EUR"\n[fx]\nEURUSD = "RATE"\n'
@@ -154,7 +156,8 @@ def test_holdings_of_a_trading_day_with_no_closes_fail_once_it_has_ended(fund):
     closes, rows = on_exchange("XNYS", "2020-03-16"), [("2020-03-13", "A", 1e6)]
     fund.configure(book="limits = [{ var = 1e9 }]").load(A=closes[:-1])
     failure = fund.hold(*rows, ("2020-03-16", "A", 9e5)).night().failures["fund"]
-    assert "NOT CHECKED since 2020-03-13" in fund.command("forecast", status=None).stdout
+    with open_published(fund.paths) as store:
+        assert "NOT CHECKED since 2020-03-13" in str(sections(store, fund.settings))
     assert failure.startswith("late prices: on 2020-03-16 there is no close for A")
     assert not fund.configure(book=pasted(failure, "set ")).update().failures
     assert not fund.configure("[health]\ntoday = 2020-03-13").update().failures
