@@ -17,7 +17,7 @@ from ....config import Settings
 from ...data.symbols import Symbol, Windows, read_windows
 from ...store import Store
 from ...store.bulk import Columns, rows_of
-from ...store.forecasts import FAILED_WITH_ERROR, stored_fits
+from ...store.forecasts import FAILED_WITH_ERROR, highest_figures, stored_fits
 from ...store.journal import (
     ALL_HISTORY,
     HOLDINGS_CHANGED,
@@ -33,6 +33,7 @@ from ...store.models import definition_ids, stored_definitions
 from ..steps import batches_of_work
 
 STEP = "forecast"
+_ABOVE_VALUE = "corrected: a long book cannot lose more than its value"
 
 
 @dataclass(frozen=True)
@@ -196,21 +197,27 @@ class Planner:
         exists = position < len(dates)
         exists[exists] = dates[position[exists]] == as_of[exists]
         exists[exists] = windows.ready(model)[position[exists]]
-        holds, forced, recheck = np.zeros((3, len(as_of)), dtype=bool)
+        holds, forced = np.zeros((2, len(as_of)), dtype=bool)
+        most, reasons = np.full(len(as_of), np.inf), np.full(len(as_of), None)
         if not redefined:
             days, place = np.unique(position[exists], return_inverse=True)
             holds[exists] = windows.fingerprints(model, days)[place] == fits["window_hash"][exists]
+            most[exists] = windows.largest_losses(days)[place]
         if self._request.force:
             forced[holds] = wanted[position[holds]]
         kept = holds & ~forced
+        # Versions before 0.5.0 did not cut forecasts off. Their figures give them away.
+        if computable and (bounded := kept & np.isfinite(most)).any():
+            highest = highest_figures(self._store, plan.symbol, definition_id, as_of)
+            reasons[bounded & (highest > most * (1.0 + 1e-6))] = _ABOVE_VALUE
         if computable and (old := kept & (fits["revision"] < REVISION)).any():
-            reasons = _corrections(windows, model, position[old], rows_of(fits, old))
-            recheck[old] = reasons.astype(bool)
-            if (unaffected := old & ~recheck).any():
+            found = _corrections(windows, model, position[old], rows_of(fits, old))
+            reasons[old] = np.where(found.astype(bool), found, reasons[old])
+            if (unaffected := old & ~reasons.astype(bool)).any():
                 plan.unaffected.append(StoredDays(definition_id, as_of[unaffected]))
-            if recheck.any():
-                plan.to_recheck[model.name] = np.full(len(dates), None)
-                plan.to_recheck[model.name][position[old]] = reasons
+        if (recheck := reasons.astype(bool)).any():
+            plan.to_recheck[model.name] = np.full(len(dates), None)
+            plan.to_recheck[model.name][position[recheck]] = reasons[recheck]
         wanted[position[kept & ~recheck]] = False
         if self._request.recompute_all_stale and computable:
             wanted[position[exists & ~holds | recheck]] = True
