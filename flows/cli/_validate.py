@@ -40,7 +40,7 @@ if TYPE_CHECKING:
 
 _Table = tuple[Sequence[str], Sequence[Sequence[Any]]]
 _LABELS = ("desk", "model", "level", "pnl")
-_BRIEF_TEST = ("test", "n", "hits", "statistic", "p_value", "verdict")
+_BRIEF_TEST = ("test", "statistic", "p_value", "verdict")
 # A line must not end inside an option that is there to be pasted. A list of days may be broken.
 _PASTED = re.compile(r'--(?:end \d|ignore-column "[^"]*")')
 

@@ -198,14 +198,14 @@ def test_verdicts_come_first_and_fit_the_terminal(command, extract, workspace, m
 
 
 def test_one_series_has_a_row_per_test_below_its_verdict(command, desk, workspace, monkeypatch):
-    monkeypatch.setenv("COLUMNS", "100")
+    monkeypatch.setenv("COLUMNS", "80")
     desk([9, 90]).to_csv(workspace.root / "a.csv")
     lines = command("a.csv", "--level", "0.99", *AT_END)[1].splitlines()
-    assert lines[3].startswith("green") and max(map(len, lines)) <= 100
+    assert lines[3].startswith("green") and max(map(len, lines)) <= 80
     rows = {name: cells for name, *cells in map(str.split, filter(None, lines))}
-    assert rows["test"] == ["n", "hits", "statistic", "p_value", "verdict"]
+    assert rows["test"] == ["statistic", "p_value", "verdict"]
     # 2 (2 ln(0.008 / 0.01) + 248 ln(0.992 / 0.99))
-    assert float(rows["kupiec"][2]) == approx(0.108435, abs=1e-6)
+    assert float(rows["kupiec"][0]) == approx(0.108435, abs=1e-6)
     table = command("a.csv", "--level", "0.99", "--show", "verdicts")[1]
     assert table.split()[:5] == ["verdict", "level", "days", "exceptions", "missing"]
 
