@@ -134,7 +134,7 @@ def test_a_refused_file_fails_every_night_and_holds_up_no_other(bank, rows):
 def test_a_desk_can_start_with_one_ambiguous_row_of_as_of_var(workspace):
     configure(workspace, 'level = 0.99\nvar_dated = "as-of"')
     workspace.write("inbox/a.csv", "Date;P&L;VaR\n12/03/2020;-1.000;2.000\n")
-    assert "`date_order` dmy" in workspace.night().failures["inbox/a.csv"]
+    assert '`date_order = "dmy"`' in workspace.night().failures["inbox/a.csv"]
     # A later file shows the order of dates and the decimal mark.
     workspace.write("inbox/b.csv", "Date;P&L;VaR\n13/03/2020;-2.500,50;3.000\n")
     assert not workspace.night().failures
