@@ -45,8 +45,24 @@ def settle_dates(layout: Layout) -> None:
         )
     for column in layout.free("date"):
         column.use("unused", "another date")
+        _question_closed_lines(layout, column, held)
     future = layout.rows["date"] > np.datetime64(last_possible_day())
     layout.refuse_first(future & held, "is dated in the future. Correct it")
+
+
+def _question_closed_lines(layout: Layout, column: Column, held: np.ndarray) -> None:
+    """A past date that only a few lines have may be the day on which they were sold."""
+    lines = held & layout.rows["named"] & ~layout.rows["cash"]
+    dated = lines & column.cells.dated[column.cells.codes]
+    if column.answer or column.words & OTHER_DATE or not 0 < 2 * dated.sum() <= lines.sum():
+        return
+    days = _lenient(layout, column, dated)
+    if days is not None and (days < layout.rows["date"][dated] - _DAYS_OF_A_WEEKEND).all():
+        layout.questions[column.key] = (
+            f"line {layout.rows['line'][dated][0]} is held, though its date under {column.label} "
+            "may be the day on which it was closed. Take such lines out, or "
+            f"{layout.context.paste(column.setting('ignore'))}."
+        )
 
 
 def _parsed(layout: Layout, texts: Texts, titled: bool = False) -> np.ndarray:

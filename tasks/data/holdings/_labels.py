@@ -349,7 +349,9 @@ def _question_kinds(layout: Layout, column: Column) -> None:
     rows, paste = layout.rows, layout.context.paste
     telling = column.cells.mapped(
         lambda cell: (
-            bool(words_of(cell) & _NOT_A_PLAIN_LONG) and not words_of(cell) & {*_OF_TIME, "long"}
+            bool(words_of(cell) & _NOT_A_PLAIN_LONG)
+            and not words_of(cell) & {*_OF_TIME, "long"}
+            and not words_of(cell) >= {"stocks", "options"}
         ),
         bool,
     )

@@ -64,7 +64,10 @@ _BESIDE_CASH = _set(
     "and other others net assets equivalents investments market fund funds balance management "
     "dividend dividends interest income expenses futures margin collateral account at in less of"
 )
-_BESIDE_UNIT = _set("s x us unit units all amounts values figures scale currency of dollars")
+_BESIDE_UNIT = _set("s x us unit units all amounts values figures scale currency of dollars u")
+_OF_A_VALUE = _set(
+    "m t teur tusd tchf market base local currency ccy gross net clean dirty securities"
+)
 CURRENCY_NAMES = _set("dollar dollars euro euros yen pound sterling franc krone krona currency fx")
 COMPANY = _set("inc corp adr plc oyj ltd sa ag nv co equity stock stk shares etf")
 FUTURE = _set("fut future futures")
@@ -220,6 +223,16 @@ def scale_declared(line: str) -> float:
     """Return the unit that a title gives, as in `(in thousands)` or `$000s`, and otherwise 1."""
     words = {word for word in words_of(line) if scale_in(word) == 1 and not currency_in(word)}
     return scale_in(line) if len(line) < 120 and ("in" in words or words <= _BESIDE_UNIT) else 1.0
+
+
+def unknown_unit(text: str, heading: bool) -> str:
+    """Return what follows `in`, or stands in a heading's brackets, unless it is understood."""
+    found = re.search(r"(?i)\b(?:in|en) ([^,;()]{1,30})(?:$|[,;()])", text)
+    found = found or (re.search(r"\((.+)\)", text) if heading else None)
+    words = words_of(found[1]) if found else frozenset()
+    known = _BESIDE_UNIT | _OF_NUMBERS["value"] | _OF_A_VALUE
+    strange = [it for it in words - known if scale_in(it) == 1 and not currency_in(it)]
+    return found[1] if found and strange else ""
 
 
 def whole_currency(code: str) -> str:

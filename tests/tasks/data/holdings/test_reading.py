@@ -243,6 +243,10 @@ def test_a_line_that_does_not_reconcile_is_named(workspace, columns, first, caus
     ("text", "doubt"),
     [
         (f"{HEAD},Type\n2024-03-15,A,9,Equity\n2024-03-15,ESH4,-4,Future\n", "margin or profit"),
+        ("As of 2024-03-15\nBeträge in Tausend Euro\nSymbol,Value\nA,5\n", "'Tausend Euro' is not"),
+        ("date,symbol,Value (C$)\n2024-03-15,A,5\n", "'C$' is not understood"),
+        (f"{HEAD},Exit\n2024-03-15,A,5,\n2024-03-15,B,6,2024-01-31\n", "it was closed"),
+        ("date,symbol,SD Value,TD Value\n2024-03-15,A,5,5\n2024-03-15,B,0,6\n", "TD Value differs"),
         ("date,symbol,Face Value,Price\n2024-03-15,T34,200000,95.5\n", "percent of par"),
         (f"{HEAD},qty,price,Delta\n2024-03-15,A,60,6,10,1\n2024-03-15,B,8,4,2,0.4\n", "an option"),
     ],
@@ -256,6 +260,12 @@ def test_the_title_may_give_the_currency(workspace, title):
     path = workspace.write("held.csv", f"As of 2024-03-15\n{title}\n\nSymbol,Value\nAAA,5\n")
     (row,) = json.loads(workspace.command("holdings", path, "--format", "json").stdout)
     assert (row["value"], row["currency"]) == (5, "EUR")
+
+
+def test_each_value_is_in_the_currency_of_its_sign(workspace):
+    path = workspace.write("held.csv", f"{HEAD}\n2024-03-15,A,$5\n2024-03-15,B,€7\n")
+    rows = json.loads(workspace.command("holdings", path, "--format", "json").stdout)
+    assert [(row["value"], row["currency"]) for row in rows] == [(5, "USD"), (7, "EUR")]
 
 
 def test_a_date_that_was_set_for_an_earlier_file_is_questioned(workspace):
