@@ -183,7 +183,8 @@ def unreconciled(
         seen = judged and (whole.spin_off() or (whole.is_unusual(own_past) and whole.in_words()))
         if not seen:
             young = judged and len(past) < _FEWEST_CHANGES and period is periods[-1]
-            if young and whole.sizes[0] > _QUESTIONABLE:
+            # One ordinary trade changes a book of one or two lines by as much.
+            if young and whole.sizes[0] > _QUESTIONABLE and min(whole.lines) >= _FEWEST_LINES:
                 seen = whole.in_words("the book has too short a past to judge")
                 yield (
                     period,

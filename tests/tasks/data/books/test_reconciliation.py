@@ -130,7 +130,7 @@ def test_small_lines_that_vanish_need_proceeds_in_a_book_that_lists_its_cash(fun
 @pytest.mark.slow
 def test_a_book_with_no_past_that_doubles_carries_a_question(fund, real):
     days = real.index
-    rows = [(days[-21], "SP500", 1e6), (days[-1], "SP500", 2.5e6)]
+    rows = [(days[at], name, value) for at, value in ((-21, 1e6), (-1, 2.5e6)) for name in real]
     assert not fund.load(**real).hold(*rows).update().failures
     assert "too short a past" in fund.issues["holdings question", None][2] and not in_doubt(fund)
     assert not fund.configure(book=f"confirmed = [{days[-1].date()}]").update().failures
