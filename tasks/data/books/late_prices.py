@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 from enum import Enum, auto
 from functools import cached_property
 from itertools import islice
@@ -22,6 +22,8 @@ from .valuation import ValuedBook
 
 LATE_PRICES, LONG_HOLIDAY, SUSPENDED = "late prices", "long holiday", "suspended"
 LARGE_SHARE = 0.25  # of a book, from which it matters that a holiday cannot be shown
+# For so long, a day that much of the book lacks weighs heavily in the forecasts that follow it.
+AFTERMATH = timedelta(14)
 _LOOKBACK = np.timedelta64(730, "D")
 _DAYS_OF_A_YEAR, _DAYS_OF_A_QUARTER = 240, 60
 _YEARS_COMPARED = 3
@@ -103,6 +105,22 @@ class LatePrices:
                     f"{add_date(self._valued.name, 'holidays', holidays, skipped.item())}."
                 )
                 yield book_issue(LATE_PRICES, message, None, 1.0, True, skipped.item())
+
+    def after(self, day: date) -> Iterator[date]:
+        """Yield the book's days that a day without most of its closes distorts.
+
+        They are the next, whose loss takes in its move, and those of the two weeks that follow on
+        which the book still holds what was lacking.
+        """
+        book, market, late = self._valued.book, self._market, np.datetime64(day)
+        priced = self._moved[:, market.days == late].any(axis=1)
+        days = np.flatnonzero((book.dates > late) & (book.dates <= late + AFTERMATH.days))
+        for each in days.tolist():
+            held = Exposures(book, each)
+            lacking = ~priced[market.quoted_by(held.columns, held.row)]
+            share = share_of(held.sizes * ~market.is_cash[held.columns], lacking)
+            if each == days[0] or share > LARGE_SHARE:
+                yield book.dates[each].item()
 
     def _was_due(self, source: int, row: int, day: np.datetime64, ended: bool) -> bool:
         """Tell whether a source's calendar promises a close on a day after a row."""

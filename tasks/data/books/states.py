@@ -5,14 +5,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
 
-import numpy as np
-
 from ....config import Settings
 from ...base.outcome import Issue, Severity
 from ...store import Store, books as sql, journal
 from ...store.books import INCOMPLETE, UNRECONCILED, DayState
 from .combined import states_of_parts
-from .late_prices import LARGE_SHARE, LATE_PRICES, LatePrices
+from .late_prices import AFTERMATH, LARGE_SHARE, LATE_PRICES, LatePrices
 from .reconciliation import DAYS_OF_OWN_PAST, needs_its_past, unreconciled
 from .valuation import ValuedBook, valued_book
 
@@ -21,8 +19,6 @@ DAYS_NEW = 14
 _STEP = "book states"
 _OF_LATE_PRICES = {"holidays", "late_share", "suspended"}
 _RECENT = timedelta(31)
-# For so long, a day that much of the book lacks weighs heavily in the forecasts that follow it.
-_AFTERMATH = timedelta(14)
 _OF_PRICES = {"stale price", "stale rate", "no positive price"}
 # These need action, but leave the figures that there are as they should be.
 _FIGURES_STAND = {"short history", "waiting holdings"}
@@ -47,15 +43,15 @@ def judge_days(
     # A later close can show that a recent day was a holiday.
     priced_from = min(changed or newest, newest, *(day for day in stored if day >= recent))
     since = min(priced_from, new_from)
-    if not valued.covers(needed := min(since, _before(priced_from, _AFTERMATH))):
+    if not valued.covers(needed := min(since, _before(priced_from, AFTERMATH))):
         valued = valued_book(store, settings, name, needed)
     prices = LatePrices(valued, settings)
-    late = {it.date: it for it in prices.issues(_before(priced_from, _AFTERMATH)) if it.date}
+    late = {it.date: it for it in prices.issues(_before(priced_from, AFTERMATH)) if it.date}
     others = [prices.allowing_for_holidays(issue) for issue in others]
     # The lines would be blamed for differing from closes that have not come.
     others = [it for it in others if it.code != "doubtful value" or not {it.date, newest} & {*late}]
     states = {day: it for day, it in stored.items() if day < priced_from and it.state == INCOMPLETE}
-    unpriced, incomplete = {*states, *late, *of_parts}, _incomplete_days(valued, late)
+    unpriced, incomplete = {*states, *late, *of_parts}, _incomplete_days(valued, prices, late)
     states |= {
         day: DayState(INCOMPLETE, issue.message)
         for day, issue in incomplete.items()
@@ -95,7 +91,9 @@ def _before(day: date, span: timedelta) -> date:
     return max(day, date.min + span) - span
 
 
-def _incomplete_days(valued: ValuedBook, late: Mapping[date, Issue]) -> dict[date, Issue]:
+def _incomplete_days(
+    valued: ValuedBook, prices: LatePrices, late: Mapping[date, Issue]
+) -> dict[date, Issue]:
     """Return the days whose figures are provisional for late prices, each with its cause.
 
     A day that much of the book lacks is merged into the next one's loss, and a crash and its
@@ -104,9 +102,8 @@ def _incomplete_days(valued: ValuedBook, late: Mapping[date, Issue]) -> dict[dat
     dates, found = valued.book.dates, {}
     for day, issue in late.items():
         if (issue.share or 0.0) > LARGE_SHARE:
-            after = dates[(dates > np.datetime64(day)) & (dates <= np.datetime64(day + _AFTERMATH))]
             message = f"{issue.message} The two weeks after it are provisional too."
-            for each in [*_days_of_holdings(valued, day)[:1], *after.tolist()]:
+            for each in [*_days_of_holdings(valued, day)[:1], *prices.after(day)]:
                 found[each] = replace(issue, message=message)
     return found | {day: late[day] for day in late.keys() & dates.tolist()}
 
