@@ -233,3 +233,13 @@ def test_a_newcomer_is_left_out_of_the_ranking(workspace):
     assert workspace.sql(f"SELECT DISTINCT statistic, reason {scores} = 'young'") == [
         (None, reason)
     ]
+
+
+def test_a_loss_that_equals_its_var_is_no_hit(new_workspace, closes):
+    workspace = new_workspace()
+    # Every other day loses ln 2 exactly, which is therefore the sample's quantile too.
+    seesaw = closes[:320] * 0 + np.resize([100.0, 50.0], 320)
+    workspace.configure(forecast='models = ["historical"]').load(A=seesaw).backfill()
+    assert workspace.value("SELECT count(*) FROM outcomes WHERE loss = var") >= 9
+    assert workspace.column("SELECT DISTINCT hit FROM outcomes") == [False]
+    assert workspace.column("SELECT DISTINCT hits FROM backtests WHERE test = 'kupiec'") == [0]
