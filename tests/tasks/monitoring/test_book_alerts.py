@@ -1,7 +1,7 @@
 """What health, the alerts and the summary say of a book."""
 
 import pytest
-from lately import ending, health_of, hold, night
+from lately import ending, health_of, hold, night, weekday
 from report_pages import report_of
 
 from tailwatch.config import RefusalError
@@ -43,7 +43,8 @@ def states(workspace, symbol):
 
 @pytest.mark.slow
 def test_each_breach_of_each_limit_alerts_once_and_fails_nothing(workspace, closes):
-    configure(workspace, CONFIG + LIMITS + '[alerts]\nkinds = ["breach"]')
+    confirmed = f"confirmed = [{weekday(1)}]\n"  # the last sale is of most of the book
+    configure(workspace, CONFIG + LIMITS + confirmed + '[alerts]\nkinds = ["breach"]')
     hold(workspace, A=[(9, 9e6), (8, 1e6), (5, 9e6), (3, 1e6), (2, 9e6), (1, 1e6)])
     night(workspace, 6, A=closes[:-6])
     assert alerts(workspace, "limit") == []  # the first limit breach is history
