@@ -113,7 +113,7 @@ class LatePrices:
         which the book still holds what was lacking.
         """
         book, market, late = self._valued.book, self._market, np.datetime64(day)
-        priced = self._moved[:, market.days == late].any(axis=1)
+        priced = np.asarray(self._moved[:, market.days == late].any(axis=1))
         days = np.flatnonzero((book.dates > late) & (book.dates <= late + AFTERMATH.days))
         for each in days.tolist():
             held = Exposures(book, each)
@@ -126,19 +126,19 @@ class LatePrices:
         """Tell whether a source's calendar promises a close on a day after a row."""
         if source == len(self._market.sources) or self._is_suspended(source, row, day):
             return False
-        names, _ = candidates(self._settings, self._market.sources[source], self._valued.currency)
-        if not any(is_session(name, day) for name in names):  # a holiday needs no more work
+        known, _ = candidates(self._settings, self._market.sources[source], self._valued.currency)
+        if not any(is_session(name, day) for name in known):  # a holiday needs no more work
             return False
         names, today = self._calendars(source, self._past(row)), self._settings.health.today
         return bool(names) and all(
-            is_session(name, day) and (ended or has_ended(name, day.item(), today))
+            is_session(name, day) and (ended or has_ended(name, day.astype(date), today))
             for name in names
         )
 
     def _is_suspended(self, source: int, row: int, day: np.datetime64) -> bool:
         """Tell whether a source is declared suspended by a day, and has not moved up to a row."""
         since = self._suspended.get(self._market.sources[source])
-        if not since or since > day.item():
+        if not since or np.datetime64(since) > day:
             return False
         after = np.searchsorted(self._market.days, np.datetime64(since))
         return not self._moved[source, after : row + 1].any()

@@ -64,7 +64,7 @@ def _rows(series: DeskSeries, significance: float) -> Iterator[ResultRow]:
     """Yield each P&L's statistical tests, and each rule once, on the P&L with more exceptions."""
     results = {}
     for kind, loss in series.backtested.items():
-        own = ModelForecasts(**series.forecasts)
+        own = ModelForecasts(**series.forecasts, period=slice(None))
         forecasts = {
             series.level: {"": own if kind == series.kind_of_pit else own._replace(pit=None)}
         }
