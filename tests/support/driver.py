@@ -169,7 +169,8 @@ class Driver:
 
     def start(self, *arguments, server=True, env=None, prefix=(COMMAND,), **options):
         """Start a command in a process of its own."""
-        url = {"PREFECT_API_URL": self._server()} if server and arguments[0] in WITH_A_FLOW else {}
+        has_flow = not arguments or arguments[0] in WITH_A_FLOW  # a script has no arguments
+        url = {"PREFECT_API_URL": self._server()} if server and has_flow else {}
         return subprocess.Popen(
             [*prefix, *map(str, arguments), "--dir", str(self.root)],
             cwd=self.root,

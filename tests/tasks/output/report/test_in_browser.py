@@ -155,7 +155,8 @@ def test_a_book_leads_the_page_and_agrees_with_sql(workspace, visit, sp500_close
         "SELECT var, previous_var, from_markets, from_trades FROM latest_forecasts "
         "JOIN var_changes USING (as_of, level) WHERE symbol = book AND level = 0.99"
     )
-    expect(book.locator("dd").first).to_have_text(f"{var:,.0f}")
+    value = workspace.value("SELECT arg_max(net_value, as_of) FROM book_days")
+    expect(book.locator("dd").first).to_have_text(f"{var:,.0f} {var / value:.2%}")
     assert figures(".moves dd") == pytest.approx([previous, markets, trades, var], abs=0.51)
     parts = figures(".parts td:nth-child(3)")
     assert sum(parts) == pytest.approx(var, abs=5) and len(parts) == 9 and min(parts) < 0

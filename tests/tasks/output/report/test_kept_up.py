@@ -133,6 +133,7 @@ class Story:
         self.write()
         self.closes["A"][self.today - 101] /= 0.95
         self.workspace.working.write_bytes(backup)
+        self.workspace.published.unlink()  # as the refusal of an older working file advises
         self.night()
         self.night()
 
