@@ -48,8 +48,8 @@ def test_an_incomplete_night_checks_no_limit_and_the_next_alerts(fund, market, f
     assert not fund.load(**real[:after]).night().failures
     assert not provisional(fund) and fund.column(status) != ["provisional"]
     assert fund.losses[0] == approx(-1e6 * real.pct_change().loc[CRASH].sum())
-    said = "SELECT DISTINCT status FROM reported WHERE symbol = 'fund' AND as_of = ?"
-    assert fund.column(said, CRASH) == ["provisional"]
+    said = "SELECT status FROM reported WHERE symbol = 'fund' AND as_of = ? AND level = 0.99"
+    assert fund.column(f"{said} ORDER BY run_id", CRASH) == ["provisional", "ok"]
     causes = "SELECT DISTINCT replaced_because FROM replaced_fits WHERE symbol = 'fund'"
     assert fund.column(causes) == ["prices changed"]
     alerts = fund.sql("SELECT kind, date FROM alerts WHERE symbol = 'fund'")
