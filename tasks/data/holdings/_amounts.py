@@ -251,7 +251,9 @@ def _may_mark_lines(column: Column, numbers: np.ndarray) -> bool:
     """Tell a few repeated codes, or deltas, on which a line's own arithmetic says nothing."""
     if "delta" in column.words and (np.abs(numbers) <= 1).all():
         return not np.isin(numbers, (-1, 0, 1)).all()
-    codes = np.unique(numbers)
+    codes, others = np.unique(numbers), np.abs(numbers[numbers != 0])
+    if 1 < len(others) == len(codes) - 1 < len(numbers) - 1 and others.min() >= 10:
+        return False  # amounts that most lines lack, such as shares on loan
     few = 1 < len(codes) <= min(len(numbers) / 2, _MOST_CODES)
     return few and len(numbers) == len(column.text) and bool((codes % 1 == 0).all())
 

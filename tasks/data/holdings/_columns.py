@@ -1,15 +1,27 @@
 """The columns of a table and the kind of each, with those that captions and headings stand for."""
 
+import re
 from itertools import permutations
 
 import numpy as np
 
-from ..tables import DATE_ROLES, SheetColumn, is_date, listed, plain, role_of, stamp_of
-from ._layout import Column, Context, Layout, NoHoldingsError
+from ..tables import (
+    DATE_ROLES,
+    SheetColumn,
+    gist,
+    is_currency_code,
+    is_date,
+    listed,
+    plain,
+    role_of,
+    stamp_of,
+)
+from ._layout import Column, Context, Layout, NoHoldingsError, each_distinct
 from ._sections import Section
-from ._words import is_book_date, is_cash_label, suggestion
+from ._words import is_book_date, is_cash_label, is_short_caption, suggestion
 
 _NUMBERS = ("quantity", "price", "value", "local_value", "multiplier", "rate", "weight", "nav")
+_CONTRACT = re.compile(r"[A-Z]{2}[FGHJKMNQUVXZ]\d\d?")  # a future's root, month and year
 
 
 def table_columns(section: Section, context: Context) -> list[Column]:
@@ -20,6 +32,8 @@ def table_columns(section: Section, context: Context) -> list[Column]:
         context.book,
         context.options,
     )
+    if not any(headings):
+        _refuse_dates_across(section)
     counts = np.sum([each.codes > 0 for each in cells], axis=0)
     figures = np.any([each.numeric for each in cells], axis=0)
     core = figures & (2 * counts >= counts.max()) if figures.any() else counts > 0
@@ -54,11 +68,22 @@ def table_columns(section: Section, context: Context) -> list[Column]:
     return columns
 
 
+def _refuse_dates_across(section: Section) -> None:
+    for column in section.columns:
+        dated = column.dated[column.codes] & ~column.numeric
+        if dated[0] and not dated[1:].any() and column.numeric[1:].any():
+            raise NoHoldingsError(
+                f"line {section.sheet.lines[section.rows[0]]} has dates across the columns, and "
+                "dates must run down one. Transpose the symbols and amounts, so that each date has "
+                "a line and each symbol a column."
+            )
+
+
 def _kind(heading: str, cells: SheetColumn, answer: str | None, context: Context) -> str:
     numbers, dates, words = (
         int(each.sum()) for each in (cells.numeric, cells.dated[cells.codes], cells.worded)
     )
-    hint = answer or suggestion(heading, True)[0]
+    hint = answer or suggestion(heading, gist(heading) != "holding")[0]
     figures = numbers or any(cell[:1].isdigit() for cell in cells.distinct[cells.present[:1]])
     if answer in _NUMBERS or (hint in ("value", "quantity") and figures and not dates > numbers):
         return "number"
@@ -70,6 +95,10 @@ def _kind(heading: str, cells: SheetColumn, answer: str | None, context: Context
         return "empty"
     headed = role_of(heading) in DATE_ROLES or "date" in heading.lower()
     shown = cells.distinct[cells.present[:50]]
+    if hint is None and all(
+        _CONTRACT.fullmatch(cell) and not is_currency_code(cell[:3]) for cell in shown
+    ):
+        return "text"  # ESM5 is shaped like USD5
     if (
         hint not in _NUMBERS
         and all(stamp_of(cell, context.options, headed) for cell in shown if cell[:1].isdigit())
@@ -79,11 +108,20 @@ def _kind(heading: str, cells: SheetColumn, answer: str | None, context: Context
     return "text" if suggestion(heading, False)[0] == "name" else "number"
 
 
+def count_holdings(layout: Layout) -> None:
+    """Let `Holding` be a quantity where it has numbers, beside a symbol and a price."""
+    for column in layout.free("text") if layout.hinted("price", "number") else ():
+        counted = column.cells.numeric.sum() > column.cells.worded.sum()
+        if counted and gist(column.heading) == "holding" and not column.answer:
+            column.kind = "number"
+
+
 def net_long_and_short(layout: Layout) -> None:
     """Make one column of each pair such as `Long quantity` and `Short quantity`."""
     columns = layout.free("number")
     for long, short in permutations(columns, 2):
-        if long.words - short.words == {"long"} and short.words - long.words == {"short"}:
+        apart = (long.words - short.words, short.words - long.words)
+        if apart in (({"long"}, {"short"}), ({"lmv"}, {"smv"})):
             held, owed = layout.numbers(long), np.abs(layout.numbers(short))
             net = np.nan_to_num(held) - np.nan_to_num(owed)
             cells = [np.format_float_positional(each, 8, trim="-") for each in net]
@@ -99,6 +137,7 @@ def add_captions(layout: Layout, section: Section) -> None:
     (captions, dates), options = section.captions[places].T, layout.context.options
     held, added = ~layout.rows["total"], []
     said = set(captions[held])
+    captions = _without_cash_among_shorts(layout, captions)
     if len(said) > 1 or "short" in "".join(said).lower().split():
         answer = layout.context.book.columns.get("captions")
         added.append(
@@ -116,6 +155,21 @@ def add_captions(layout: Layout, section: Section) -> None:
         )
     layout.columns += added
     layout.rows["width"] = layout.rows["width"] + len(added)
+
+
+def _without_cash_among_shorts(layout: Layout, captions: np.ndarray) -> np.ndarray:
+    """Let cash keep its own sign, since it often follows the shorts with no caption of its own."""
+    rows, context = layout.rows, layout.context
+    short = each_distinct(lambda it: is_short_caption(it.partition(":")[0]), captions, bool)
+    cash = short & rows["cash"] & ~rows["total"]
+    adjoining = np.roll(~rows["total"] & ~cash, 1) & (np.diff(rows["line"], prepend=0) == 1)
+    if (cash & adjoining).any() and "captions" not in context.book.columns:
+        setting = 'columns."captions" = "side"'
+        layout.questions["cash"] = (
+            f"line {rows['line'][cash & adjoining][0]} is cash among the shorts, and keeps its own "
+            f"sign. If it is owed, it needs a minus. If it is right, {context.paste(setting)}."
+        )
+    return np.where(cash, "", captions)
 
 
 def stack_if_wide(layout: Layout) -> None:

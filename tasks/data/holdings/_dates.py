@@ -16,6 +16,7 @@ _UNTIL = r"(?i: (?:-|–|to|through|bis|au) )"
 # The share of a date's symbols that the date before has too, above which dates are whole books.
 _CARRIED_OVER = 0.6
 _HARDLY_ANY = 0.25
+_EARLIEST = np.datetime64("1950-01-01")  # so 31-Mar-25 is of neither 1931 nor 2031
 _DAYS_OF_A_WEEKEND = np.timedelta64(4, "D")
 
 
@@ -77,6 +78,10 @@ def _parsed(layout: Layout, texts: Texts, titled: bool = False) -> np.ndarray:
         known = str(given or ("-".join(named.groups()) if named else ""))
         readings = [
             each for each in readings if known in np.unique(each.days).astype(str)
+        ] or readings
+        today = np.datetime64(last_possible_day())
+        readings = [
+            each for each in readings if not ((each.days > today) | (each.days < _EARLIEST)).any()
         ] or readings
     return only_reading(readings, texts).days
 

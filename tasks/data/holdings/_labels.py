@@ -16,15 +16,23 @@ from ._layout import (
     group_numbers,
     quoted,
 )
-from ._words import KINDS, SIDES, TRADES, currency_of, is_option, is_ticker, words_of
+from ._words import (
+    KINDS,
+    OF_A_SIDE,
+    SIDES,
+    TRADES,
+    currency_of,
+    is_option,
+    is_short_caption,
+    is_ticker,
+    words_of,
+)
 
 DESCRIBING = ("symbol", "name", "group", "unused", None)
 _FEWEST_TO_TELL_A_NAME = 5
 _MOST_CELLS_TRIED = 2000
 _SOLD = ("s", "sell", "sld", "sold", "sale", "verkauf", "sellshort")
 _OF_TIME = {"term", "period", "dated", "duration", "maturity", "tenor", "horizon", "tax"}
-_OF_A_SIDE = {"long", "short", "lng", "sht", "position", "positions", "holdings", "securities"}
-_OF_A_SIDE |= {"sold", "sales", "stock", "stocks", "equity", "equities", "common", "book"}
 _OF_A_TRADE = {"action", "buy", "sell", "trade", "transaction"}
 _NOT_A_PLAIN_LONG = {"short", "shorts", "option", "options", "warrant", "warrants"}
 _SIGNS = {"1": 1, "+1": 1, "+": 1, "-1": -1, "-": -1}
@@ -209,6 +217,8 @@ def _read_sides(layout: Layout) -> None:
         signs = {word: _sign(column, cell) for word, cell in cells.items()}
         if shorts & cells.keys() or (shorts and headed):
             signs = {word: -1 if word in shorts else sign or 1 for word, sign in signs.items()}
+        elif sold := _sold_short(layout, column, cells):
+            signs = {word: -1 if word == sold else 1 for word in cells}
         elif not headed and (cells.keys() <= {"s", "sh", "1"} or not all(signs.values())):
             continue  # a lone S may stand for stock, and SH for shares
         elif not (headed or _is_plainly_a_side(column, cells)) and -1 in signs.values():
@@ -228,10 +238,20 @@ def _read_sides(layout: Layout) -> None:
         rows["short"] |= np.isin(column.cells.mapped(_side_word), list(short))
 
 
+def _sold_short(layout: Layout, column: Column, cells: dict[str, str]) -> str | None:
+    """Return a last caption such as `Securities sold short`. An earlier one may head others."""
+    shorts = [word for word, cell in cells.items() if "short" in words_of(cell)]
+    if column.key != "captions" or len(shorts) != 1:
+        return None
+    last = column.text[~layout.rows["total"] & ~layout.rows["cash"]][-1:]
+    sold = any(_side_word(cell) in shorts and is_short_caption(cell) for cell in last)
+    return shorts[0] if sold else None
+
+
 def _is_plainly_a_side(column: Column, cells: dict[str, str]) -> bool:
     """L and S may be sizes, and `Short Government` is a kind of bond."""
     words = set().union(*map(words_of, cells.values()))
-    return bool(column.words & {"short", "side", "ls"}) or words <= _OF_A_SIDE
+    return bool(column.words & {"short", "side", "ls"}) or words <= OF_A_SIDE
 
 
 def _side_word(cell: str) -> str:
@@ -335,12 +355,14 @@ def account_for_text(layout: Layout) -> None:
         else:
             sample = listed([repr(cell[:20]) for cell in cells], 4)
             column.use("unused", "not understood")
+            nested = [cell for cell in cells if is_short_caption(cell.partition(":")[0])]
+            offered = ", ".join(map(quoted, nested or (shorts or cells)[-1:]))
             layout.questions[column.key] = (
                 f"{column.label} ({sample}) is not used, and may be a side, an account or a kind "
                 "of line. If it changes no figure, "
                 f"{paste(*map(column.setting, ('group', 'ignore')))}. Otherwise "
                 f"{paste(column.setting('account'))}, or name its word for short, as in `short = "
-                f"[{quoted((shorts or cells)[-1])}]`."
+                f"[{offered}]`."
             )
 
 

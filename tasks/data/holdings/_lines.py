@@ -17,6 +17,7 @@ from ._words import (
     FUTURE,
     currency_in,
     currency_of,
+    is_about_own_shares,
     is_cash_label,
     is_ticker,
     is_total,
@@ -86,7 +87,10 @@ def mark_lines(layout: Layout) -> None:
     )
     rows["future"] |= each_distinct(is_future, rows["symbol"], bool)
     rows["future"] &= ~rows["cash"]
-    layout.keep((numbers > 0) | rows["listed"])
+    memo = ~known & (numbers == 1) & each_distinct(is_about_own_shares, rows["label"], bool)
+    if memo.any():
+        layout.notes.append(f"left out as no holdings: {listed(sorted({*rows['label'][memo]}), 5)}")
+    layout.keep(((numbers > 0) | rows["listed"]) & ~memo)
     if not (layout.rows["total"] == 0).any():
         raise RefusalError("it has no holdings.")
 

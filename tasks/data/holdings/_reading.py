@@ -18,7 +18,7 @@ from ..tables import (
     read_sheets,
 )
 from ._amounts import account_for_numbers, read_amounts
-from ._columns import add_captions, net_long_and_short, stack_if_wide, table_columns
+from ._columns import add_captions, count_holdings, net_long_and_short, stack_if_wide, table_columns
 from ._dates import settle_dates
 from ._facts import instrument_facts
 from ._labels import (
@@ -222,6 +222,7 @@ def _read_table(section: Section, title: list[list[str]], name: str, context: Co
     if not any(each.kind == "number" for each in layout.columns):
         raise NoHoldingsError("it has no holdings: no column holds amounts. Export it again.")
     choose_symbols(layout)
+    count_holdings(layout)
     mark_lines(layout)
     add_captions(layout, section)
     unknown_date = None

@@ -2,12 +2,13 @@
 
 import re
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
 from ....config import ReadOptions, RefusalError
 from ..tables import DATE_ROLES, Sheet, SheetColumn, is_unit, role_of
-from ._words import dates_in, suggestion
+from ._words import dates_in, is_short_caption, suggestion, words_of
 
 _LONGEST_CAPTION = 60
 _SIDE = re.compile(r"(?i)(long|short) (?!short)\w+")  # as in "Short positions as of 2024-03-15"
@@ -68,6 +69,7 @@ def find_sections(sheet: Sheet, options: ReadOptions) -> list[Section]:
         if (side := _SIDE.match(text) if row in dates else None)
         or (row not in dates and len(text) <= _LONGEST_CAPTION and not _PAGE_NUMBER.match(text))
     }
+    captions = _nested_under_shorts(captions, data)
     sections: dict[tuple[str, ...], Section] = {}
     ends = [own[0] for own in list(headers.values())[1:]] + [len(counts)]
     after = 0
@@ -107,6 +109,19 @@ def find_sections(sheet: Sheet, options: ReadOptions) -> list[Section]:
     return list(sections.values())
 
 
+def _nested_under_shorts(captions: dict[int, str], data: np.ndarray) -> dict[int, str]:
+    """Join a caption of shorts that has no lines of its own to those below it, up to the longs."""
+    nested, parent = dict(captions), ""
+    for (above, upper), (row, text) in pairwise(captions.items()):
+        if is_short_caption(upper) and np.searchsorted(data, above) == np.searchsorted(data, row):
+            parent = upper.replace(":", "")
+        if is_short_caption(text) or "long" in words_of(text):
+            parent = ""
+        if parent:
+            nested[row] = f"{parent}: {text}"
+    return nested
+
+
 def _headers(
     sheet: Sheet, counts: np.ndarray, worded: np.ndarray, figures: np.ndarray, data: np.ndarray
 ) -> dict[int, list[int]]:
@@ -134,12 +149,21 @@ def _headers(
         repeats = len(set(cells)) < len(cells)  # as under the headings Local and Base
         wrapped = main - 1 in rows and not worded[main - 1, 0]  # as Market above Value
         found[below] = [row for row in rows if row >= main - (repeats or wrapped)]
+        spanning = main > 0 and not (worded[main - 1, 0] or figures[main - 1].any())
+        if repeats and spanning and counts[main - 1] > 1 and main - 1 not in rows:
+            found[below].insert(0, main - 1)  # merged cells, each above several headings
     return {rows[-1] + 1: rows for rows in found.values()}
 
 
 def _headings(rows: list[list[str]], width: int) -> list[str]:
     """Join rows of headings. A unit under a heading goes into brackets after it."""
     headings = [""] * width
+    if len(rows) > 1:  # a merged cell, such as Cost, is written above its first heading only
+        upper, lower = ([*row, *[""] * (width - len(row))] for row in rows[:2])
+        for place in range(1, width):
+            if all(cell and lower.count(cell) > 1 for cell in lower[place - 1 : place + 1]):
+                upper[place] = upper[place] or upper[place - 1]
+        rows = [upper, *rows[1:]]
     for row in rows:
         for place, cell in enumerate(row):
             if cell:

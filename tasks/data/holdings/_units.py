@@ -174,15 +174,30 @@ def _is_no_rival(layout: Layout, theirs: np.ndarray) -> bool:
     rows, value = layout.rows, layout.column("value")
     both = (np.abs(theirs * rows["value"]) > 0) & ~rows["total"] & ~rows["cash"]
     ratios = theirs[both] / rows["value"][both]
-    if (
-        not (layout.confirmed and value and value.rank < 100 and both.any())
-        or rows["foreign"].any()
-    ):
+    if not (layout.confirmed and value and both.any()):
+        return False
+    levels = np.isin(theirs[both], (1, 2, 3)).all() and both.sum() > 3  # of fair value
+    if levels or _is_derived(layout, theirs, both):
+        return True
+    if value.rank >= 100 or rows["foreign"].any():
         return False
     with_interest = (np.abs(ratios - 1) < _MOST_ACCRUED).all()
     return np.ptp(ratios) > AGREED * np.abs(ratios).max() and bool(
         with_interest or (layout.column("currency") and (np.abs(ratios - 1) > AGREED).all())
     )
+
+
+def _is_derived(layout: Layout, theirs: np.ndarray, lines: np.ndarray) -> bool:
+    """Tell the values plus a column of accruals, or their gain over a column of unit costs."""
+    value, quantity = layout.rows["value"], layout.rows["quantity"]
+    for column in layout.free("number"):
+        numbers = np.nan_to_num(layout.numbers(column))
+        accrued = column.words & {"accrued", "accrual", "accruals"}
+        derived = value + numbers if accrued else value - quantity * numbers
+        close = np.isclose(theirs, derived, rtol=1e-3, atol=layout.step)
+        if close[lines].all() and (accrued or (lines.sum() > 2 and numbers[lines].all())):
+            return True
+    return False
 
 
 def _is_local(

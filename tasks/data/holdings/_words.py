@@ -18,7 +18,8 @@ def _set(words: str) -> frozenset[str]:
 _HEADINGS = {
     "value": "value basevalue valuebase marketvalue mktvalue mv exposure marktwert kurswert wert "
     "valeur valor",
-    "quantity": "quantity qty shares units contracts lots anzahl stuck menge quantite cantidad",
+    "quantity": "quantity qty shares units contracts lots netlots anzahl stuck menge quantite "
+    "cantidad",
     "price": "price close closeprice marketprice kurs preis prix cours precio",
     "side": "side direction longshort ls",
     "currency": "currency ccy wahrung devise moneda",
@@ -62,7 +63,8 @@ CASH_WORDS = _set(
 )
 _BESIDE_CASH = _set(
     "and other others net assets equivalents investments market fund funds balance management "
-    "dividend dividends interest income expenses futures margin collateral account at in less of"
+    "dividend dividends interest income expenses futures margin collateral account at in less of "
+    "fee"
 )
 _BESIDE_UNIT = _set("s x us unit units all amounts values figures scale currency of dollars u")
 _OF_A_VALUE = _set(
@@ -85,6 +87,10 @@ KINDS = (
     )
 )
 SIDES = {"long": 1, "l": 1, "lng": 1, "short": -1, "s": -1, "sh": -1, "sht": -1}
+OF_A_SIDE = _set(
+    "long short lng sht position positions holdings securities investments sold sales stock stocks "
+    "equity equities common book"
+)
 TRADES = _set("buy sell b s bot sld bought sold purchase sale kauf verkauf cover sellshort")
 OF_TRADES = _set("proceeds commission commissions transaction")
 _TOTAL = _set("total totals sum subtotal grandtotal summe gesamt")
@@ -130,12 +136,16 @@ def suggestion(heading: str, numeric: bool) -> tuple[str | None, int]:
         return "symbol", SYMBOL_ROLES.index(known)
     if numeric and words - {"base", "local"} in ({"book", "value"}, {"book", "price"}):
         return "other", 100  # the cost
+    if numeric and words == {"point", "value"}:
+        return "multiplier", 100
     if numeric and "value" in words and words & {"unit", "per"} and "asset" not in words:
         return "price", 100
     if words & _ACCOUNT and not words.intersection(
         chain({"type", "currency", "balance"}, *_OF_NUMBERS.values())
     ):
         return "account", 100
+    if numeric and whole == "holding":
+        return "quantity", 100
     if whole in ("holding", "name") or (words & {"ticker", "symbol"} and "underlying" not in words):
         return "symbol", 10 if whole in ("holding", "name") else 5
     for role, own in (_OF_NUMBERS if numeric else _OF_TEXT).items():
@@ -173,6 +183,18 @@ def is_net_assets(label: str) -> bool:
     """Tell a label such as `Net assets`, `Total net asset value (USD)` or `NAV`."""
     whole = gist(label).removeprefix("total").removeprefix("fund")
     return whole in ("netassets", "netassetvalue", "nav", "netliquidationvalue")
+
+
+def is_short_caption(caption: str) -> bool:
+    """Tell a caption that says no more than `Short positions` or `Securities sold short`."""
+    return "short" in words_of(caption) and words_of(caption) <= OF_A_SIDE - {"long"}
+
+
+def is_about_own_shares(label: str) -> bool:
+    """Tell a line on the fund's own shares, such as `Units in issue` or `NAV per share`."""
+    words = words_of(label) - {"total", "number", "of", "in", "nav", "net", "asset", "value"}
+    own = words & {"share", "shares", "unit", "units"}
+    return bool(own) and words - own in ({"per"}, {"issue"}, {"outstanding"})
 
 
 def is_cash_label(label: str) -> bool:

@@ -77,6 +77,20 @@ SOUND = {
     "a period, and trades": "Period: 2024-03-01 - 2024-03-15\nSymbol,Quantity,Price,Value\n"
     "AAA,5000,100,500000\nBBB,-4000,50,-200000\n\nSymbol,Date,Quantity,Price,Proceeds\n"
     "ZZZ,2024-03-15,-7,10,70\n",
+    "a holding that is a quantity": "date,Ticker,Holding,Price\n2024-03-15,AAA,5000,100\n"
+    "2024-03-15,BBB,-4000,50\n",
+    "merged headings": "As of 2024-03-15\n,,Cost,,Market,\nTicker,Qty,Price,Value,Price,Value\n"
+    "AAA,5000,80,400000,100,500000\nBBB,-4000,60,-240000,50,-200000\n",
+    "long and short market values": "date,symbol,qty,price,LMV,SMV\n2024-03-15,AAA,5000,100,500000,0\n"
+    "2024-03-15,BBB,-4000,50,0,-200000\n",
+    "sold short": "As of 2024-03-15\nSymbol,Shares,Value\nInvestments\nAAA,5000,500000\n"
+    "Securities sold short\nBBB,4000,200000\n",
+    "the fund's own shares": "As of 2024-03-15\nSymbol,Shares,Value\nAAA,5000,500000\n"
+    "BBB,-4000,-200000\nNet assets,,300000\nUnits in issue,,20000\nNAV per unit,,15\n",
+    "a value with accruals": "date,symbol,qty,price,Base Market Value,Accrued,Dirty Value\n"
+    "2024-03-15,AAA,5000,100,500000,70,500070\n2024-03-15,BBB,-4000,50,-200000,0,-200000\n",
+    "captions within captions": "As of 2024-03-15\nSymbol,Shares,Value\nLong positions\nEquities\n"
+    "AAA,5000,500000\nShort positions\nEquities\nBBB,4000,200000\n",
     "records": '[{"date": "2024-03-15", "symbol": "AAA", "value": 500000.0},'
     '{"date": "2024-03-15", "symbol": "BBB", "value": -200000}]',
 }
@@ -158,6 +172,32 @@ def test_cash_and_accruals_are_told_by_their_words_or_by_a_price_of_one(workspac
     }
 
 
+def test_cash_after_the_total_of_the_shorts_is_not_short(workspace):
+    text = SOUND["captions and subtotals"].replace("Net assets,,300000", "Cash,,70")
+    assert shown(workspace, text)[0] == BOOK | {"Cash": 70}
+
+
+def test_cash_right_below_the_shorts_keeps_its_sign_and_is_questioned(workspace):
+    text = SOUND["sold short"] + "Cash,,70\n"
+    assert "cash among the shorts" in shown(workspace, text)[2]
+    values, _, said = shown(
+        workspace,
+        SOUND["captions and subtotals"].partition("Total short")[0] + "Cash,,70\n",
+        "--setting",
+        'columns."captions" = "side"',
+    )
+    assert values == BOOK | {"Cash": 70} and "question" not in said
+
+
+def test_a_year_of_two_digits_is_neither_far_past_nor_to_come(workspace):
+    assert shown(workspace, f"{HEAD}\n31-Mar-25,A,5\n")[1] == ["2025-03-31"]
+
+
+def test_codes_of_futures_are_no_amounts(workspace):
+    text = "date,Contract,Lots,Price,Multiplier\n2024-03-15,ESM4,2,5000,50\n2024-03-15,CLK4,-1,80,1000\n"
+    assert shown(workspace, text)[0] == {"ESM4": 500_000, "CLK4": -80_000}
+
+
 def test_a_table_of_cash_beside_the_holdings_is_held_too(workspace):
     text = (
         "As of "
@@ -180,6 +220,7 @@ ASKED = [
     (f"{HEAD},Category\n2024-03-15,AAA,500000,Short Government\n2024-03-15,BBB,-200000,Long Government\n", 'columns."Category" = "ignore"', 0),
     ("date,symbol,Settled Qty,Traded Qty,Price\n2024-03-15,AAA,10,5000,100\n2024-03-15,BBB,-4000,-4000,50\n", 'columns."Traded Qty" = "quantity"', 0),
     ("Net assets,1000000\ndate,symbol,Index Weight,Fund Weight\n2024-03-15,AAA,30,50\n2024-03-15,BBB,30,-20\n2024-03-15,C,40,70\n", 'columns."Fund Weight" = "weight"', 0),
+    ("As of 2024-03-15\nSymbol,Value\nLong\nAAA,500000\nShort\nEnergy\nBBB,200000\nHealth Care and Drugs\nC,5\n", 'short = ["Short: Energy", "Short: Health Care and Drugs"]', 0),
     ("date,AAA,BBB\n2024-03-15,500000,-200000\n", 'columns."*" = "value"', 0),
     (f"{HEAD},Action\n2024-03-15,AAA,500000,Buy\n2024-03-15,BBB,200000,Sell\n", 'columns."Action" = "side"', 2),
     (f"{HEAD}\n2024-03-15,AAA,500000\n2024-03-15,BBB,-200000\n\nCode,Foo,Bar\nX,1,2\nY,3,4\n", "tables = [1]", 0),
@@ -210,6 +251,7 @@ def test_what_cannot_be_settled_is_asked_and_the_offered_setting_settles_it(
         (f"{HEAD},ccy\n2024-03-15,A,6,GBP\n2024-03-15,A,7,AUD\n", "a symbol of its own"),
         (f"{HEAD},qty\n2024-03-15,A,-600,6\n2024-03-15,B,400,-4\n", "a list of trades"),
         (f"{HEAD}\n2024-03-15,A,1.2M\n", "'1.2M' under value is no amount"),
+        ("Ticker,2024-03-14,2024-03-15\nA,5,6\nB,7,8\n", "dates across the columns"),
         (f"{HEAD}\n", "no holdings"),
         ("", "empty"),
     ],
