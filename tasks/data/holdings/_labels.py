@@ -284,6 +284,8 @@ def _is_name(layout: Layout, column: Column) -> bool:
     both = layout.rows["named"] & ~layout.rows["total"] & (column.cells.codes > 0)
     if not both.any():
         return True
+    if any(is_short_caption(cell.partition(":")[0]) for cell in column.contents[:50]):
+        return False
     symbols, cells = group_numbers(layout.rows["symbol"][both]), column.cells.codes[both]
     count, pairs = symbols.max() + 1, group_numbers(symbols, cells).max() + 1
     if len(np.unique(cells)) < 0.8 * max(count, pairs if pairs < 2 * count else 0):
