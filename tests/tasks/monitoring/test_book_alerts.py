@@ -67,7 +67,6 @@ def test_each_breach_of_each_limit_alerts_once_and_fails_nothing(workspace, clos
     assert len(alerts(workspace, "limit")) == 4 and states(workspace, "fund") == []
 
 
-@pytest.mark.slow
 def test_limit_alerts_have_their_own_switch(workspace, closes):
     configure(workspace, CONFIG + LIMITS + "[alerts]\nlimits = false")
     hold(workspace, A=[(0, 9e6)])
