@@ -151,7 +151,6 @@ def test_a_method_that_was_tried_stopped_and_taken_back_leaves_nothing(workspace
     assert horizon_state(workspace) == before
 
 
-@pytest.mark.slow
 def test_verdicts_lost_to_an_error_return_under_the_earlier_settings(workspace, closes):
     workspace.configure(forecast=FEW + "horizons = [5]")
     workspace.load(SPX=closes[:330]).backfill()

@@ -63,6 +63,7 @@ def test_a_study_fails_with_the_plain_method_in_place_of_its_own(name, monkeypat
     # At the paper's sample sizes, lme's error is that of maximum likelihood to Monte Carlo error.
     [(name, method) for name in METHODS for method in METHODS[name][1] if method != "lme"],
 )
+@pytest.mark.soak
 def test_a_study_notices_one_swapped_method(name, method, monkeypatch):
     registry, _, plain = METHODS[name]
     swap(monkeypatch, registry, [method], plain)
