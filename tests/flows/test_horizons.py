@@ -160,6 +160,9 @@ def test_verdicts_lost_to_an_error_return_under_the_earlier_settings(workspace, 
         replace_everywhere(patch, run_backtests, lambda *_, **__: 1 / 0)
         with pytest.raises(RunFailedError, match=r"SPX: .*ZeroDivisionError"):
             workspace.backfill()
+        # Work that failed is still due, though nothing has changed.
+        with pytest.raises(RunFailedError, match=r"SPX: .*ZeroDivisionError"):
+            workspace.backfill()
     workspace.configure(forecast=FEW + "horizons = [5]")
     workspace.backfill()
     assert horizon_state(workspace) == before

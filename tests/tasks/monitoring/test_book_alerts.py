@@ -67,6 +67,17 @@ def test_each_breach_of_each_limit_alerts_once_and_fails_nothing(workspace, clos
     assert len(alerts(workspace, "limit")) == 4 and states(workspace, "fund") == []
 
 
+def test_a_limit_is_exceeded_by_a_little(workspace, closes):
+    configure(workspace, CONFIG)
+    hold(workspace, A=[(0, 1e6)])
+    night(workspace, A=closes)
+    var = workspace.value("SELECT var FROM forecasts WHERE symbol = 'fund' AND level = 0.99")
+    configure(workspace, CONFIG + f"limits = [{{ var = {var - 1} }}, {{ var = {var + 1} }}]")
+    workspace.night()
+    [exceeded] = health_of(workspace).exceeded_limits
+    assert "is 100.1% of" in exceeded.message
+
+
 def test_limit_alerts_have_their_own_switch(workspace, closes):
     configure(workspace, CONFIG + LIMITS + "[alerts]\nlimits = false")
     hold(workspace, A=[(0, 9e6)])
