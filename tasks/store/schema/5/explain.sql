@@ -101,7 +101,7 @@ COMMENT ON COLUMN part_contributions.standalone_var IS 'The VaR of this part alo
 
 CREATE VIEW diversification AS
 SELECT book, as_of, level, sum(var_contribution ORDER BY part) AS var,
-    if(count(standalone_var) = count(*), sum(standalone_var ORDER BY part), NULL) AS undiversified_var,
+    CASE WHEN count(standalone_var) = count(*) THEN sum(standalone_var ORDER BY part) END AS undiversified_var,
     undiversified_var - var AS gain
 FROM part_contributions GROUP BY book, as_of, level;
 COMMENT ON VIEW diversification IS 'How much less VaR a book of books has than its parts have apart';
