@@ -122,10 +122,23 @@ def in_flow_run() -> bool:
     return FlowRunContext.get() is not None
 
 
+class _LocalWork:
+    """A stage's work, which is not pickled when Prefect sends the stage's context to Dask."""
+
+    def __init__(self, work: Callable[[], Outcome]) -> None:
+        self._work = work
+
+    def __call__(self) -> Outcome:
+        return self._work()
+
+    def __reduce__(self) -> tuple[type[str], tuple[()]]:
+        return str, ()  # it holds the connection to the cluster
+
+
 def run_as_task(name: str, work: Callable[[], Outcome]) -> Outcome:
     """Run a stage as a task that fails if its work does, and return the outcome either way."""
     try:
-        return _stage(name, work) if in_flow_run() else work()
+        return _stage(name, _LocalWork(work)) if in_flow_run() else work()
     except StageFailedError as failure:
         return failure.outcome
 
